@@ -1,0 +1,1 @@
+"""From formulas to the source code of numba kernels."""

@@ -1,0 +1,145 @@
+"""Renders the kernel modules: which formula goes into which template."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import mpmath
+import sympy as sp
+
+from ..formula import Formula
+from ..maths import elementary, gh, moments, nmvm, wishart
+from ..maths.indices import indexed
+from . import printer
+from .printer import Block
+
+_PACKAGE = Path(__file__).parent.parent
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(_PACKAGE / "templates"),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+_TEMPLATES.filters["body"] = lambda block, depth=1: str(block).replace("\n", "\n" + "    " * depth)
+
+
+@dataclass(frozen=True)
+class Module:
+    """The source of one file, and the operation count of each kernel in it."""
+
+    name: str
+    source: str
+    operations: dict[str, int]
+
+
+@cache
+def stamp() -> str:
+    """Return a digest of everything that decides what a kernel says."""
+    digest = hashlib.sha256()
+    for pattern in ("maths/*.py", "emit/*.py", "templates/*.py.jinja"):
+        for path in sorted(_PACKAGE.glob(pattern), key=lambda path: path.name):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:16]
+
+
+def render(template: str, name: str, **values: Any) -> Module:
+    """Fill in a template. The first line seals the rest, so that damage can be detected."""
+    text = _TEMPLATES.get_template(f"{template}.py.jinja").render(stamp=stamp(), **values)
+    body = f"# Generated from {template}.py.jinja by `tailforge generate`. Do not edit.\n{text}"
+    seal = hashlib.sha256((stamp() + body).encode()).hexdigest()[:16]
+    counts = {key: block.operations for key, block in values.items() if isinstance(block, Block)}
+    return Module(name, f"# seal: {seal}\n{body}", counts)
+
+
+def support() -> list[Module]:
+    """Return the modules that all families share."""
+    return [render(name.strip("_"), name) for name in ("__init__", "_jit", "_series")]
+
+
+def base(family: str) -> list[Module]:
+    """Return a family's kernels that do not depend on the order."""
+    return [render(f"{family}_base", f"{family}_base", **_BASE[family]())] if family in _BASE else []
+
+
+def of_order(family: str, order: int) -> Module:
+    """Return a family's kernels for every derivative, mixed or not, up to total `order`."""
+    blocks = _OF_ORDER[family](order)
+    return render(f"{family}_order", f"{family}_order_{order}", order=order, **blocks)
+
+
+def _each(formula: Formula) -> dict[str, Block]:
+    return {str(equation.name): printer.scalar([equation]) for equation in formula.equations}
+
+
+def _wishart_base() -> dict[str, Any]:
+    return _each(wishart.spectral()) | {
+        f"line_{name}": block for name, block in _each(wishart.lines()).items()
+    }
+
+
+def _gh_base() -> dict[str, Any]:
+    with mpmath.workdps(40):
+        series = mpmath.taylor(lambda x: mpmath.rgamma(1 + x), 0, 23)
+    slopes = printer.scalar(gh.cgf_slopes().equations)
+    return {"slopes": slopes, "shift": gh.order_shift(), "reciprocal_gamma": list(map(float, series))}
+
+
+def _nmvm_base() -> dict[str, Any]:
+    return _each(nmvm.normal_ratios()) | {"upward": printer.scalar(nmvm.normal_excess(1).equations)}
+
+
+def _moments(order: int) -> Block:
+    inputs = " ".join(f"kappa_{k + 1}" for k in range(order))
+    return printer.series(moments.from_cumulants((order,)).equations, inputs)
+
+
+def _wishart(order: int) -> dict[str, Any]:
+    cumulants = printer.series(wishart.cumulants((order,)).equations, "A")
+    return {"cumulants": cumulants, "moments": _moments(order)}
+
+
+def _gh(order: int) -> dict[str, Any]:
+    rho = {indexed("rho", (k,)): sp.IndexedBase("rho")[k] for k in range(order + 1)}
+    return {"moments": printer.series(gh.mgf_derivative((order,)).equations, "d L H", rho)}
+
+
+def _nmvm(order: int) -> dict[str, Any]:
+    places = [(i, k) for i in range(order // 2 + 1) for k in range(order + 1)]
+    table, edge = sp.IndexedBase("J"), sp.IndexedBase("G")
+    row = {indexed("J", (k,)): table[k, sp.Symbol("node")] for k in range(order + 1)}
+    cells = {indexed("J", (i, k)): table[i, k] for i, k in places}
+    cells |= {indexed("G", (i,)): edge[i] for i, _ in places}
+    return {
+        "normal_excess": printer.scalar(nmvm.normal_excess(order).equations, row),
+        "cumulative_excess": printer.scalar(nmvm.cumulative_excess(order).equations, cells),
+        "moments": printer.series(nmvm.joint_moments((order,)).equations, "d b R", cells),
+    }
+
+
+def _cgf(order: int) -> dict[str, Any]:
+    cells = {indexed("c", (k,)): sp.IndexedBase("c")[k, sp.Symbol("node")] for k in range(order + 1)}
+    taylor = {
+        name: printer.scalar(elementary.taylor(name, order).equations, cells)
+        for name in elementary.FUNCTIONS
+    }
+    return {"taylor": taylor, "moments": _moments(order), **taylor}
+
+
+_BASE: dict[str, Callable[[], dict[str, Any]]] = {
+    "wishart": _wishart_base,
+    "gh": _gh_base,
+    "nmvm": _nmvm_base,
+}
+_OF_ORDER: dict[str, Callable[[int], dict[str, Any]]] = {
+    "wishart": _wishart,
+    "gh": _gh,
+    "nmvm": _nmvm,
+    "cgf": _cgf,
+}

@@ -1,0 +1,1 @@
+"""The mathematics: state a generating function, differentiate it, reduce the result."""

@@ -1,0 +1,45 @@
+"""Derivatives of the elementary functions from which a user's cgf is built."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import sympy as sp
+
+from ..formula import Equation, Formula
+from .indices import indexed
+
+u, p = sp.Symbol("u", positive=True), sp.Symbol("p")
+value, inverse = sp.symbols("value inverse")
+
+FUNCTIONS: dict[str, sp.Expr] = {
+    "exp": sp.exp(u),
+    "log": sp.log(u),
+    "power": u**p,
+    "sin": sp.sin(u),
+    "cos": sp.cos(u),
+    "sinh": sp.sinh(u),
+    "cosh": sp.cosh(u),
+}
+
+
+def derivative(name: str, order: int) -> sp.Expr:
+    """Differentiate a function, in terms of its own `value` and of ``inverse = 1/u``.
+
+    A power then stays on whichever branch its value was taken from.
+    """
+    function = FUNCTIONS[name]
+    result = sp.factor(function.diff(u, order)).subs(function, value)
+    return result.subs(u, 1 / inverse) if name in ("log", "power") else result
+
+
+@cache
+def taylor(name: str, order: int) -> Formula:
+    """The Taylor coefficients of a function, from the first to `order`."""
+    return Formula(
+        f"Taylor coefficients of {name}",
+        tuple(
+            Equation(indexed("c", (k,)), derivative(name, k) / sp.factorial(k))
+            for k in range(1, order + 1)
+        ),
+    )

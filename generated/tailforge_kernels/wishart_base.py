@@ -1,0 +1,105 @@
+# seal: fbc3e404ebd6a4cf
+# Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
+"""The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
+
+`parameters` holds the number of eigenvalues, the relative uncertainty of their means λδ, and then
+for each in order of size: λ, β, δ, its weight in the check of a quadrature over time, and its
+own relative uncertainty.
+"""
+
+from __future__ import annotations
+
+import cmath
+
+import numpy as np
+
+from ._jit import Callback, helper, kernel
+from ._series import Array, norm, reciprocal
+
+EPSILON = 2.0**-53
+
+
+@helper
+def _log_remainder(v: complex) -> complex:
+    """Return ``log(1 − v) + v`` for |v| < 1/4, from the series of artanh."""
+    s = v * reciprocal(2 - v)
+    square, total = s * s, 0j
+    for k in range(19, 1, -2):
+        total = (total + 1 / k) * square
+    return -s * (v + 2 * total)
+
+
+@Callback
+def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Array) -> None:
+    """Write ``log M(z) − zy`` and a bound on its error."""
+    z = complex(real, imaginary)
+    total, check, drift, size = 0j, 0j, -y, 0.0
+    for at in range(2, 5 * int(parameters[0]), 5):
+        eigenvalue, beta, delta = parameters[at], parameters[at + 1], parameters[at + 2]
+        v = 2 * eigenvalue * z
+        r = reciprocal(1 - v)
+        if norm(v) < 0.25:
+            # Take the mean out, so that a nearly constant loss does not cancel against y.
+            remainder = _log_remainder(v)
+            mean = (1/2)*beta + (1/2)*delta
+            centred = -1/2*beta*remainder + (1/2)*delta*r*v*v
+            drift += 2 * eigenvalue * mean
+            total += centred
+            size += norm(centred)
+            term = centred + mean * v
+        else:
+            # Sum logs per eigenvalue: the determinant's power jumps branch.
+            logarithm = cmath.log(1 - v) if beta else 0j
+            term = -1/2*beta*logarithm + (1/2)*delta*r*v
+            total += term
+            size += norm(term) + norm(v * r) * (beta + delta * norm(r)) / 4
+        check += parameters[at + 3] * term
+    total += drift * z
+    out[0], out[1] = total.real, total.imag
+    out[2] = EPSILON * (size + norm(drift * z)) + norm(check)
+
+
+@Callback
+def slopes(x: float, unused: float, y: float, parameters: Array, out: Array) -> None:
+    """Write ``x K'(x) − xy``, ``x² K''(x)``, and how uncertain the eigenvalues leave K(x)."""
+    out[0], out[1], out[2] = -x * y, 0.0, 0.0
+    for at in range(2, 5 * int(parameters[0]), 5):
+        beta, delta = parameters[at + 1], parameters[at + 2]
+        u = 2 * parameters[at] * x
+        # Both formulas are homogeneous in r v, which cannot overflow.
+        r = 1 / (1 - u)
+        v, delta, r = u * r, delta * r, 1.0
+        slope = (1/2)*beta*r*v + (1/2)*delta*r*r*v
+        curvature = (1/2)*beta*r*r*v*v + delta*r*r*r*v*v
+        out[0] += slope
+        out[1] += curvature
+        out[2] += parameters[at + 4] * (beta * abs(v) + delta * abs(v * u)) / 2
+        out[2] += parameters[1] * abs(slope)
+
+
+@kernel
+def line_means(beta: float, S: Array, N: Array) -> Array:
+    """Return the mean of each line, from the diagonals of S and N (2 operations a line)."""
+    means = np.empty(S.shape, S.dtype)
+    for row in range(S.shape[0]):
+        for i in range(S.shape[1]):
+            Sii, Nii = S[row, i], N[row, i]
+            mean = Nii + Sii*beta
+            means[row, i] = mean
+    return means
+
+
+@kernel
+def add_line_covariances(beta: float, S: Array, N: Array, weights: Array, total: Array) -> None:
+    """Add the covariance of the lines at each node to `total`, once for each row of `weights`.
+
+    6 operations an entry.
+    """
+    for node in range(len(S)):
+        for rule in range(len(weights)):
+            weight = weights[rule, node]
+            for i in range(S.shape[1]):
+                for j in range(S.shape[2]):
+                    Sij, Nij = S[node, i, j], N[node, i, j]
+                    covariance = 4*Nij*Sij + 2*Sij*Sij*beta
+                    total[rule, i, j] += (weight * covariance).real

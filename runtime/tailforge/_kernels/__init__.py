@@ -1,0 +1,1 @@
+"""Finding, generating and feeding the kernels."""

@@ -1,0 +1,15 @@
+"""Type aliases and the constants of floating point."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Numbers: TypeAlias = Any  # a float for a scalar argument, an array for an array
+Seed: TypeAlias = "int | np.random.Generator | None"
+
+EPSILON = 2.0**-52
+RTOL = 1e-10
