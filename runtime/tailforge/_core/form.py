@@ -1,0 +1,53 @@
+"""Linear forms in a model's random coordinates."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._types import EPSILON, Array
+
+STATIC = math.inf  # the date of a law that is not part of a process
+
+
+class Form:
+    """Coefficients by date: a vector of weights, or a matrix θ for ``tr[θx]``."""
+
+    def __init__(self, parts: dict[float, Array]) -> None:
+        self.parts = parts
+
+    @property
+    def coefficients(self) -> Array:
+        """The coefficients of a form that has one date."""
+        (only,) = self.parts.values()
+        return only
+
+    @cached_property
+    def key(self) -> tuple[tuple[float, bytes], ...]:
+        """Equal for equal forms."""
+        return tuple((date, (self.parts[date] + 0.0).tobytes()) for date in sorted(self.parts))
+
+    def __add__(self, other: Form) -> Form:
+        dates = sorted(self.parts.keys() | other.parts.keys())
+        return Form({d: np.add(self.parts.get(d, 0), other.parts.get(d, 0)) for d in dates})
+
+    def __mul__(self, factor: float) -> Form:
+        return Form({date: factor * part for date, part in self.parts.items()})
+
+    def __neg__(self) -> Form:
+        return self * -1.0
+
+    def ratio(self, other: Form) -> float | None:
+        """Return c if this form is c times `other` up to rounding, and None otherwise."""
+        if self is other:
+            return 1.0
+        if self.parts.keys() != other.parts.keys():
+            return None
+        mine, theirs = (np.concatenate([f.parts[d].ravel() for d in self.parts]) for f in (self, other))
+        largest = np.abs(theirs).argmax()
+        if theirs[largest] == 0:
+            return None
+        ratio = float(mine[largest] / theirs[largest])
+        return ratio if (np.abs(mine - ratio * theirs) <= 2 * EPSILON * np.abs(mine)).all() else None

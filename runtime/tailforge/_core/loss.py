@@ -1,0 +1,174 @@
+"""One scalar loss, and its distribution."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import InputError
+from .._types import RTOL, Numbers
+from .conditional import Conditional
+from .form import Form
+from .margin import Margin
+from .measure import Estimate
+from .polynomial import Arithmetic, Polynomial, check_same_model
+from .tail import UNDERFLOW, Tail
+
+if TYPE_CHECKING:
+    from .law import Law
+
+
+class Loss(Arithmetic):
+    """A linear function of a law's lines, plus a constant. Large is bad.
+
+    Thresholds and levels are scalars or arrays. Every result holds to the relative tolerance
+    `rtol`, or `AccuracyError` is raised. `method` picks a route, for laws that have two.
+    """
+
+    def __init__(self, law: Law, form: Form, constant: float = 0.0) -> None:
+        self._law, self._form, self._constant = law, form, constant
+        self._margins: dict[str, Margin] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Loss, (self._law, self._form, self._constant)
+
+    def __repr__(self) -> str:
+        return f"<Loss on {type(self._law).__name__} with {len(self._law)} lines>"
+
+    @property
+    def _key(self) -> Hashable:
+        return self._form.key, self._constant
+
+    def _polynomial(self) -> Polynomial:
+        return Polynomial(self._law, [(1.0, ((self, 1),))])
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, numbers.Real):
+            return Loss(self._law, self._form, self._constant + _checks.number("a shift", other))
+        if isinstance(other, Loss):
+            check_same_model(self._law, other._law)
+            return Loss(self._law, self._form + other._form, self._constant + other._constant)
+        return NotImplemented
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, numbers.Real):
+            factor = _checks.number("a weight", other)
+            return Loss(self._law, self._form * factor, self._constant * factor)
+        return self._polynomial().__mul__(other)
+
+    def _margin(self, method: str = "auto", side: str = "upper") -> Margin:
+        if type(method) is not str or (margin := self._margins.get(method)) is None:
+            _checks.choice(f"method, for {type(self._law).__name__},", method, self._law._methods)
+            margin = self._margins[method] = self._law._margin(self._form, method)
+        if side == "upper":
+            return margin
+        _checks.choice("side", side, ("upper", "lower"))
+        return margin.mirror
+
+    def tail(
+        self,
+        *,
+        threshold: Any = None,
+        level: Any = None,
+        side: str = "upper",
+        method: str = "auto",
+        rtol: float = RTOL,
+    ) -> Tail:
+        """Condition on a tail, given by exactly one of `threshold` and `level`.
+
+        With `threshold`, the loss lies strictly beyond it on `side`. With `level`, the tail
+        holds the most extreme ``1 − level`` of outcomes on `side`, splitting an atom if need be.
+        """
+        if (threshold is None) == (level is None):
+            raise InputError("give exactly one of threshold and level")
+        if level is None:
+            threshold = _checks.thresholds("threshold", threshold)
+            return Tail._beyond(self, threshold, side, method, _checks.tolerance(rtol))
+        level = _checks.levels("level", level)
+        return Tail._worst(self, 1 - level, level, side, method, _checks.tolerance(rtol))
+
+    def given(self, value: float, *, method: str = "auto", rtol: float = RTOL) -> Conditional:
+        """Condition on the loss being equal to `value`."""
+        margin, rtol = self._margin(method), _checks.tolerance(rtol)
+        y = margin.centred(_checks.number("value", value) - self._constant)
+        return Conditional(self, margin.at(y, rtol), rtol)
+
+    def value_at_risk(self, level: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return the least y with ``P(loss ≤ y) ≥ level``."""
+        return self.tail(level=_given(level), method=method, rtol=rtol).threshold
+
+    def expected_shortfall(self, level: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return the mean of the worst ``1 − level`` of outcomes."""
+        return self.tail(level=_given(level), method=method, rtol=rtol).mean()
+
+    def ppf(self, p: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return the least y with ``P(loss ≤ y) ≥ p``."""
+        p = _checks.levels("p", p)
+        return Tail._worst(self, 1 - p, p, "upper", method, _checks.tolerance(rtol)).threshold
+
+    def isf(self, p: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return the least y with ``P(loss > y) ≤ p``. Unlike ``ppf(1 − p)``, p may be tiny."""
+        p = _checks.levels("p", p)
+        return Tail._worst(self, p, 1 - p, "upper", method, _checks.tolerance(rtol)).threshold
+
+    def _beyond(self, y: Any, side: str, method: str, rtol: float) -> Tail:
+        y, rtol = _checks.thresholds("threshold y", y), _checks.tolerance(rtol)
+        return Tail._beyond(self, y, side, method, rtol, closed=side == "lower")
+
+    def sf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return ``P(loss > y)``."""
+        return self._beyond(y, "upper", method, rtol).probability
+
+    def logsf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return ``log P(loss > y)``, which does not underflow."""
+        return self._beyond(y, "upper", method, rtol).log_probability
+
+    def cdf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return ``P(loss ≤ y)``."""
+        return self._beyond(y, "lower", method, rtol).probability
+
+    def logcdf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return ``log P(loss ≤ y)``, which does not underflow."""
+        return self._beyond(y, "lower", method, rtol).log_probability
+
+    def pdf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+        """Return the density. It is infinite on an atom."""
+        margin, rtol = self._margin(method), _checks.tolerance(rtol)
+        y = _checks.thresholds("threshold y", y)
+        centred = margin.centred(np.ravel(y) - self._constant)
+        logs, errors, _ = margin.log_density(centred, rtol)
+        errors = np.where(logs < UNDERFLOW, 0.0, errors)
+        density = Estimate(np.exp(logs), errors, 1.0).checked("the density", rtol)
+        return float(density[0]) if isinstance(y, float) else density.reshape(y.shape)
+
+    def mean(self) -> float:
+        """Return the mean."""
+        return float(self._law._everything().expect(self))
+
+    def variance(self) -> float:
+        """Return the variance."""
+        return float(self.tail(threshold=-math.inf).variance())
+
+    def tail_index(self, side: str = "upper") -> float:
+        """Return κ if the tail probability falls like ``y^−κ``, and ``inf`` if it falls faster."""
+        return self._margin("auto", side).tail_index
+
+    def tail_ratio_limit(self, order: int = 1, side: str = "upper") -> float:
+        """Return the limit of ``E[loss^order | tail] / VaR^order`` as the level tends to 1.
+
+        That is ``κ / (κ − order)`` for a tail index κ above `order`, and ``inf`` otherwise.
+        Order 1 gives the limit of ES / VaR. A light tail gives 1.
+        """
+        order, index = _checks.integer("order", order, 1), self.tail_index(side)
+        return 1 / (1 - order / index) if index > order else math.inf
+
+
+def _given(level: Any) -> Any:
+    if level is None:
+        raise InputError("level must lie strictly between 0 and 1, not None")
+    return level

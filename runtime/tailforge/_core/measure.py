@@ -1,0 +1,173 @@
+"""The law of a model given an event: whatever can say what a product of losses averages there."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._errors import AccuracyError
+from .._types import EPSILON, Array, Numbers
+from .form import Form
+
+if TYPE_CHECKING:
+    from .law import Law
+
+
+class Estimate(NamedTuple):
+    """A result, a bound on its error, and the size against which the tolerance is measured.
+
+    The size is |value|, or the typical size of what was averaged where that can change sign.
+    For a matrix of second moments, `error` and `scale` refer to the diagonal, and entry (i, j)
+    is right to ``sqrt(error[i] * error[j])``.
+    """
+
+    value: Numbers
+    error: Numbers
+    scale: Numbers
+
+    def holds(self, rtol: float) -> bool:
+        """Tell whether the error is within the tolerance. A NaN never is."""
+        good = self.error <= rtol * self.scale
+        return bool(good.all() if isinstance(good, np.ndarray) else good)
+
+    def checked(self, what: str, rtol: float) -> Numbers:
+        """Return the value, or raise if it misses the tolerance."""
+        if self.holds(rtol):
+            return self.value
+        with np.errstate(all="ignore"):
+            misses = np.where(self.error <= rtol * self.scale, 0, np.divide(self.error, self.scale))
+        worst = np.max(misses)
+        reached = f"the error may reach {worst:.1e}; pass a larger rtol to accept that"
+        reason = reached if worst < 1 else "the quadrature did not converge"
+        raise AccuracyError(f"{what} cannot be computed to a relative {rtol:g}: {reason}")
+
+
+class Factor(NamedTuple):
+    """``(form·X + offset) ** power``.
+
+    Without a form it is ``(slope · Y + offset) ** power``, where Y is the conditioning loss
+    less its location: that one is known more precisely than any other combination of X.
+    """
+
+    form: Form | None
+    offset: float
+    power: int = 1
+    slope: float = 1.0
+
+
+class Measure(ABC):
+    """Expectations given an event about the loss ``form·X = location + Y``.
+
+    A family implements `_moment`, and overrides the methods for all lines where it can do
+    better than one moment at a time.
+    """
+
+    def __init__(self, form: Form, location: float, rtol: float) -> None:
+        self.form, self.location, self.rtol = form, location, rtol
+
+    @abstractmethod
+    def _moment(self, factors: Sequence[Factor]) -> Estimate: ...
+
+    def moment(self, factors: Sequence[Factor]) -> Estimate:
+        """Return the mean of a product."""
+        return self._moment([self._recognised(factor) for factor in factors])
+
+    def _recognised(self, factor: Factor) -> Factor:
+        ratio = None if factor.form is None else factor.form.ratio(self.form)
+        if ratio is None:
+            return factor
+        return Factor(None, factor.offset + ratio * self.location, factor.power, ratio)
+
+    def means(
+        self, forms: Sequence[Form], centres: Array | None = None, times: Sequence[Factor] = ()
+    ) -> Estimate:
+        """Return ``E[(form − centre) · times]`` for each form."""
+        offsets = np.zeros(len(forms)) if centres is None else -centres
+        found = [self.moment([Factor(*pair), *times]) for pair in zip(forms, offsets.tolist())]
+        return Estimate(*np.reshape(found, (-1, 3)).T)
+
+    def products(self, forms: Sequence[Form], centres: Array) -> Estimate:
+        """Return the second moments of the forms about `centres`."""
+        factors = [Factor(*pair) for pair in zip(forms, (-centres).tolist())]
+        values, errors = np.empty((2, len(forms), len(forms)))
+        for i, first in enumerate(factors):
+            for j, second in enumerate(factors[: i + 1]):
+                found = self.moment([first._replace(power=2)] if i == j else [first, second])
+                values[i, j] = values[j, i] = found.value
+                errors[i, j] = errors[j, i] = found.error
+        return second_moments(values, errors)
+
+    def line_means(self, law: Law) -> Estimate:
+        """`means` for all lines of a law."""
+        return self.means(law._line_forms)
+
+    def line_products(self, law: Law, centres: Array) -> Estimate:
+        """`products` for all lines of a law."""
+        return self.products(law._line_forms, centres)
+
+    def line_skews(self, law: Law, centres: Array) -> Estimate:
+        """Return ``E[D_i Σ_j D_j²]`` for the lines D about `centres`."""
+        squares = (Factor(form, -centre, 2) for form, centre in zip(law._line_forms, centres))
+        return combined([(1.0, self.means(law._line_forms, centres, [f])) for f in squares])
+
+
+def second_moments(values: Array, errors: Array) -> Estimate:
+    """Condense the errors of a matrix of second moments onto its diagonal."""
+    sizes = np.abs(np.diag(values))
+    with np.errstate(all="ignore"):
+        roots = np.sqrt(sizes)
+        relative = np.where(errors == 0, 0, errors / roots / roots[:, None])
+        usable = np.where(sizes > 0, relative, 0).max(axis=1) * sizes
+    exact_zero = np.where(np.diag(errors) == 0, 0, np.inf)
+    return Estimate(values, np.where(sizes > 0, np.where(np.isinf(sizes), 0, usable), exact_zero), sizes)
+
+
+def combined(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
+    """Return ``Σ weight · estimate``, whose size is the sum of the sizes."""
+    return Estimate(
+        sum(weight * term.value for weight, term in terms),
+        sum(abs(weight) * term.error for weight, term in terms),
+        sum(abs(weight) * term.scale for weight, term in terms),
+    )
+
+
+class Part(NamedTuple):
+    """One measure of a blend: its weight, the relative error of that, and the sign of its Y."""
+
+    weight: float
+    measure: Measure
+    error: float = 0.0
+    sign: float = 1.0
+
+
+class Blend(Measure):
+    """A weighted sum of measures: a tail with an atom, or everything less the other tail."""
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        first = parts[0].measure
+        super().__init__(first.form, first.location, first.rtol)
+        self.parts = [part for part in parts if part.weight]
+
+    def _blend(self, estimate: Callable[[Part], Estimate]) -> Estimate:
+        found = [(part, estimate(part)) for part in self.parts]
+        value, error, _ = combined([(part.weight, each) for part, each in found])
+        for part, each in found:
+            error = error + abs(part.weight) * (part.error + EPSILON) * each.scale
+        scale = abs(sum(part.weight * each.scale for part, each in found))
+        return Estimate(value, error, scale)
+
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        def signed(part: Part) -> Estimate:
+            return part.measure.moment([f._replace(slope=part.sign * f.slope) for f in factors])
+
+        value, error, scale = self._blend(signed)
+        return Estimate(value, error, max(scale, abs(value)))
+
+    def line_means(self, law: Law) -> Estimate:
+        return self._blend(lambda part: part.measure.line_means(law))
+
+    def line_products(self, law: Law, centres: Array) -> Estimate:
+        return self._blend(lambda part: part.measure.line_products(law, centres))

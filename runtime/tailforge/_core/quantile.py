@@ -1,0 +1,99 @@
+"""Finds the point that a continuous loss exceeds with a given probability."""
+
+from __future__ import annotations
+
+import math
+import struct
+import sys
+from typing import TYPE_CHECKING
+
+from .._errors import AccuracyError
+from .._types import EPSILON
+
+if TYPE_CHECKING:
+    from .continuous import ContinuousMargin, Row
+
+PATIENCE = 25  # model-based steps, after which bisection takes over
+
+
+def solve(margin: ContinuousMargin, share: float, rtol: float) -> tuple[float, Row, float, float]:
+    """Return y, the integration there, ``log(P(Y > y) / share)`` and a bound on y's error."""
+    target = math.log(share)
+    low, high = margin.low, margin.high
+    y, previous = _guess(margin, target), math.inf
+    for attempt in range(PATIENCE + 70):
+        row = margin.row(y, rtol)
+        miss = row.log_probability - target
+        if miss != miss:
+            break
+        settled = abs(miss) <= rtol / 100 or previous / 4 < abs(miss) <= row.error < 1e-3
+        low, high = (y, high) if miss > 0 else (low, y)
+        if settled:
+            return y, row, miss, (abs(miss) + row.error) * _inverse_hazard(row)
+        following = _step(margin, y, row, miss) if attempt < PATIENCE else math.nan
+        if following == y:
+            following = math.nextafter(y, math.copysign(math.inf, miss))
+        if not low < following < high:
+            following = _between(margin, low, high, by_bits=attempt > 8)
+        if not low < following < high:
+            if math.isinf(high - low):
+                raise AccuracyError("the quantile lies beyond the range of floating point")
+            slack = row.error * _inverse_hazard(row) if abs(miss) < 1 else 0.0
+            return y, row, miss, max(high - low, slack) if abs(y) > sys.float_info.min else 0.0
+        y, previous = following, abs(miss)
+    raise AccuracyError(f"the quantile at a tail probability of {share:g} did not converge")
+
+
+def _inverse_hazard(row: Row) -> float:
+    rough = row.density_error > 0.1  # the mean excess is then the safer measure of distance
+    return row.excess if rough else math.exp(min(row.log_probability - row.log_density, 709))
+
+
+def _guess(margin: ContinuousMargin, target: float) -> float:
+    """Start from the normal quantile, by a rough rational approximation."""
+    t = math.sqrt(-2 * min(target, -0.7))
+    distance = margin.spread * max(t - (2.31 + 0.27 * t) / (1 + t * (0.99 + 0.045 * t)), 0.0)
+    if margin.high == math.inf:
+        return margin.centre + distance
+    room = margin.high - margin.centre
+    return min(margin.high - room * math.exp(-min(distance / room, 20)), math.nextafter(margin.high, -math.inf))
+
+
+def _step(margin: ContinuousMargin, y: float, row: Row, miss: float) -> float:
+    """Solve ``log P = a − b |y − pivot|^k``, fitted to two derivatives: third order.
+
+    That shape is exact for exponential, normal and power tails, and at the edge of a support.
+    """
+    pivot = margin.high if margin.high < math.inf else margin.low
+    if math.isinf(pivot):
+        pivot = min(margin.centre, y) - margin.spread
+    distance = y - pivot
+    try:
+        log_hazard = row.log_density - row.log_probability + math.log(abs(distance))
+        hazard = math.copysign(math.exp(log_hazard), distance)
+        newton = miss / hazard
+        k = 1 + hazard + distance * row.score
+        bent = abs(k) > 1e-6 and -1 < k * newton < math.inf
+        growth = math.log1p(k * newton) / k if bent else newton
+        if abs(growth) < 0.5:
+            return y + distance * math.expm1(growth)
+        return pivot + distance * math.exp(max(min(growth, 100), -100))
+    except (ArithmeticError, ValueError):
+        return math.nan
+
+
+def _between(margin: ContinuousMargin, low: float, high: float, by_bits: bool) -> float:
+    """Return a point inside a bracket. Halving the floats between ends within 64 steps."""
+    if by_bits:
+        middle = (_rank(low) + _rank(high)) // 2
+        return math.copysign(struct.unpack("d", struct.pack("q", abs(middle)))[0], middle)
+    if math.isinf(high):
+        return low + 4 * (margin.spread + abs(low - margin.centre) + EPSILON * abs(low))
+    if math.isinf(low):
+        return high - margin.spread - abs(high - margin.centre)
+    return low / 2 + high / 2
+
+
+def _rank(x: float) -> int:
+    bits: int = struct.unpack("q", struct.pack("d", abs(x)))[0]
+    return bits if x >= 0 else -bits

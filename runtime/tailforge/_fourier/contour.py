@@ -1,0 +1,301 @@
+"""The compiled driver: chooses a contour for ``∫ exp(K(z) − zy) z^k dz`` and sums along it.
+
+The contour crosses the real axis at the saddle point x and is ``z = x ζ(u)`` with
+``ζ = 1 + width (bend (cosh u − 1) + i sinh u)``. The trapezoid rule in u converges
+geometrically, and its error is bounded by the difference from the rule with twice the step.
+Where no bend is safe, the contour stays vertical and the integrand is tapered smoothly to zero,
+which sums an oscillating tail; the difference from a taper half as long bounds that error.
+
+`exponent` and `slopes` are the addresses of a family's two generated callbacks.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from tailforge_kernels._jit import helper, kernel
+from tailforge_kernels._series import norm, reciprocal
+
+from .._kernels.calling import call
+from .._types import EPSILON, Array
+
+# The slots of a `shape` array, which describes a law to the driver.
+EDGE, SPREAD, LOG_ATOM, MAY_BEND, LEAST_HEIGHT, ROOM = range(6)
+
+BENDS = (0.42, -0.42, 0.14, -0.14, 0.04, 0.0)
+FIRST_STEP = 0.05
+MOST_NODES = 400_000
+NEGLIGIBLE = 1e-17
+FINE, COARSE, SHORT, NOISE = range(4)
+PROBABILITY, EXCESS, DENSITY, SLOPE = range(4)
+
+Path = tuple[float, float, float, float, float, float]  # x, peak, width, bend, step, window
+
+
+@helper
+def _log_slopes(
+    exponent: int, slopes: int, parameters: Array, work: Array, x: float, y: float, log_atom: float
+) -> tuple[float, float]:
+    """Return ``x E'`` and ``x² E''`` for the exponent E of the law without its atom."""
+    call(slopes, x, 0.0, y, parameters, work)
+    first, second = work[0], work[1]
+    if log_atom > -math.inf:
+        work[3:] = 0
+        call(exponent, x, 0.0, 0.0, parameters, work)
+        boost, own = -1 / math.expm1(min(log_atom - work[0], -1e-300)), first + x * y
+        first, second = own * boost - x * y, abs(boost * (second - (boost - 1) * own * own))
+    return first, second
+
+
+@helper
+def _saddle_point(
+    exponent: int, slopes: int, parameters: Array, shape: Array, work: Array, y: float
+) -> tuple[float, float]:
+    """Minimise ``E(x) − log x − log(edge − x)``; return x and the relative width there.
+
+    The last term keeps x off the edge of the strip even where the MGF stays finite at it.
+    """
+    edge = shape[EDGE]
+    low, high, stride = -math.inf, math.inf, 2.0
+    x = 1 / shape[SPREAD]
+    v = math.log(min(x / edge, 1.0) if edge < math.inf else x)
+    curvature = 1.0
+    for attempt in range(120):
+        odds = math.exp(v) if edge < math.inf else 0.0  # x / (edge − x)
+        x = edge / (1 + 1 / odds) if edge < math.inf else math.exp(v)
+        first, second = _log_slopes(exponent, slopes, parameters, work, x, y, shape[LOG_ATOM])
+        slope, curvature = first - 1 + odds, second + 1 + odds * odds
+        if slope * slope < 0.04 * curvature < math.inf or high - low < 1e-15 * abs(v):
+            break
+        low, high = (v, high) if slope < 0 else (low, v)  # an overflow counts as too far
+        newton = v - slope * (1 + odds) / curvature
+        if attempt < 8 and low < newton < high and abs(newton - v) <= stride:
+            v = newton
+        elif high - low < math.inf:
+            v = (low + high) / 2
+        else:
+            v += stride if slope < 0 else -stride
+            stride *= 2
+        v = min(v, 35.0 if edge < math.inf else 709.0)
+    return x, 2 / math.sqrt(curvature)
+
+
+@helper
+def _expm1(z: complex) -> complex:
+    real = math.expm1(z.real) * math.cos(z.imag) - 2 * math.sin(z.imag / 2) ** 2
+    return complex(real, math.exp(z.real) * math.sin(z.imag))
+
+
+@helper
+def _integrand(
+    exponent: int, parameters: Array, work: Array, z: complex, y: float, peak: float, log_atom: float
+) -> tuple[complex, float]:
+    """Return ``(M(z) − atom) exp(−zy − peak)`` and a bound on its error."""
+    if log_atom == -math.inf:
+        call(exponent, z.real, z.imag, y, parameters, work)
+        value = cmath.exp(complex(work[0] - peak, work[1]))
+        return value, norm(value) * (work[2] + 2 * EPSILON) if value != 0 else 0.0
+    call(exponent, z.real, z.imag, 0.0, parameters, work)
+    above_atom, shift = complex(work[0] - log_atom, work[1]), -z * y - peak
+    whole = cmath.exp(complex(work[0], work[1]) + shift)
+    atom = cmath.exp(log_atom + shift)
+    value = atom * _expm1(above_atom) if above_atom.real < 1 else whole - atom
+    noise = norm(whole) * (work[2] + EPSILON * abs(log_atom))
+    return value, noise + norm(value) * EPSILON * (2 + norm(z * y))
+
+
+@helper
+def _log_peak(
+    exponent: int, parameters: Array, work: Array, x: float, y: float, log_atom: float
+) -> float:
+    work[:] = 0
+    if log_atom == -math.inf:
+        call(exponent, x, 0.0, y, parameters, work)
+        return float(work[0])
+    call(exponent, x, 0.0, 0.0, parameters, work)
+    return float(work[0] + np.log(-math.expm1(log_atom - work[0])) - x * y)
+
+
+@helper
+def _point(width: float, bend: float, u: float) -> tuple[complex, complex]:
+    """Return ζ and its derivative."""
+    rise = math.exp(u) / 2
+    cosh, sinh = rise + 0.25 / rise, rise - 0.25 / rise
+    zeta = complex(1 + width * bend * (cosh - 1), width * sinh)
+    return zeta, complex(width * bend * sinh, width * cosh)
+
+
+@helper
+def _taper(height: float, window: float) -> float:
+    return 1.0 if height < 0.15 * window else math.erfc(15 * (height / window - 0.6)) / 2
+
+
+@helper
+def _walk(
+    exponent: int,
+    parameters: Array,
+    shape: Array,
+    work: Array,
+    y: float,
+    path: Path,
+    density: bool,
+    sums: Array,
+) -> float:
+    """Fill `sums`, by rule and integrand. Return the last u, or NaN if the integrand grew."""
+    x, peak, width, bend, step, window = path
+    work[:] = 0
+    sums[:] = 0
+    quiet, u = 0, 0.0
+    for node in range(MOST_NODES):
+        u = node * step
+        zeta, tangent = _point(width, bend, u)
+        if zeta.imag > window:
+            return u
+        value, noise = _integrand(exponent, parameters, work, x * zeta, y, peak, shape[LOG_ATOM])
+        inverse = reciprocal(zeta)
+        term, noise = value * tangent, noise * norm(tangent)
+        size, shrink = norm(term), norm(inverse)
+        if not size * shrink <= (30 * width if bend else math.inf):
+            return math.nan
+        full = _taper(zeta.imag, window) * (1.0 if node else 0.5)
+        short = _taper(2 * zeta.imag, window) * (1.0 if node else 0.5)
+        terms = (term * inverse).imag, (term * inverse * inverse).imag, term.imag, (term * zeta).imag
+        for k in range(4):
+            sums[FINE, k] += full * terms[k]
+            sums[COARSE, k] += 0.0 if node % 2 else 2 * full * terms[k]
+            sums[SHORT, k] += short * terms[k]
+        sums[NOISE, PROBABILITY] += full * noise * shrink
+        sums[NOISE, EXCESS] += full * noise * shrink * shrink
+        sums[NOISE, DENSITY] += full * noise
+        small = size * shrink <= NEGLIGIBLE * abs(sums[FINE, PROBABILITY])
+        small = small and (size <= NEGLIGIBLE * abs(sums[FINE, DENSITY]) or not density)
+        quiet = quiet + 1 if small or (size <= noise and shape[LOG_ATOM] > -math.inf) else 0
+        done = quiet == 2 and x * zeta.imag >= shape[LEAST_HEIGHT]
+        quiet = min(quiet, 1)
+        if done or u > 600 or x * zeta.imag > 1e300 or node == MOST_NODES - 1:
+            # What is left falls at least like a small power of z.
+            rest = 0.0 if size <= noise else size * 50 / step
+            sums[NOISE, PROBABILITY] += rest * shrink
+            sums[NOISE, EXCESS] += rest * shrink * shrink
+            sums[NOISE, DENSITY] += rest
+            break
+    return u
+
+
+@helper
+def _relative(sums: Array, rule: int, k: int) -> float:
+    """Return how far a rule is from the fine one, or the noise, relative to the result."""
+    gap = sums[NOISE, k] if rule == NOISE else abs(sums[rule, k] - sums[FINE, k])
+    return float(gap / sums[FINE, k]) if sums[FINE, k] > 0 and gap == gap else math.inf
+
+
+@helper
+def _worst(sums: Array, rule: int, density: bool) -> float:
+    if density:
+        return _relative(sums, rule, DENSITY)
+    return max(_relative(sums, rule, PROBABILITY), _relative(sums, rule, EXCESS))
+
+
+@helper
+def _error(sums: Array, k: int) -> float:
+    return _relative(sums, COARSE, k) + 8 * _relative(sums, SHORT, k) + _relative(sums, NOISE, k)
+
+
+@helper
+def _longer(window: float, width: float, frequency: float) -> float:
+    """Double a taper, or leap while the integrand has not begun to oscillate."""
+    return 2 * window if window < 1e3 * width else max(2 * window, min(1e4 * window, 100 / frequency))
+
+
+@kernel
+def invert(
+    exponent: int, slopes: int, parameters: Array, shape: Array, y: float, goal: float, density: bool
+) -> tuple[float, ...]:
+    """Return the seven numbers of a `Row`, then the path that gave them and its last u.
+
+    If nothing converges, the first is Chernoff's bound and the errors are infinite.
+    """
+    work, sums = np.zeros(int(shape[ROOM])), np.zeros((4, 4))
+    x, width = _saddle_point(exponent, slopes, parameters, shape, work, y)
+    peak = _log_peak(exponent, parameters, work, x, y, shape[LOG_ATOM])
+    call(slopes, x, 0.0, y, parameters, work)
+    blur = work[2] + EPSILON * abs(peak)
+    log_rest = math.log(-math.expm1(shape[LOG_ATOM]))
+
+    inf, bound = math.inf, min(peak - log_rest, 0.0)
+    best = (bound, bound + math.log(x), -x, 1 / x, inf, inf, inf, x, peak, width, 0.0, 1.0, inf, 0.0)
+    least = inf
+    first = 0 if shape[MAY_BEND] else len(BENDS)
+    for attempt in range(first + (5 if y == 0 and not first else 0), len(BENDS) + 1):
+        bend, window, step = 0.0, inf, FIRST_STEP
+        if attempt < len(BENDS):
+            bend = BENDS[attempt] if y > 0 else -BENDS[attempt]
+        else:
+            window = max(32 * width, 4 * shape[LEAST_HEIGHT] / x)
+        while step > (1e-5 if window < inf else 1e-3):
+            path = (x, peak, width, bend, step, window)
+            reach = _walk(exponent, parameters, shape, work, y, path, density, sums)
+            if reach != reach:
+                break
+            noise = _worst(sums, NOISE, density)
+            error = _worst(sums, COARSE, density) + 8 * _worst(sums, SHORT, density) + noise
+            if error < least and sums[FINE, PROBABILITY] > 0:
+                least, p, f = error, sums[FINE, PROBABILITY], abs(sums[FINE, DENSITY])
+                scale, p_error = peak - log_rest, _error(sums, PROBABILITY)
+                best = (
+                    min(scale + math.log(p * step / math.pi), 0.0),
+                    scale + np.log(f * step / math.pi) + math.log(x),
+                    -x * sums[FINE, SLOPE] / f,
+                    sums[FINE, EXCESS] / p / x,
+                    p_error + blur,
+                    _error(sums, DENSITY) + blur,
+                    _error(sums, EXCESS) + p_error,
+                    x, peak, width, bend, step, window, reach,
+                )  # fmt: skip
+            floor = max(goal / 2, 2 * noise if noise < 1e-3 else 0.0)
+            if error <= goal or reach >= step * (MOST_NODES - 1) or reach > 600:
+                break
+            if _worst(sums, COARSE, density) > floor:
+                step /= 2
+            elif 8 * _worst(sums, SHORT, density) > floor and x * window < 1e290:
+                window = _longer(window, width, abs(x * y))
+            else:
+                break
+        # Rounding in the exponent is the same on every contour, so no other will do better.
+        if least <= max(goal, 20 * blur):
+            break
+    return best
+
+
+@kernel
+def nodes(
+    exponent: int, parameters: Array, shape: Array, y: float, path: Path, count: int
+) -> tuple[Array, Array]:
+    """Return, at each node, ζ, ``integrand · dζ`` and the atom's part; then noise and tapers."""
+    x, peak, width, bend, step, window = path
+    work = np.zeros(int(shape[ROOM]))
+    values, reals = np.empty((3, count), np.complex128), np.empty((3, count))
+    for node in range(count):
+        zeta, tangent = _point(width, bend, node * step)
+        tangent *= 1.0 if node else 0.5
+        value, noise = _integrand(exponent, parameters, work, x * zeta, y, peak, shape[LOG_ATOM])
+        has_atom = shape[LOG_ATOM] > -math.inf
+        values[0, node], values[1, node] = zeta, value * tangent
+        values[2, node] = cmath.exp(shape[LOG_ATOM] - x * zeta * y - peak) * tangent if has_atom else 0
+        reals[0, node] = noise * norm(tangent)
+        reals[1, node], reals[2, node] = _taper(zeta.imag, window), _taper(2 * zeta.imag, window)
+    return values, reals
+
+
+@kernel
+def along(callback: int, parameters: Array, room: int, z: Array) -> Array:
+    """Return the first four results of a callback at each point of a path."""
+    work, results = np.zeros(room), np.empty((4, len(z)))
+    for node in range(len(z)):
+        call(callback, z[node].real, z[node].imag, 0.0, parameters, work)
+        for k in range(4):
+            results[k, node] = work[k]
+    return results

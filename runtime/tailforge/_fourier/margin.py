@@ -1,0 +1,86 @@
+"""The distribution of a loss, from its transform."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._core.atoms import AtomicMargin
+from .._core.continuous import ContinuousMargin, Row
+from .._core.margin import Cut, Margin
+from .._core.measure import Blend, Measure, Part
+from .._errors import InputError
+from .._types import Numbers
+from . import contour
+from .measure import POINT, SLOPE, TAIL, ContourMeasure, TiltedMeasure
+from .transform import Transform
+
+
+def fourier_margin(transform: Transform) -> Margin:
+    """Return the margin of a transform, with its atom if it has one."""
+    if transform.log_atom == -math.inf:
+        return FourierMargin(transform)
+    rest = FourierMargin(transform) if transform.log_atom < 0 else None
+
+    def atom(rtol: float) -> Measure:
+        return TiltedMeasure(transform, rtol, on_atom=True)
+
+    return AtomicMargin(transform.form, transform.location, atom, transform.log_atom, rest)
+
+
+class FourierMargin(ContinuousMargin):
+    """The law of a loss, given that it is not on its atom."""
+
+    def __init__(self, transform: Transform) -> None:
+        self.transform = transform
+        self.form, self.location, self.residue = transform.form, transform.location, transform.residue
+        self.low, self.high = transform.low, transform.high
+        self._rest = -math.expm1(transform.log_atom)
+        self.mean = transform.mean / self._rest
+        self.spread = transform.spread / math.sqrt(self._rest)
+        self.centre = self.mean if math.isfinite(self.mean) else 0.0
+        self.integrable = transform.edge > 0
+        settings = transform.log_atom, transform.may_bend, transform.least_height, transform.room
+        self.shape = np.array([transform.edge, self.spread, *settings], dtype=float)
+        kernels = transform.kernels
+        self._law = kernels.exponent.address, kernels.slopes.address, transform.parameters, self.shape
+
+    def _mirrored(self) -> Margin:
+        return FourierMargin(self.transform.mirrored())
+
+    def _check_strip(self) -> None:
+        if not self.integrable:
+            raise InputError(
+                "method='fourier' needs an MGF that is finite near 0, and this tail is too heavy "
+                "to have such a strip; use method='mixture'"
+            )
+
+    def beyond(self, y: Numbers, rtol: float) -> Cut:
+        self._check_strip()
+        return super().beyond(y, rtol)
+
+    def worst(self, share: float, rest: float, rtol: float) -> Cut:
+        self._check_strip()
+        return super().worst(share, rest, rtol)
+
+    def row(self, y: float, rtol: float, density: bool = False) -> Row:
+        self._check_strip()
+        found = contour.invert(*self._law, y, rtol / 8, density)
+        return Row(*found[:6], found[6] + min(found[4], self.transform.blur), found[7:])
+
+    def _singular_density(self, y: float) -> float | None:
+        return self.transform.singular_density(y)
+
+    def _tail(self, y: float, row: Row | None, rtol: float) -> Measure:
+        return ContourMeasure(self, y, row or self.row(y, rtol), TAIL, rtol)
+
+    def _point(self, y: float, rtol: float, derivative: bool) -> Measure:
+        return ContourMeasure(self, y, self.row(y, rtol, True), SLOPE if derivative else POINT, rtol)
+
+    def everything(self, rtol: float) -> Measure:
+        whole = TiltedMeasure(self.transform, rtol)
+        if self._rest == 1:
+            return whole
+        atom = TiltedMeasure(self.transform, rtol, on_atom=True)
+        return Blend([Part(1 / self._rest, whole), Part(1 - 1 / self._rest, atom)])

@@ -1,0 +1,209 @@
+"""Conditional moments as weighted sums of tilted moments.
+
+``E[Z (Y − y)₊^j] = j!/(2πi) ∫ exp(K(z) − zy) E_z[Z] z^(−j−1) dz``. With no power of z the
+integral is ``f(y) E[Z | Y = y]``, and with z above, minus the derivative of that in y.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from .._core.continuous import Row
+from .._core.measure import Estimate, Factor, Measure, second_moments
+from .._errors import AccuracyError
+from .._types import EPSILON, Array
+from . import contour
+from .transform import Transform
+
+if TYPE_CHECKING:
+    from .._core.law import Law
+    from .margin import FourierMargin
+
+TAIL, POINT, SLOPE = -1, 0, 1  # the power of z in the integrand
+MOST_REFINEMENTS = 8
+
+
+class Rule(NamedTuple):
+    """``Re weights[0] @ f(z)`` is a conditional mean. The other rows are cruder, to check it."""
+
+    z: Array
+    weights: Array  # fine; twice the step; cut short
+    noise: Array  # a bound on the error of each fine weight
+
+
+# From a rule to the sum under each row of weights, its rounding, and the size that it is held to.
+Summation = Callable[[Rule], tuple[Array, Array, Array] | None]
+
+
+class _FourierMeasure(Measure):
+    def __init__(self, transform: Transform, rtol: float) -> None:
+        super().__init__(transform.form, transform.location, rtol)
+        self.transform = transform
+        self.blur = 0.0  # how much the rounding of the law's parameters can move a moment
+
+    @abstractmethod
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
+        """Return the mean of what `summation` adds up times the factors of Y, and its error."""
+
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        value, error = self._product(factors)
+        scale = abs(value)
+        if error > self.rtol / 8 * scale and any(factor.power % 2 for factor in factors):
+            squares = [self._product([factor._replace(power=2)]) for factor in factors]
+            sizes = (max(v - e, 0.0) ** (f.power / 2) for (v, e), f in zip(squares, factors))
+            scale = max(scale, math.prod(sizes))
+        return Estimate(value, error, scale)
+
+    def _product(self, factors: Sequence[Factor]) -> tuple[float, float]:
+        others = [factor for factor in factors if factor.form is not None]
+
+        def summation(rule: Rule) -> tuple[Array, Array, Array]:
+            ones = np.ones(len(rule.z))
+            values, rounding = self.transform.moment(rule.z, others) if others else (ones, 0 * ones)
+            used = rule.weights[0] != 0
+            sums = (rule.weights[:, used] @ values[used]).real
+            noise = (np.abs(rule.weights[0]) * rounding + rule.noise * np.abs(values))[used].sum()
+            return sums, noise, abs(sums[0])
+
+        found = self._sum(summation, [factor for factor in factors if factor.form is None])
+        assert found is not None
+        value, error = map(float, found)
+        return value, error + self.blur * sum(factor.power for factor in factors) * abs(value)
+
+    def line_means(self, law: Law) -> Estimate:
+        def summation(rule: Rule) -> tuple[Array, Array, Array] | None:
+            if found := self.transform.line_means(law, rule.z, rule.weights):
+                return found[0], _noise(rule) * found[1], np.abs(found[0][0])
+            return None
+
+        if found := self._sum(summation, ()):
+            size = np.abs(found[0])
+            return Estimate(found[0], found[1] + self.blur * size, size)
+        return super().line_means(law)
+
+    def line_products(self, law: Law, centres: Array) -> Estimate:
+        def summation(rule: Rule) -> tuple[Array, Array, Array] | None:
+            if found := self.transform.line_products(law, centres, rule.z, rule.weights):
+                sums, roots = found[0], np.sqrt(found[1])
+                size = np.sqrt(np.abs(sums[0].diagonal()))
+                return sums, _noise(rule) * np.outer(roots, roots), np.outer(size, size)
+            return None
+
+        if found := self._sum(summation, ()):
+            return second_moments(found[0], found[1] + self.blur * np.abs(found[0]))
+        return super().line_products(law, centres)
+
+
+def _noise(rule: Rule) -> float:
+    return float(rule.noise.sum() + 4 * EPSILON * np.abs(rule.weights[0]).sum())
+
+
+class TiltedMeasure(_FourierMeasure):
+    """The law itself, which is its tilt at z = 0, or its atom, which is its tilt at infinity."""
+
+    def __init__(self, transform: Transform, rtol: float, on_atom: bool = False) -> None:
+        super().__init__(transform, rtol)
+        self.on_atom = on_atom
+        z = transform.atom_path if on_atom else np.zeros(1, complex)
+        weights = np.zeros((1, len(z)), complex)
+        weights[0, -1] = 1
+        self.rule = Rule(z, weights, np.zeros(len(z)))
+
+    def _product(self, factors: Sequence[Factor]) -> tuple[float, float]:
+        if self.on_atom:
+            return super()._product(factors)
+        return super()._product([self._spelled_out(factor) for factor in factors])
+
+    def _spelled_out(self, factor: Factor) -> Factor:
+        if factor.form is not None:
+            return factor
+        offset = factor.offset - factor.slope * self.location
+        return Factor(self.form * factor.slope, offset, factor.power)
+
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
+        with np.errstate(all="ignore"):
+            found = summation(self.rule)
+        constant = math.prod(factor.offset**factor.power for factor in own)
+        return found and (constant * found[0][0], abs(constant) * found[1])
+
+
+class ContourMeasure(_FourierMeasure):
+    """The law given a tail or a point, on the contour that gave its probability or density."""
+
+    def __init__(self, margin: FourierMargin, y: float, row: Row, power: int, rtol: float) -> None:
+        super().__init__(margin.transform, rtol)
+        error = row.error if power == TAIL else row.density_error
+        if not error < math.inf:
+            raise AccuracyError("no contour gives a converging integral for this event")
+        self.blur = min(error, margin.transform.blur)
+        self.shape, self.y, self.power = margin.shape, y, power
+        self.path, self.reach = row.detail[:6], row.detail[6]
+        self._nodes: dict[tuple[float, ...], tuple[Array, Array]] = {}
+
+    @np.errstate(all="ignore")
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
+        *_, step, window = self.path
+        reach = self.reach if window < math.inf else self.reach + 3 * step
+        best = None
+        for _ in range(MOST_REFINEMENTS):
+            if (found := summation(self._rule(step, window, reach, own))) is None:
+                return None
+            (fine, coarse, short), noise, size = found
+            stepping, cutting = np.abs(fine - coarse), 8 * np.abs(fine - short)
+            error = np.nan_to_num(stepping + cutting + noise, nan=np.inf)
+            if best is None or np.sum(error) < np.sum(best[1]):
+                best = fine, error
+            goal = np.maximum(self.rtol / (30 if np.ndim(size) == 0 else 3) * size, 2 * noise)
+            if np.any(stepping > goal) and reach / step < contour.MOST_NODES:
+                step /= 2
+            elif np.any(cutting > goal) and reach < 400:
+                window, reach = 2 * window, reach + (math.log(2) if window < math.inf else reach / 2)
+            else:
+                break
+        return best
+
+    def _rule(self, step: float, window: float, reach: float, own: Sequence[Factor]) -> Rule:
+        x, transform = self.path[0], self.transform
+        if (key := (step, window, reach)) not in self._nodes:
+            path, count = (*self.path[:4], step, window), int(reach / step) + 1
+            exponent = transform.kernels.exponent.address
+            arguments = exponent, transform.parameters, self.shape, self.y, path, count
+            self._nodes[key] = contour.nodes(*arguments)
+        (zeta, smooth, atom), (noise, taper, short) = self._nodes[key]
+
+        rules = np.array([taper, taper, short])
+        rules[1, ::2] *= 2
+        rules[1, 1::2] = 0
+        if window == math.inf:
+            rules[2, -max(2, len(zeta) // 20) :] = 0
+        mass = (rules @ (smooth * zeta ** min(self.power, 0))).imag
+        factor, size = self._kernel(zeta, own)
+        base = -1j * rules * factor / mass[:, None]
+        noise = taper * (noise + 2 * EPSILON * np.abs(smooth)) * size / abs(mass[0])
+        if transform.log_atom == -math.inf:
+            return Rule(x * zeta, base * smooth, noise)
+        # The MGF includes the atom, so one more node, at infinity, takes that out again.
+        weights = np.column_stack([base * (smooth + atom), -base @ atom])
+        noise += 2 * EPSILON * np.abs(base[0] * atom)
+        return Rule(np.append(x * zeta, transform.atom_path[-1]), weights, np.append(noise, 0.0))
+
+    def _kernel(self, zeta: Array, own: Sequence[Factor]) -> tuple[Array, Array]:
+        """Return the power of ζ times the transform of the factors of Y, and a bound on that."""
+        x, coefficients = self.path[0], np.ones(1)
+        for factor in own:
+            linear = [factor.offset + factor.slope * self.y, factor.slope / x]
+            for _ in range(factor.power):
+                coefficients = np.convolve(coefficients, linear)
+        if self.power == TAIL:
+            coefficients = np.append(0, coefficients * np.cumprod([1, *range(1, len(coefficients))]))
+            size = polynomial.polyval(1 / np.abs(zeta), np.abs(coefficients))
+            return polynomial.polyval(1 / zeta, coefficients), size
+        first, second = np.append(coefficients, 0)[:2]
+        factor = first + 0 * zeta if self.power == POINT else x * (first * zeta - second)
+        return factor, np.abs(factor)

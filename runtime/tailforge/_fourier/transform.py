@@ -1,0 +1,84 @@
+"""What a family must supply to be inverted: its MGF along a loss, and its tilted moments."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._core.form import Form
+from .._core.measure import Factor
+from .._kernels.lattice import Lattice
+from .._types import EPSILON, Array
+
+if TYPE_CHECKING:
+    from .._core.law import Law
+
+
+class Transform(ABC):
+    """``K(z) = log E exp(zY)`` for the loss ``form·X = location + Y``.
+
+    Tilting by exp(zY) turns the model into a complex-valued law, whose moments are the
+    ν-derivatives of the MGF over the MGF.
+    """
+
+    form: Form
+    location: float = 0.0
+    residue: float = 0.0  # what rounding left out of `location`
+    kernels: ModuleType  # with the callbacks `exponent` and `slopes`
+    parameters: Array  # what the callbacks read
+    room: int = 4  # how many numbers they write
+    mean: float
+    spread: float
+    edge: float  # K is finite on (0, edge)
+    low: float = -math.inf
+    high: float = math.inf
+    log_atom: float = -math.inf  # of an atom at Y = 0
+    atom_path: Array  # points that lead from 0 to where only the atom is left
+    may_bend: bool = True  # whether K is analytic off the real axis
+    least_height: float = 0.0  # below which a small |M(z)| may still revive
+    blur: float = 0.0  # the largest relative uncertainty of a derived parameter
+
+    @abstractmethod
+    def mirrored(self) -> Transform:
+        """Return the transform of −Y."""
+
+    @abstractmethod
+    def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
+        """Return the tilted mean of a product at each node, and a bound on its rounding."""
+
+    def singular_density(self, y: float) -> float | None:
+        """Return the log-density at a point where it cannot be integrated, and None elsewhere."""
+        return None
+
+    def line_means(self, law: Law, z: Array, weights: Array) -> tuple[Array, Array] | None:
+        """Return ``Re weights @ (tilted means)`` and their typical size, if there is a fast way."""
+        return None
+
+    def line_products(
+        self, law: Law, centres: Array, z: Array, weights: Array
+    ) -> tuple[Array, Array] | None:
+        """The same for second moments about `centres`; the size is that of the diagonal."""
+        return None
+
+
+def moment_from_cumulants(
+    kernels: ModuleType, grid: Lattice, cumulants: Sequence[Array], offsets: Array
+) -> tuple[Array, Array]:
+    """Return a mixed moment of shifted variables at each node, and a bound on its rounding.
+
+    The recurrence has positive coefficients, so running it on absolute values, nudged by the
+    size of what was added up, shows how far rounding can carry.
+    """
+    nudge = 1e-6
+    shifted = [cumulants[0] + grid.linear(offsets)[:, None], *cumulants[1:]]
+    runs = tuple(
+        np.concatenate([value, np.abs(value), np.abs(value) + nudge * np.abs(raw)], axis=1)
+        for value, raw in zip(shifted, cumulants)
+    )
+    value, size, nudged = grid.derivative(kernels.moments(runs, grid.pairs)).reshape(3, -1)
+    return value, EPSILON * (grid.order * size.real + 2 * np.abs(nudged - size) / nudge)

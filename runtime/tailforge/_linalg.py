@@ -1,0 +1,26 @@
+"""Factors of positive semi-definite matrices, whatever the units of their rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._types import EPSILON, Array
+
+
+def root(matrix: Array) -> Array:
+    """Return F with ``F F' = matrix`` and as many columns as the matrix has rank."""
+    units = np.sqrt(np.maximum(np.diag(matrix), 0))
+    units[units == 0] = 1
+    values, vectors = np.linalg.eigh(matrix / np.outer(units, units))
+    kept = values > 4 * len(matrix) * EPSILON * max(values[-1], 0)
+    return np.asarray(units[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
+
+
+def rank(matrix: Array) -> int:
+    """Return the rank of a positive semi-definite matrix."""
+    return int(root(matrix).shape[1])
+
+
+def transposed(matrices: Array) -> Array:
+    """Transpose each matrix of a stack."""
+    return np.swapaxes(matrices, -1, -2)

@@ -1,0 +1,154 @@
+"""The generalized hyperbolic law, its named limits, and its other parametrisations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks
+from .._errors import InputError
+from .generators import Normal
+from .law import MixtureLaw
+from .mixing import GIG
+
+Names = Sequence[str] | None
+
+
+class GeneralizedHyperbolic(MixtureLaw):
+    """``mu + W gamma + sqrt(W) N(0, dispersion)`` with ``W ~ GIG(lam, chi, psi)``.
+
+    Scalars give one line, and `dispersion` is then σ². It may be singular. ``chi = 0`` is the
+    variance gamma law, ``psi = 0`` the skew t, and ``chi = psi = inf`` the normal.
+    """
+
+    lam: float
+    chi: float
+    psi: float
+    _mixing: GIG
+
+    def __init__(
+        self, lam: float, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
+    ) -> None:
+        mixing = GIG(lam, chi, psi)
+        self._set(lam=mixing.lam, chi=mixing.chi, psi=mixing.psi, _mixing=mixing, generator=Normal())
+        self._set_lines(mu, dispersion, gamma, names)
+
+    @classmethod
+    def normal(cls, mu: Any, dispersion: Any, names: Names = None) -> Self:
+        """Return the normal law with mean `mu` and covariance `dispersion`."""
+        return cls(0.0, math.inf, math.inf, mu, dispersion, 0.0, names)
+
+    @classmethod
+    def student_t(cls, df: float, mu: Any, dispersion: Any, names: Names = None) -> Self:
+        """Return the Student t law. Its covariance is ``dispersion · df / (df − 2)``."""
+        return cls.skew_t(df, mu, dispersion, 0.0, names)
+
+    @classmethod
+    def skew_t(cls, df: float, mu: Any, dispersion: Any, gamma: Any, names: Names = None) -> Self:
+        """Return the skew t law: ``lam = −df/2``, ``chi = df`` and ``psi = 0``."""
+        df = _checks.positive("df", df)
+        return cls(-df / 2, df, 0.0, mu, dispersion, gamma, names)
+
+    @classmethod
+    def variance_gamma(
+        cls, lam: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
+    ) -> Self:
+        """Return the variance gamma law: ``chi = 0``. ``psi = 2 lam`` gives E[W] = 1."""
+        return cls(lam, 0.0, psi, mu, dispersion, gamma, names)
+
+    @classmethod
+    def nig(cls, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None) -> Self:
+        """Return the normal inverse Gaussian law: ``lam = −1/2``."""
+        return cls(-0.5, chi, psi, mu, dispersion, gamma, names)
+
+    @classmethod
+    def hyperbolic(
+        cls, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
+    ) -> Self:
+        """Return the hyperbolic law in n dimensions: ``lam = (n + 1)/2``."""
+        size = len(_checks.square("dispersion", dispersion))
+        return cls((size + 1) / 2, chi, psi, mu, dispersion, gamma, names)
+
+    @classmethod
+    def from_alpha_beta_delta(
+        cls, lam: float, alpha: float, beta: Any, delta: float, mu: Any, shape: Any = None, names: Names = None
+    ) -> Self:
+        """Convert from Barndorff-Nielsen's parameters. `shape` is the matrix Δ, by default I."""
+        beta, alpha = _checks.vector("beta", beta), _checks.number("alpha", alpha)
+        shape = np.eye(len(beta)) if shape is None else _checks.definite("shape", shape, len(beta))
+        length = abs(float(beta[0])) * math.sqrt(shape[0, 0]) if len(beta) == 1 else math.sqrt(beta @ shape @ beta)
+        if alpha < length * (1 - 1e-15):
+            raise InputError(f"alpha must be at least |beta| = {length:g}, not {alpha:g}")
+        if (delta := _checks.number("delta", delta)) < 0:
+            raise InputError(f"delta must not be negative, and is {delta:g}")
+        psi = (alpha - length) * (alpha + length) if alpha > length * (1 + 1e-15) else 0.0
+        return cls(lam, delta**2, psi, mu, shape, shape @ beta, names)
+
+    def to_alpha_beta_delta(self) -> dict[str, Any]:
+        """Return the arguments of `from_alpha_beta_delta`, with a `shape` of determinant 1."""
+        if self.chi == math.inf or self._root.shape[1] < len(self):
+            raise InputError("a normal law, or a singular dispersion, has no (alpha, beta, delta)")
+        size = math.exp(np.linalg.slogdet(self.dispersion)[1] / len(self))
+        beta = np.linalg.solve(self.dispersion, self.gamma)
+        alpha = math.sqrt((self.psi + self.gamma @ beta) / size)
+        found = {"lam": self.lam, "alpha": alpha, "delta": math.sqrt(self.chi * size)}
+        if len(self) == 1:
+            return found | {"beta": float(beta[0]), "mu": float(self.mu[0])}
+        return found | {"beta": beta, "mu": self.mu, "shape": self.dispersion / size}
+
+    @classmethod
+    def from_alpha_bar(
+        cls, lam: float, alpha_bar: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
+    ) -> Self:
+        """Convert from ``alpha_bar = sqrt(chi psi)`` with E[W] = 1.
+
+        ``alpha_bar = 0`` is the variance gamma law if lam > 0, and the skew t if lam < −1.
+        """
+        lam, alpha_bar = _checks.number("lam", lam), _checks.number("alpha_bar", alpha_bar, infinite=True)
+        if alpha_bar < 0 or (alpha_bar == 0 and -1 <= lam <= 0):
+            raise InputError("alpha_bar must be positive, or zero with lam > 0 or lam < −1")
+        if alpha_bar == 0:
+            chi, psi = (0.0, 2 * lam) if lam > 0 else (-2 * lam - 2, 0.0)
+        else:
+            mean = GIG(lam, alpha_bar, alpha_bar)._mean
+            chi, psi = alpha_bar / mean, alpha_bar * mean
+        return cls(lam, chi, psi, mu, dispersion, gamma, names)
+
+    def to_alpha_bar(self) -> dict[str, Any]:
+        """Return the arguments of `from_alpha_bar`."""
+        if (mean := self._mixing._mean) == math.inf:
+            raise InputError("alpha_bar needs E[W] = 1, but W has no mean when psi = 0 and lam ≥ −1")
+        found = {"lam": self.lam, "alpha_bar": math.sqrt(self.chi) * math.sqrt(self.psi)}
+        return found | {"mu": self.mu, "dispersion": self.dispersion * mean, "gamma": self.gamma * mean}
+
+    @classmethod
+    def from_scipy(cls, frozen: Any) -> Self:
+        """Convert a frozen ``scipy.stats.genhyperbolic`` or ``norminvgauss``."""
+        name = getattr(getattr(frozen, "dist", None), "name", None)
+        shapes = {"genhyperbolic": ["p", "a", "b"], "norminvgauss": ["a", "b"]}.get(str(name))
+        if shapes is None:
+            raise InputError("frozen must be a frozen scipy.stats.genhyperbolic or norminvgauss")
+        given = dict(zip([*shapes, "loc", "scale"], frozen.args)) | frozen.kwds
+        values = {"p": -0.5, "loc": 0.0, "scale": 1.0} | given
+        unit = cls.from_alpha_beta_delta(values["p"], values["a"], values["b"], 1.0, values["loc"])
+        scale = _checks.positive("scale", values["scale"])
+        return unit.replace(dispersion=scale**2, gamma=unit.gamma * scale)
+
+    def to_scipy(self, name: str = "genhyperbolic") -> Any:
+        """Return a frozen ``genhyperbolic`` or ``norminvgauss``, for a law with one line."""
+        import scipy.stats
+
+        _checks.choice("name", name, ("genhyperbolic", "norminvgauss"))
+        if len(self) > 1 or self.chi == 0:
+            raise InputError("scipy's distributions need one line and chi > 0; see marginal()")
+        if name == "norminvgauss" and self.lam != -0.5:
+            raise InputError(f"norminvgauss needs lam = −1/2, not {self.lam:g}")
+        found = self.to_alpha_beta_delta()
+        delta = found["delta"]
+        b = found["beta"] * delta
+        a = math.hypot(b, math.sqrt(self.chi * self.psi))
+        shapes = (a, b) if name == "norminvgauss" else (self.lam, a, b)
+        return getattr(scipy.stats, name)(*shapes, loc=found["mu"], scale=delta)

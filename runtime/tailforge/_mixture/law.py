@@ -1,0 +1,151 @@
+"""Mean-variance mixtures of elliptical laws."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _checks, _linalg
+from .._core.atoms import AtomicMargin
+from .._core.form import Form
+from .._core.law import Law
+from .._core.margin import Margin
+from .._errors import InputError
+from .._fourier.margin import FourierMargin
+from .._types import Array, Numbers
+from . import density, tables
+from .generators import Generator, Normal, Symmetric
+from .margin import MixtureMargin
+from .measure import MixtureMeasure
+from .mixing import GIG, Mixing, as_mixing
+from .projection import Projection
+from .transform import GHTransform
+
+
+class MixtureLaw(Law):
+    """``mu + W gamma + sqrt(W) A Z``, with ``A A' = dispersion`` and a spherical Z."""
+
+    mu: Array
+    dispersion: Array
+    gamma: Array
+    generator: Symmetric
+    _mixing: Mixing
+    _deviations: Array
+    _methods = ("auto", "mixture", "fourier")
+
+    def _set_lines(self, mu: Any, dispersion: Any, gamma: Any, names: Sequence[str] | None) -> None:
+        dispersion = _checks.semidefinite("dispersion", dispersion)
+        size = len(dispersion)
+        mu, gamma = (
+            _checks.vector(name, np.full(size, value) if np.isscalar(value) else value, size)
+            for name, value in (("mu", mu), ("gamma", gamma))
+        )
+        self._set(mu=mu, dispersion=dispersion, gamma=gamma, names=_checks.names(names, size))
+        self._set(_deviations=np.sqrt(dispersion.diagonal()))
+
+    def _margin(self, form: Form, method: str) -> Margin:
+        loss, mixing = Projection.of(self, form), self._mixing
+        if method == "fourier" and not (isinstance(mixing, GIG) and self.generator == Normal()):
+            raise InputError(
+                "method='fourier' needs the MGF of a GIG mixing law with the normal generator; "
+                "use method='mixture'"
+            )
+        atoms = mixing._atoms()
+        if not loss.sigma and (atoms is not None or not loss.gamma):
+            if loss.gamma and atoms is not None and len(atoms[0]) > 1:
+                raise InputError(
+                    "this loss has no dispersion and the mixing law is discrete, so it takes "
+                    "finitely many values: describe it with Scenarios"
+                )
+            everything = partial(MixtureMeasure, loss, -math.inf, tables.beyond)
+            constant = loss.location + loss.gamma * mixing._typical
+            return AtomicMargin(form, constant, everything)
+        if method == "fourier" and isinstance(mixing, GIG):
+            return FourierMargin(GHTransform(loss, mixing))
+        return MixtureMargin(loss)
+
+    @cached_property
+    def _root(self) -> Array:
+        return _linalg.root(self.dispersion)
+
+    def _check_joint(self, what: str) -> None:
+        if len(self) > self.generator._max_dimension:
+            self.generator._check_dimension(self._root.shape[1], what)
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        self._check_joint("the joint law to sample from")
+        w = self._mixing._sample(size, rng)[:, None]
+        z = self.generator._sample(size, self._root.shape[1], rng)
+        return np.asarray(self.mu + w * self.gamma + np.sqrt(w) * (z @ self._root.T))
+
+    def logpdf(self, x: Any) -> Numbers:
+        """Return the log-density of the vector at each point; the last axis runs over the lines.
+
+        With one line, `x` may be a scalar or a plain vector of points.
+        """
+        points = _checks.array("x", x)
+        if len(self) == 1 and (points.ndim < 2 or points.shape[-1] != 1):
+            points = points[..., None]
+        if points.shape[-1:] != (len(self),):
+            raise InputError(f"x must have {len(self)} entries on its last axis, not shape {points.shape}")
+        logs = density.logpdf(self, points.reshape(-1, len(self))).reshape(points.shape[:-1])
+        return logs if logs.ndim else float(logs)
+
+    def pdf(self, x: Any) -> Numbers:
+        """Return the density of the vector at each point."""
+        return np.exp(self.logpdf(x))
+
+    def transform(self, matrix: Any, shift: Any = 0.0, names: Sequence[str] | None = None) -> Self:
+        """Return the law of ``matrix @ lines + shift``, which is a new model."""
+        matrix = np.atleast_2d(_checks.array("matrix", matrix))
+        if matrix.ndim != 2 or matrix.shape[1] != len(self):
+            raise InputError(f"matrix must have {len(self)} columns, not shape {matrix.shape}")
+        shift = _checks.vector("shift", np.full(len(matrix), shift) if np.isscalar(shift) else shift, len(matrix))
+        root = matrix @ self._root
+        mu, gamma = matrix @ self.mu + shift, matrix @ self.gamma
+        return self.replace(mu=mu, dispersion=root @ root.T, gamma=gamma, names=names)
+
+    def marginal(self, lines: Any) -> Self:
+        """Return the law of some of the lines, by number or by name, which is a new model."""
+        kept = [self._index(line) for line in ([lines] if np.isscalar(lines) else lines)]
+        return self.replace(
+            mu=self.mu[kept],
+            dispersion=self.dispersion[np.ix_(kept, kept)],
+            gamma=self.gamma[kept],
+            names=[self.names[k] for k in kept],
+        )
+
+
+class Mixture(MixtureLaw):
+    """``mu + W gamma + sqrt(W) A Z`` with ``A A' = dispersion``, for any W > 0 and spherical Z.
+
+    `mixing` is a `GIG`, `WeightedPoints`, a pair (values, probabilities), or a frozen scipy
+    distribution. `generator` is the law of one coordinate of Z, by default `Normal`.
+    """
+
+    mixing: Any
+
+    def __init__(
+        self,
+        mixing: Any,
+        mu: Any,
+        dispersion: Any,
+        gamma: Any = 0.0,
+        generator: Any = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if callable(generator) and not isinstance(generator, type):
+            generator = Generator(generator)
+        if generator is not None and not isinstance(generator, Symmetric):
+            raise InputError(
+                "generator must be Normal(), StudentT(df), Laplace(), Logistic(), "
+                f"ExponentialPower(p) or Generator(density), not {generator!r}"
+            )
+        internal = as_mixing(mixing)
+        mixing = getattr(internal, "frozen", internal)
+        self._set(mixing=mixing, _mixing=internal, generator=generator or Normal())
+        self._set_lines(mu, dispersion, gamma, names)

@@ -1,0 +1,175 @@
+"""A mixture given an event. All lines together cost only a few scalar integrals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailforge_kernels._jit import kernel
+
+from .._core.measure import Estimate, Factor, Measure
+from .._errors import DivergenceError
+from .._types import EPSILON, Array
+from . import moments, tables
+from .event import Event
+from .moments import Product, Tabulate
+from .projection import Projection, difference
+
+if TYPE_CHECKING:
+    from .._core.law import Law
+
+Variable = tuple[float, float, float, float]  # offset, slope, drift, gamma
+Basis = tuple[list[Variable], Array]
+ONE: Variable = (1.0, 0.0, 0.0, 0.0)
+UNIT_RESIDUAL = Product((2,), *np.zeros((4, 1)), residual=np.ones((1, 1)))
+
+
+class MixtureMeasure(Measure):
+    """`known` holds the tail means of Y and of W with their errors, where those are at hand."""
+
+    def __init__(
+        self, loss: Projection, y: float, tabulate: Tabulate, rtol: float, known: Sequence[float] | None = None
+    ) -> None:
+        super().__init__(loss.form, loss.location, rtol)
+        self.loss, self.y, self.tabulate, self.known = loss, y, tabulate, known
+
+    @cached_property
+    def _event(self) -> Event:
+        return Event(self.loss, self.y)
+
+    def _estimate(self, products: Sequence[Product], tabulate: Tabulate | None = None) -> list[Estimate]:
+        return moments.estimate(self._event, tabulate or self.tabulate, products, self.rtol)
+
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        loss, law = self.loss, self.loss.law
+        nothing = np.zeros(len(law))
+        weights = np.array([nothing if f.form is None else f.form.coefficients for f in factors])
+        own = np.array([f.slope if f.form is None else 0.0 for f in factors])
+        slopes, gammas = weights @ loss.slopes, weights @ law.gamma
+        gammas[np.abs(gammas) <= EPSILON * (np.abs(weights) @ np.abs(law.gamma))] = 0
+        rest = weights - np.outer(slopes, loss.form.coefficients)
+        residual = rest @ law.dispersion @ rest.T
+        kept = residual.diagonal() > 8 * EPSILON * (np.abs(weights) @ law._deviations) ** 2
+        powers = tuple(factor.power for factor in factors)
+        if kept @ np.array(powers) > 1:
+            law._check_joint("this joint moment")
+        product = Product(
+            powers,
+            offset=weights @ law.mu + [factor.offset for factor in factors],
+            slope=slopes + own,
+            drift=difference(gammas, slopes * loss.gamma),
+            gamma=gammas + own * loss.gamma,
+            residual=residual * np.outer(kept, kept),
+        )
+        return self._estimate([product])[0]
+
+    def line_means(self, law: Law) -> Estimate:
+        loss = self.loss
+        if self.known is not None and self.known[3] < self.rtol and self.known[0] < math.inf:
+            y, y_error, w, w_error = self.known
+            if w < math.inf:
+                rounding = 4 * EPSILON
+                errors = rounding, y_error + rounding * abs(y), (w_error + rounding) * w
+                rows = (1, y, w, 0, 0, 0, 0), (0, 0, 0, *errors, 0), (0, 0, 0, 0, 0, 0, w**0.5 / 2)
+                value, error, spread = np.dot(rows, loss.regression)
+                return Estimate(value, error, np.abs(value) + spread)
+        return self._best(self._means_in)
+
+    def _bases(self) -> list[Basis]:
+        """Return ways to write the lines in two variables, each with a row of loadings.
+
+        With Y and W nothing cancels in a far tail. With ``Y − γW`` and W nothing cancels where
+        the skew dominates, and a line without skew stays clear of the moments of W.
+        """
+        loss, mixing = self.loss, (0.0, 0.0, 1.0, 1.0)
+        bases = [([(0.0, 1.0, 0.0, loss.gamma), mixing], [loss.slopes, loss.drifts])]
+        if loss.gamma and loss.sigma:
+            bases.append(([(0.0, 1.0, -loss.gamma, 0.0), mixing], [loss.slopes, loss.law.gamma]))
+        return [
+            ([v for v, row in zip(*basis) if row.any()], np.array(basis[1])[np.any(basis[1], axis=1)])
+            for basis in (bases if self.y > -math.inf else bases[::-1])
+        ]
+
+    def _best(self, attempt: Callable[[Basis], Estimate]) -> Estimate:
+        """Use the first basis that is accurate. Failing that, the caller goes line by line."""
+        found = None
+        for basis in self._bases():
+            try:
+                found = attempt(basis)
+            except DivergenceError:
+                continue
+            if found.holds(self.rtol):
+                break
+        unknown = np.full(len(self.loss.law), np.nan)
+        return found or Estimate(unknown, unknown, unknown)
+
+    def _finite(self, products: Sequence[Product], tabulate: Tabulate | None = None) -> Array:
+        """Return values, errors and sizes, or raise if a moment diverges."""
+        found = np.reshape(self._estimate(products, tabulate) if products else [], (-1, 3)).T
+        if np.isinf(found[0]).any():
+            raise DivergenceError("a moment of the lines diverges")
+        return found
+
+    def _means_in(self, basis: Basis) -> Estimate:
+        variables, loadings = basis
+        law = self.loss.law
+        # A residual has mean zero, but only if it has a mean at all.
+        residual = [replace(UNIT_RESIDUAL, powers=(1,))] * bool(self.loss.residuals.any())
+        means, errors, sizes = self._finite([*map(Product.without_residual, variables), *residual])
+        count = len(variables)
+        value = law.mu + means[:count] @ loadings
+        error = (errors + 4 * EPSILON * sizes)[:count] @ np.abs(loadings) + EPSILON * np.abs(value)
+        spread = np.sqrt(self.loss.residuals) * sizes[count:].sum()
+        if count and variables[0][1]:
+            spread += np.abs(loadings[0]) * min(sizes[0], self.loss.sigma * math.sqrt(law._mixing._typical))
+        return Estimate(value, error, np.abs(value) + spread)
+
+    def line_products(self, law: Law, centres: Array) -> Estimate:
+        if self.loss.residuals.any():
+            self.loss.law._check_joint("the covariance of the lines")
+        return self._best(lambda basis: self._products_in(basis, centres))
+
+    def _products_in(self, basis: Basis, centres: Array) -> Estimate:
+        loss, (variables, loadings) = self.loss, basis
+        plain = tables.at if self.tabulate is tables.slope else self.tabulate
+        means = self._finite([*map(Product.without_residual, variables)], plain)[0]
+        centred = [ONE, *((-mean, *variable[1:]) for mean, variable in zip(means, variables))]
+        loadings = np.vstack([loss.law.mu - centres + means @ loadings, loadings])
+        upper = np.triu_indices(len(centred))
+        products = [Product.without_residual(centred[i], centred[j]) for i, j in zip(*upper)]
+        has_residual = bool(loss.residuals.any())
+        values, errors, sizes = self._finite(products + [UNIT_RESIDUAL] * has_residual)
+        errors = errors + 4 * EPSILON * sizes
+        inner, inner_error = np.zeros((2, len(centred), len(centred)))
+        for matrix, entries in (inner, values), (inner_error, errors):
+            matrix[upper] = matrix[upper[::-1]] = entries[: len(products)]
+        variance, variance_error = (values[-1], errors[-1]) if has_residual else (0.0, 0.0)
+
+        # The residual dispersion is Σ − σ² b b', so the result is Σ plus a matrix of low rank.
+        left = np.vstack([loadings, loss.slopes])
+        right = np.vstack([inner @ loadings, -variance * loss.covariances])
+        matrix = _symmetric_update(loss.law.dispersion, variance, left, right)
+        error = (np.abs(loadings) * (inner_error @ np.abs(loadings))).sum(axis=0)
+        error += variance_error * loss.residuals + 4 * EPSILON * abs(variance) * loss.law._deviations**2
+        return Estimate(matrix, error, np.abs(matrix.diagonal()))
+
+
+@kernel
+def _symmetric_update(matrix: Array, factor: float, left: Array, right: Array) -> Array:
+    """Return ``factor · matrix + left' right``, exactly symmetric, in one pass."""
+    result, update = np.empty(matrix.shape), np.empty(len(matrix))
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            update[j] = 0.0
+        for k in range(len(left)):
+            a, b = left[k, i], right[k, i]
+            for j in range(len(matrix)):
+                update[j] += a * right[k, j] + b * left[k, j]
+        for j in range(len(matrix)):
+            result[i, j] = factor * matrix[i, j] + update[j] / 2
+    return result

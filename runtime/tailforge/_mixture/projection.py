@@ -1,0 +1,143 @@
+"""One linear combination of a mixture's lines: ``location + gamma W + sigma sqrt(W) Z``."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailforge_kernels._jit import helper, kernel
+
+from .._core.form import Form
+from .._types import EPSILON, Array
+
+if TYPE_CHECKING:
+    from .law import MixtureLaw
+
+CANCELLATION = 1e3  # a sum that is this much smaller than its terms is redone in twice the precision
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A loss's own parameters, and the regression of each line on it."""
+
+    law: MixtureLaw
+    form: Form
+    location: float
+    residue: float
+    gamma: float
+    sigma: float
+    covariances: Array  # the dispersion matrix times the weights
+
+    @classmethod
+    def of(cls, law: MixtureLaw, form: Form) -> Projection:
+        """Project a law. A hedge that is perfect up to the rounding of the inputs is exact."""
+        weights = form.coefficients
+        sizes = np.abs(weights)
+        location, residue, gamma = float(weights @ law.mu), 0.0, float(weights @ law.gamma)
+        covariances = law.dispersion @ weights
+        variance = float(weights @ covariances)
+        most_variance, most_gamma = float(sizes @ law._deviations) ** 2, float(sizes @ np.abs(law.gamma))
+        width = math.sqrt(abs(variance) * law._mixing._typical)
+        hedged = CANCELLATION * max(len(law) / 10, 1) * variance < most_variance
+        if hedged:
+            covariances, rest = _products(law.dispersion.copy(), weights.copy())
+            variance = float(_products(np.array([covariances, rest]), weights.copy()).sum())
+        if sizes @ np.abs(law.mu) > CANCELLATION * width or CANCELLATION * abs(gamma) < most_gamma:
+            found = _products(np.array([law.mu, law.gamma]), weights.copy()).tolist()
+            (location, gamma), residue = found[0], found[1][0]
+        gamma = gamma if abs(gamma) > EPSILON * most_gamma else 0.0
+        sigma = math.sqrt(variance) if variance > 4 * EPSILON * most_variance else 0.0
+        return cls(law, form, location, residue, gamma, sigma, covariances)
+
+    def mirrored(self) -> Projection:
+        """Return the projection of minus the loss."""
+        negated = {name: -getattr(self, name) for name in ("location", "residue", "gamma")}
+        return replace(self, form=-self.form, covariances=-self.covariances, **negated)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The regression coefficient b of each line on the loss, given W."""
+        return self.covariances / self.sigma**2 if self.sigma else 0 * self.covariances
+
+    @cached_property
+    def drifts(self) -> Array:
+        """The coefficient c of W in ``line = mu + b Y + c W + residual``."""
+        return difference(self.law.gamma, self.slopes * self.gamma)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The dispersion of each line's residual."""
+        return np.maximum(difference(self.law.dispersion.diagonal(), self.slopes * self.covariances), 0)
+
+    @cached_property
+    def regression(self) -> Array:
+        """The rows mu, b and c, then their absolute values, then the residual deviations."""
+        rows = np.array([self.law.mu, self.slopes, self.drifts])
+        return np.vstack([rows, np.abs(rows), np.sqrt(self.residuals)])
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value of ``Y = loss − location``."""
+        if self.sigma:
+            return -math.inf, math.inf
+        low, high = sorted(self.gamma * w for w in self.law._mixing._support)
+        return low + 0.0, high + 0.0
+
+    @cached_property
+    def spread(self) -> float:
+        """Roughly the width of the bulk of Y."""
+        mixing = self.law._mixing
+        drift = self.gamma * mixing._typical * mixing._width
+        return math.hypot(self.sigma * math.sqrt(mixing._typical), drift)
+
+    def tail_index(self, sign: float = 1.0) -> float:
+        """Return the index of the upper tail of ``sign · Y``."""
+        mixing, gamma = self.law._mixing._tail_index, sign * self.gamma
+        generator = self.law.generator._tail_index if self.sigma else math.inf
+        if gamma == 0:
+            return min(2 * mixing, generator)
+        # Against the drift, a large W helps only if Z is large too.
+        return min(generator, mixing if gamma > 0 else mixing + generator / 2)
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean of Y: infinite if one tail is too heavy, and NaN if both are."""
+        upper, lower = self.tail_index() <= 1, self.tail_index(-1) <= 1
+        if upper or lower:
+            return math.nan if upper and lower else math.inf if upper else -math.inf
+        return self.gamma * self.law._mixing._mean if self.gamma else 0.0
+
+
+def difference(a: Array, b: Array) -> Array:
+    """Return a − b, or exactly zero where that is only rounding."""
+    return np.where(np.abs(a - b) > 8 * EPSILON * np.abs(a), a - b, 0.0)
+
+
+@helper
+def _halves(x: float) -> tuple[float, float]:
+    spread = 134217729.0 * x
+    high = spread - (spread - x)
+    return high, x - high
+
+
+@kernel
+def _products(matrix: Array, vector: Array) -> Array:
+    """Return ``matrix @ vector`` in twice the precision, as a rounded row and what it left out."""
+    result = np.empty((2, len(matrix)))
+    for i in range(len(matrix)):
+        total = lost = 0.0
+        for j in range(len(vector)):
+            (a, b), (c, d) = _halves(matrix[i, j]), _halves(vector[j])
+            term = matrix[i, j] * vector[j]
+            lost += b * d - (((term - a * c) - b * c) - a * d)
+            larger = total + term
+            part = larger - total
+            lost += (total - (larger - part)) + (term - part)
+            total = larger
+        result[0, i] = total + lost
+        result[1, i] = lost - (result[0, i] - total)
+    return result

@@ -1,0 +1,1 @@
+"""The Wishart law and process."""

@@ -1,0 +1,209 @@
+"""The Wishart process, and its law at a date."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _linalg
+from .._core.frozen import Model
+from .._errors import InputError
+from .._types import Array, Seed
+from . import flow, sampling
+from .law import MatrixLaw, admissible
+from .stack import Source, Terms
+from .terms import Dynamics, cholesky
+
+STEPS_PER_TIME_SCALE = 20
+MOST_STEPS = 100_000
+
+
+class WishartProcess(Model):
+    """``dx = (ω + m x + x m') dt + √x dW σ + σ dW' √x``, whose diagonal entries are the lines.
+
+    Give `beta`, for ``ω = beta σ²``, or any `omega` with ``omega − (n − 1) σ²`` positive
+    semi-definite. `sigma` is symmetric positive definite. `x0` defaults to the stationary mean,
+    which needs a stable `m`.
+    """
+
+    m: Array
+    sigma: Array
+    beta: float | None
+    omega: Array
+    x0: Array
+    names: tuple[str, ...]
+    _dynamics: Dynamics
+    _starts_at_mean: bool
+
+    def __init__(
+        self,
+        m: Any,
+        sigma: Any,
+        beta: float | None = None,
+        omega: Any = None,
+        x0: Any = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        m = _checks.square("m", m)
+        sigma = _checks.definite("sigma", sigma, len(m))
+        variance = sigma @ sigma
+        if (beta is None) == (omega is None):
+            raise InputError("give exactly one of beta and omega")
+        if beta is None:
+            omega = _checks.symmetric("omega", omega, len(m))
+            degrees, surplus = _split(omega, sigma)
+        else:
+            degrees, surplus = admissible(beta, len(m), "x0", None), m[:, :0]
+            beta, omega = degrees, _checks.frozen(degrees * variance)
+        self._set(m=m, sigma=sigma, beta=beta, omega=omega, _starts_at_mean=x0 is None)
+        if x0 is None:
+            self._check_stable("the default x0, the stationary mean,")
+            x0 = flow.over(m, omega, math.inf)[1]
+        x0 = _checks.semidefinite("x0", x0, len(m))
+        admissible(degrees, len(m), "x0", x0)
+        dynamics = Dynamics(m, variance, degrees, surplus, x0)
+        self._set(x0=x0, names=_checks.names(names, len(m)), _dynamics=dynamics)
+
+    def _arguments(self) -> dict[str, Any]:
+        derived = {"omega": self.beta is not None, "x0": self._starts_at_mean}
+        return {k: None if derived.get(k) else v for k, v in super()._arguments().items()}
+
+    def _check_stable(self, need: str) -> None:
+        if (rate := flow.decay_rate(self.m)) <= 1e-14 * np.abs(self.m).max():
+            raise InputError(
+                f"m must be stable, with every eigenvalue's real part negative, for {need} "
+                f"to exist; the largest is {-rate + 0.0:.3g}"
+            )
+
+    def at(self, date: float) -> WishartAtDate:
+        """Return the law at a date. ``math.inf`` gives the stationary law.
+
+        Losses at any dates of one process can be added, multiplied and conditioned on.
+        """
+        return WishartAtDate(self, date)
+
+    def without_dependence(self) -> WishartProcess:
+        """Return Da Fonseca and Wong's equivalent process whose lines do not covary locally.
+
+        It has a diagonal σ with the same diagonal of σ², and starts at its own stationary mean.
+        """
+        sigma = np.diag(np.sqrt(self._dynamics.variance.diagonal()))
+        omega = np.diag(self.omega.diagonal()) if self.beta is None else None
+        return WishartProcess(self.m, sigma, self.beta, omega, names=self.names)
+
+    @cached_property
+    def _stacks(self) -> dict[tuple[float, ...], list[Terms]]:
+        return {}
+
+    def _terms(self, dates: tuple[float, ...]) -> list[Terms]:
+        if (found := self._stacks.get(dates)) is None:
+            if len(self._stacks) > 16:
+                self._stacks.clear()
+            found = self._stacks[dates] = self._dynamics.terms(dates)
+        return found
+
+    def _start(self) -> Array:
+        return self.x0
+
+    def sample_paths(
+        self, dates: Any, size: int, rng: Seed = None, *, max_step: float | None = None
+    ) -> Array:
+        """Draw `size` paths at increasing `dates`, as an array of shape (size, dates, n, n).
+
+        The draws are exact when ``ω = β σ²``. Otherwise the rest of ω is added between exact
+        steps of at most `max_step`, with a bias of second order in the step. The default is a
+        twentieth of the interval or of the fastest time scale of m, whichever is shorter.
+        """
+        dates = np.atleast_1d(_checks.array("dates", dates, infinite=True))
+        if dates.ndim != 1 or (dates < 0).any() or (dates[1:] <= dates[:-1]).any():
+            raise InputError("dates must be a vector of increasing times from 0 on")
+        if math.inf in dates:
+            self._check_stable("the stationary law")
+        max_step = None if max_step is None else _checks.positive("max_step", max_step)
+        size, random = _checks.integer("size", size), _checks.generator(rng)
+        start = _linalg.root(self.x0)
+        roots = np.broadcast_to(start, (size, *start.shape))
+        paths = np.empty((size, len(dates), *self.m.shape))
+        for k, span in enumerate(np.diff(dates, prepend=0.0).tolist()):
+            roots = self._advance(roots, span, max_step, random) if span else roots
+            paths[:, k] = roots @ _linalg.transposed(roots) if span else self.x0
+        return paths
+
+    def _advance(
+        self, roots: Array, span: float, max_step: float | None, rng: np.random.Generator
+    ) -> Array:
+        dynamics, count = self._dynamics, 1
+        if span == math.inf:
+            roots = roots[:, :, :0]
+        if dynamics.surplus.size:
+            span = span if span < math.inf else flow.horizon(self.m) / 6
+            fastest = 1 / max(float(np.linalg.norm(self.m, 2)), 1 / span)
+            count = math.ceil(span / (max_step or fastest / STEPS_PER_TIME_SCALE))
+            if count > MOST_STEPS:
+                raise InputError(f"sampling would take {count} steps; give a larger max_step")
+        propagator, scale = flow.over(self.m, dynamics.variance, span / count)
+        factor = cholesky(scale)
+        half = dynamics.surplus * math.sqrt(span / count / 2)
+        half = np.broadcast_to(half, (len(roots), *half.shape))
+        for _ in range(count):
+            centres = np.linalg.solve(factor, propagator) @ np.concatenate([roots, half], axis=2)
+            roots = factor @ sampling.standard_roots(dynamics.beta, centres, rng)
+            roots = np.concatenate([roots, half], axis=2)
+        return roots
+
+
+class WishartAtDate(MatrixLaw):
+    """The law of a `WishartProcess` at one date. Made by `WishartProcess.at`."""
+
+    process: WishartProcess
+    date: float
+
+    def __init__(self, process: WishartProcess, date: float) -> None:
+        date = _checks.number("date", date, infinite=True)
+        if date < 0:
+            raise InputError(f"date must not be negative, and is {date:g}")
+        if date == math.inf:
+            process._check_stable("the stationary law")
+        self._set(process=process, date=date, _date=date, names=process.names)
+        self._set(_identity=process._identity)
+
+    @property
+    def _source(self) -> Source:
+        return self.process
+
+    def mean(self) -> Array:
+        """Return the mean matrix, whose diagonal holds the means of the lines."""
+        propagator, inflow = flow.over(self.process.m, self.process.omega, self.date)
+        return np.asarray(inflow + propagator @ self.process.x0 @ propagator.T)
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self.process.sample_paths([self.date], size, rng)[:, 0]
+
+
+def _split(omega: Array, sigma: Array) -> tuple[float, Array]:
+    """Write ω as ``β σ² + F F'`` with the largest possible β, and return β and F."""
+    n = len(sigma)
+    values, vectors = np.linalg.eigh(np.linalg.solve(sigma, np.linalg.solve(sigma, omega).T))
+    slack = 1e-15 * n * np.abs(values).max() * np.linalg.cond(sigma) ** 2
+    slack = min(slack, 1e-11 * np.abs(values).max())
+    least = np.linalg.solve(sigma, vectors[:, 0])
+    beta = float(least @ omega @ least / ((sigma @ least) ** 2).sum())
+    proportional = values[-1] - values[0] <= slack
+    if proportional:
+        beta = float(np.trace(omega) / (sigma**2).sum())
+    if beta < n - 1 + slack and abs(beta - round(beta)) <= slack:
+        beta = float(round(beta))
+    if beta < n - 1 and not (proportional and beta >= 0 and beta.is_integer()):
+        raise InputError(
+            f"omega − (n − 1) sigma² must be positive semi-definite for the process to exist; "
+            f"omega is only {beta:.6g} times sigma² in one direction, and n − 1 = {n - 1}"
+        )
+    if proportional:
+        return beta, omega[:, :0]
+    units = np.sqrt(omega.diagonal())[:, None]
+    values, vectors = np.linalg.eigh((omega - beta * sigma @ sigma) / units / units.T)
+    return beta, (units * vectors * np.sqrt(np.maximum(values, 0)))[:, 1:]

@@ -1,0 +1,97 @@
+"""Builds the stack of a process at some dates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _linalg
+from .._errors import AccuracyError
+from .._types import EPSILON, Array
+from . import flow
+from .stack import Terms
+
+# The quadrature for a general ω runs over v, with ``age = span / (1 + exp(−v))``. Far tails
+# feel the very young and the very old, so the nodes are graded towards both ends.
+YOUNGEST, OLDEST, FIRST_STEP = -70.0, 36.0, 0.1
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """``dx = (β σ² + F F' + m x + x m') dt + noise``, from `start`."""
+
+    m: Array
+    variance: Array  # σ²
+    beta: float
+    surplus: Array  # F, which has no columns when ω = β σ²
+    start: Array
+
+    def terms(self, dates: tuple[float, ...]) -> list[Terms]:
+        """Return the term that starts at date 0, and those for the surplus of each interval."""
+        spans = np.diff(dates, prepend=0.0).tolist()
+        steps = [flow.over(self.m, self.variance, span) for span in spans]
+        steps = [(propagator, cholesky(scale)) for propagator, scale in steps]
+        blur = self._blur(dates[-1])
+        propagator, factor = steps[0]
+        origin = propagator @ _linalg.root(self.start) if spans[0] < math.inf else self.m[:, :0]
+        found = [Terms(self.beta, *_stacked(factor[None], origin[None], steps, 0), np.zeros(1), blur)]
+        if self.surplus.size:
+            for k, span in enumerate(spans):
+                factors, origins, check = self._arrivals(span)
+                found.append(Terms(0.0, *_stacked(factors, origins, steps, k), check, 8 * blur))
+        return found
+
+    def _blur(self, date: float) -> float:
+        """Unless m is diagonal, its fast modes round off the slow ones, and that accumulates."""
+        if np.count_nonzero(self.m) == np.count_nonzero(self.m.diagonal()):
+            return 2 * EPSILON
+        rate = flow.decay_rate(self.m)
+        memory = min(date, 1 / rate) if rate > 0 else date
+        return EPSILON * (2 + float(np.abs(self.m).max()) * memory)
+
+    def _arrivals(self, span: float) -> tuple[Array, Array, Array]:
+        """Treat the surplus that arrives at each moment as the start of a process with β = 0."""
+        if flow.decay_rate(self.m) > 0:
+            span = min(span, flow.horizon(self.m))
+        youngest = YOUNGEST - math.log1p(span * np.abs(self.m).max())
+        for step in FIRST_STEP / 2.0 ** np.arange(6):
+            v = step * np.arange(int(youngest / step), int(OLDEST / step))
+            ages = span / (1 + np.exp(-v))
+            propagators, scales = flow.flow(self.m, self.variance, ages)
+            origins = propagators @ self.surplus * np.sqrt(step * ages / (1 + np.exp(v)))[:, None, None]
+            check = (-1.0) ** np.arange(len(v))
+            means = origins @ _linalg.transposed(origins)
+            if np.abs(np.tensordot(check, means, 1)).max() < 1e-14 * means.sum(axis=0).max():
+                break
+        check[0] = 4 / step  # stands for all that is younger still
+        return cholesky(scales), origins, check
+
+
+def cholesky(scale: Array) -> Array:
+    """Factor a scale that is positive definite in exact arithmetic."""
+    try:
+        return np.linalg.cholesky(scale)
+    except np.linalg.LinAlgError:
+        raise AccuracyError("the scale at this date is singular to working precision") from None
+
+
+def _stacked(
+    factors: Array, origins: Array, steps: list[tuple[Array, Array]], first: int
+) -> tuple[Array, Array]:
+    """Carry terms that begin in interval `first` through the later dates.
+
+    The factor is block lower triangular, one block of columns for each interval's new noise,
+    so it is exact however close two dates are.
+    """
+    count, n, _ = factors.shape
+    later = steps[first + 1 :]
+    stack = np.zeros((count, len(steps), n, n * (len(later) + 1)))
+    stack[:, first, :, :n] = factors
+    for k, (propagator, factor) in enumerate(later, 1):
+        stack[:, first + k] = propagator @ stack[:, first + k - 1]
+        stack[:, first + k, :, k * n : (k + 1) * n] = factor
+    centre = np.zeros((count, stack.shape[-1], origins.shape[-1]))
+    centre[:, :n] = np.linalg.solve(factors, origins)
+    return stack.reshape(count, len(steps) * n, -1), centre

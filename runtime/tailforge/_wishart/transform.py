@@ -1,0 +1,188 @@
+"""The Wishart MGF along a loss, and the moments of the tilted law."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailforge_kernels import wishart_base
+
+from .._core.form import Form
+from .._core.measure import Factor
+from .._fourier.transform import Transform, moment_from_cumulants
+from .._kernels import store
+from .._kernels.lattice import lattice
+from .._linalg import transposed
+from .._types import Array
+from .spectrum import Spectrum, diagonalise
+from .stack import Source, Terms
+
+if TYPE_CHECKING:
+    from .._core.law import Law
+
+CHUNK = 2**16  # complex numbers in one working array, which keeps memory bounded and in cache
+
+Dates = tuple[float, ...]
+
+
+class WishartTransform(Transform):
+    """``tr[θx]``, summed over the dates of a form."""
+
+    kernels = wishart_base
+
+    def __init__(self, source: Source, form: Form, known: dict[Dates, list[Spectrum]] | None = None):
+        self.source, self.form, self._known = source, form, known or {}
+        self.size = len(next(iter(form.parts.values())))
+        self.location = self._certain_part(form)
+        self.dates = _random_dates([form])
+        tables = [spectrum.parameters() for spectrum in self._spectra(self.dates)]
+        table = np.concatenate([np.empty((0, 5)), *tables])
+        table = table[np.argsort(np.abs(table[:, 0]))]
+        eigenvalues, betas, deltas, _, blurs = table.T
+        rounding = max((terms.blur for terms in self._terms(self.dates)), default=0.0)
+        self.parameters = np.append([len(table), rounding], table)
+        self._table = table
+        if not betas.any():
+            self.log_atom = -float(deltas.sum()) / 2
+            self.atom_path = np.array([1e150j / np.abs(eigenvalues).min() if len(table) else 0j])
+        if not len(table):
+            return
+        largest = np.abs(eigenvalues[-1])
+        self.mean = float(eigenvalues @ (betas + deltas))
+        self.spread = largest * math.sqrt((eigenvalues / largest) ** 2 @ (2 * betas + 4 * deltas))
+        top = float(eigenvalues.max())
+        self.edge, self.high = (0.5 / top, math.inf) if top > 0 else (math.inf, 0.0)
+        self.low = -math.inf if eigenvalues.min() < 0 else 0.0
+        self.blur = float(blurs.max())
+
+    def mirrored(self) -> Transform:
+        known = {
+            dates: [replace(each, eigenvalues=-each.eigenvalues) for each in spectra]
+            for dates, spectra in list(self._known.items())
+            if dates == self.dates
+        }
+        return WishartTransform(self.source, -self.form, known)
+
+    def _certain_part(self, form: Form) -> float:
+        return float((form.parts[0.0] * self.source._start()).sum()) if 0.0 in form.parts else 0.0
+
+    def _stacked(self, form: Form, dates: Dates) -> Array:
+        matrix = np.zeros((len(dates) * self.size,) * 2)
+        for k, date in enumerate(dates):
+            block = slice(k * self.size, (k + 1) * self.size)
+            matrix[block, block] = form.parts.get(date, 0.0)
+        return matrix
+
+    def _terms(self, dates: Dates) -> list[Terms]:
+        return self.source._terms(dates) if dates else []
+
+    def _spectra(self, dates: Dates) -> list[Spectrum]:
+        if dates not in self._known:
+            theta = self._stacked(self.form, dates)
+            self._known[dates] = [diagonalise(each, theta) for each in self._terms(dates)]
+        return self._known[dates]
+
+    def singular_density(self, y: float) -> float | None:
+        """At zero, the density behaves like ``|y|^(power − 1)``, with half the total β as power."""
+        if y != 0:
+            return None
+        eigenvalues, betas, deltas, checks, _ = self._table.T
+        power = betas.sum() / 2
+        if self.low < 0 < self.high:
+            return math.inf if power <= 1 and not checks.any() else None
+        if checks.any() or power != 1:
+            return math.inf if power < 1 and not checks.any() else -math.inf
+        return -float(betas @ np.log(2 * np.abs(eigenvalues)) + deltas.sum()) / 2
+
+    def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
+        forms = [factor.form for factor in factors if factor.form is not None]
+        grid = lattice(tuple(factor.power for factor in factors))
+        kernels = store.of_order("wishart", grid.order)
+        dates = _random_dates([self.form, *forms])
+        directions = np.array([self._stacked(form, dates) for form in forms], dtype=complex)
+        rows = np.flatnonzero(directions.any(axis=(0, 1)))
+        series = grid.linear(directions[:, rows][:, :, rows])
+
+        cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
+        for spectrum in self._spectra(dates):
+            count = len(spectrum.eigenvalues)
+            for part in _chunks(len(z), count * max(series.size, len(rows) * spectrum.basis.shape[2])):
+                batch = len(z[part]) * count
+                scale, noncentrality = (
+                    np.ascontiguousarray(matrices).reshape(1, batch, len(rows), len(rows))
+                    for matrices in spectrum.tilted(z[part], rows)
+                )
+                direction = np.repeat(series[:, None], batch, axis=1)
+                found = kernels.cumulants(spectrum.beta, scale, noncentrality, direction, grid.pairs)
+                cumulants[:, :, part] += np.reshape(found, (len(found), grid.size, -1, count)).sum(3)
+        offsets = [f.offset + self._certain_part(form) for f, form in zip(factors, forms)]
+        return moment_from_cumulants(kernels, grid, list(cumulants), np.array(offsets))
+
+    def _lines(self, law: Law) -> tuple[list[Spectrum], Array] | None:
+        """Return the spectra that cover a law's date, and the rows of the stack that are its."""
+        (date,) = law._form(np.zeros(1)).parts
+        if date == 0:
+            return None
+        dates = tuple(sorted({*self.dates, date}))
+        return self._spectra(dates), dates.index(date) * self.size + np.arange(self.size)
+
+    def line_means(self, law: Law, z: Array, weights: Array) -> tuple[Array, Array] | None:
+        """The means are linear in S and N, so those are integrated first: O(n²) a node."""
+        if (lines := self._lines(law)) is None:
+            return None
+        spectra, rows = lines
+        # One more row, the tilt at the first node, gives the size of what is added up.
+        weights = np.vstack([weights, np.eye(1, len(z))])
+        means = np.zeros((len(weights), self.size))
+        for spectrum in spectra:
+            basis, r = spectrum.basis[:, rows], spectrum.shrinkage(z).transpose(1, 2, 0)
+            scale = (basis**2 @ (r @ weights.T).real).sum(axis=0).T
+            noncentrality = np.zeros_like(scale)
+            if spectrum.centre.size:
+                centre = spectrum.centre @ transposed(spectrum.centre)
+                parts = np.ascontiguousarray(r).view(float)
+                for k, row in enumerate(weights):
+                    mixed = np.ascontiguousarray((r * row).conj()).view(float) @ transposed(parts)
+                    noncentrality[k] = np.einsum("tij,tij->i", basis @ (mixed * centre), basis)
+            scale = np.ascontiguousarray(scale)
+            means += wishart_base.line_means(spectrum.beta, scale + 0j, np.ascontiguousarray(noncentrality) + 0j).real
+        return means[:-1], np.abs(means[-1]) + np.abs(means[0])
+
+    def line_products(
+        self, law: Law, centres: Array, z: Array, weights: Array
+    ) -> tuple[Array, Array] | None:
+        if (lines := self._lines(law)) is None:
+            return None
+        spectra, rows = lines
+        n, checks = self.size, np.vstack([weights, np.eye(1, len(z))])
+        means, total = np.zeros((len(z), n), complex), np.zeros((len(checks), n, n))
+        for spectrum in spectra:
+            count = len(spectrum.eigenvalues)
+            for part in _chunks(len(z), count * n * spectrum.basis.shape[2]):
+                matrices = [
+                    np.ascontiguousarray(transposed(each)).reshape(-1, n, n)
+                    for each in spectrum.tilted(z[part], rows)
+                ]
+                diagonals = (each.diagonal(axis1=1, axis2=2).copy() for each in matrices)
+                found = wishart_base.line_means(spectrum.beta, *diagonals)
+                means[part] += found.reshape(-1, count, n).sum(axis=1)
+                repeated = np.ascontiguousarray(checks[:, part].repeat(count, axis=1))
+                wishart_base.add_line_covariances(spectrum.beta, *matrices, repeated, total)
+        shifted = means - centres
+        sums = total[:-1] + ((shifted.T * weights[:, None, :]) @ shifted).real
+        share = np.abs(weights[0]) / np.abs(weights[0]).sum()
+        size = total[-1].diagonal() + share @ (np.abs(shifted) * (np.abs(shifted) + np.abs(means)))
+        return (sums + transposed(sums)) / 2, size
+
+
+def _random_dates(forms: Sequence[Form]) -> Dates:
+    return tuple(sorted({d for form in forms for d, part in form.parts.items() if d and part.any()}))
+
+
+def _chunks(nodes: int, per_node: int) -> list[slice]:
+    length = max(CHUNK // max(per_node, 1), 1)
+    return [slice(start, start + length) for start in range(0, nodes, length)]
