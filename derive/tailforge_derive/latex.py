@@ -10,7 +10,10 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 LINE_WIDTH = 62  # in characters of average width; a line of the book holds about 85
-_GREEK = "beta|chi|Delta|delta|gamma|kappa|lambda|mu|nu|psi|rho|Sigma|sigma|theta|varsigma"
+_GREEK = (
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|varsigma|tau|"
+    "phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Sigma|Phi|Psi|Omega"
+)
 _NAME = re.compile(rf"(?P<stem>[A-Za-z]|{_GREEK})(?P<index>(_?\d+)(_\d+)*)?")
 _ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
@@ -52,6 +55,9 @@ class _Printer(LatexPrinter):
         return symbol(expr.name)
 
     _print_MatrixSymbol = _print_Dummy = _print_Symbol
+
+    def _print_AppliedUndef(self, expr: sp.Function, exp: str | None = None) -> str:
+        return f"{symbol(type(expr).__name__)}({', '.join(map(self._print, expr.args))})"
 
     def _print_Identity(self, expr: sp.Identity) -> str:
         return "I"

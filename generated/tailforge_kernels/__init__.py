@@ -1,4 +1,4 @@
-# seal: 35384c705f7e73d6
+# seal: 3c0bc417f8b31390
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "0cab06f14117fe72"
+STAMP = "a40b8c9efe41df7a"

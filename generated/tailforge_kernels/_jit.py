@@ -1,4 +1,4 @@
-# seal: 26e16673bd9c5494
+# seal: efe601a12b2c1000
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

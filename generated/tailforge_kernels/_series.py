@@ -1,4 +1,4 @@
-# seal: 4645e32eb3809847
+# seal: 204462ddd03841d5
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: eade63713ae64468
+# seal: 1fd4cee79db42918
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 

@@ -1,4 +1,4 @@
-# seal: 024c6ee3b26c9e67
+# seal: bb551369584117fd
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

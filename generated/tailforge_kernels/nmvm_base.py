@@ -1,4 +1,4 @@
-# seal: 12bfe307dffecdb0
+# seal: 296040d9f0d0906d
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 
@@ -42,7 +42,7 @@ def normal_tail(kappa: float, unused: float, also_unused: float, none: Array, ou
     if kappa < 6:
         density = PEAK * math.exp(-kappa * kappa / 2)
         J_0 = math.erfc(kappa * ROOT_HALF) / 2
-        J_1 = -J_0*kappa + density
+        J_1 = density - J_0*kappa
         out[0], out[1], out[2], out[3] = 0.0, density, J_0, J_1
     else:
         ratio = converged_ratio(1, kappa)

@@ -1,4 +1,4 @@
-# seal: fbc3e404ebd6a4cf
+# seal: 55837c31c354478d
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

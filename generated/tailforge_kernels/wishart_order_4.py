@@ -1,4 +1,4 @@
-# seal: 63634c36d0af75f1
+# seal: f22dfb11f1b43325
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

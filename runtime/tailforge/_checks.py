@@ -52,6 +52,8 @@ def number(name: str, value: Any, *, infinite: bool = False) -> float:
     """Return one real number."""
     if type(value) is float and math.isfinite(value):
         return value
+    if isinstance(value, bool):
+        raise InputError(f"{name} must be a number, not {value}")
     result = array(name, value, infinite=infinite)
     if result.ndim:
         raise InputError(f"{name} must be one number, not an array of shape {result.shape}")

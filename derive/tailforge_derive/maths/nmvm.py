@@ -18,6 +18,7 @@ from .indices import Powers, at_zero, derivatives, indexed, linear_form, quadrat
 
 x, w = sp.symbols("x w")
 kappa = sp.Symbol("kappa")
+density = Notation("density", r"G_{0}(\kappa)")
 
 
 class _Generator(sp.Function):
@@ -51,9 +52,9 @@ def stein(
     return total + sum(c * boundary(weight) for (weight,), c in edge)
 
 
-def _excess_identity(power: int, name: Callable[[int, int], sp.Expr], density: sp.Expr) -> sp.Expr:
+def _excess_identity(power: int, name: Callable[[int, int], sp.Expr], edge: sp.Expr) -> sp.Expr:
     """Stein's identity for the excess ``Z − κ``, which has mean −κ and starts at 0."""
-    return stein(power, -kappa, sp.S.One, sp.S.Zero, lambda i, k, _: name(i, k), lambda _: density)
+    return stein(power, -kappa, sp.S.One, sp.S.Zero, lambda i, k, _: name(i, k), lambda _: edge)
 
 
 @cache
@@ -72,7 +73,7 @@ def cumulative_excess(order: int) -> Formula:
 
 
 def _normal_identity(power: int) -> sp.Expr:
-    return _excess_identity(power, lambda _, k: indexed("J", (k,)), sp.Symbol("density"))
+    return _excess_identity(power, lambda _, k: indexed("J", (k,)), density)
 
 
 @cache
@@ -89,7 +90,7 @@ def normal_ratios() -> Formula:
     j = [indexed("J", (n,)) for n in range(3)]
     general = _normal_identity_of_any_power(k)
     step = general.subs({j[0]: 1, j[1]: ratio, j[2]: ratio * above})
-    last = _normal_identity(0).subs({"density": 1, j[0]: mills, j[1]: mills * ratio})
+    last = _normal_identity(0).subs({density: 1, j[0]: mills, j[1]: mills * ratio})
     return Formula(
         "Ratios of normal excess moments",
         (Equation(ratio, sp.solve(step, ratio)[0]), Equation(mills, sp.solve(last, mills)[0])),
@@ -98,8 +99,8 @@ def normal_ratios() -> Formula:
 
 def _normal_identity_of_any_power(k: sp.Symbol) -> sp.Expr:
     """The normal identity for any power k ≥ 1, with ``J_0, J_1, J_2`` for orders k − 1 to k + 1."""
-    density = sp.exp(-((x + kappa) ** 2) / 2)
-    polynomial = sp.Poly(sp.expand(x * sp.log(x**k * density).diff(x).simplify()), x)
+    shape = sp.exp(-((x + kappa) ** 2) / 2)
+    polynomial = sp.Poly(sp.expand(x * sp.log(x**k * shape).diff(x).simplify()), x)
     return sum(c * indexed("J", power) for power, c in polynomial.terms())
 
 

@@ -9,7 +9,6 @@ import sympy as sp
 
 from ..formula import Equation, Formula
 from ..latex import Notation
-from . import moments
 from .indices import Powers, at_zero, derivatives, dummies, indexed, per_direction, up_to
 from .traces import Inverse, LogDet, Trace, Word, canonical, matrix, rewrite, traces
 
@@ -45,13 +44,6 @@ def cumulants(powers: Powers, dates: Powers | None = None) -> Formula:
         for index in up_to(powers)
     )
     return Formula("Cumulants of the tilted Wishart law", equations, _notation(bool(dates)))
-
-
-def mgf_derivative(powers: Powers, dates: Powers | None = None) -> Formula:
-    """``∂^powers M / M``: the cumulants, then the moments built from them."""
-    first = cumulants(powers, dates)
-    equations = first.equations + moments.from_cumulants(powers).equations
-    return Formula("Derivatives of the Wishart MGF", equations, first.where)
 
 
 def _reduced(derivative: sp.Expr, date_of: dict[sp.Expr, int]) -> sp.Expr:

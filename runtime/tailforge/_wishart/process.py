@@ -171,6 +171,11 @@ class WishartAtDate(MatrixLaw):
         self._set(process=process, date=date, _date=date, names=process.names)
         self._set(_identity=process._identity)
 
+    def replace(self, **changes: Any) -> WishartAtDate:
+        """Return the law at another `date`, or with some of the process's arguments changed."""
+        process, date = changes.pop("process", self.process), changes.pop("date", self.date)
+        return WishartAtDate(process.replace(**changes) if changes else process, date)
+
     @property
     def _source(self) -> Source:
         return self.process

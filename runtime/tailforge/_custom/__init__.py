@@ -1,0 +1,1 @@
+"""A law given by its cumulant generating function."""

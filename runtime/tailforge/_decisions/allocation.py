@@ -1,0 +1,77 @@
+"""Splits capital between lines."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._core.conditional import Conditional, finite
+from .._core.law import Law, checked_law
+from .._core.polynomial import check_same_model
+from .._errors import InputError
+from .._types import RTOL, Array
+from .sensitivities import sensitivities
+
+PRINCIPLES = ("es", "var", "tail-covariance")
+
+
+def allocate(
+    law: Law,
+    level: float,
+    principle: str = "es",
+    *,
+    weights: Any = None,
+    budget: float | None = None,
+    rtol: float = RTOL,
+) -> Array:
+    """Return the capital of each line of ``law.total(weights)``.
+
+    ``"es"`` and ``"var"`` are Euler's allocations, which sum to those measures.
+    ``"tail-covariance"`` splits ES in proportion to each line's tail covariance with the total.
+    With `budget`, the same proportions split that amount instead.
+    """
+    _checks.choice("principle", principle, PRINCIPLES)
+    loss = checked_law(law).total(weights)
+    if principle == "var":
+        held = law._weights(loss._form)
+        shares = held * sensitivities(law, held, level, "var", rtol=rtol).gradient
+    else:
+        tail = loss.tail(level=_checks.level(level), rtol=rtol)
+        shares = tail.contributions(1 if principle == "es" else 2)
+        if principle == "tail-covariance" and budget is None:
+            budget = tail.mean()
+    if budget is None:
+        return np.asarray(shares)
+    if not abs(finite(shares).sum()) > 1e-6 * np.abs(shares).sum():
+        raise InputError(f"the {principle} shares sum to zero, so they give no proportions")
+    return np.asarray(_checks.number("budget", budget) * shares / shares.sum())
+
+
+def allocate_mean_variance(law: Law, tail: Conditional, budget: float, risk_aversion: float) -> Array:
+    """Return the capital p, summing to `budget`, that is best by Xu and Mao's criterion.
+
+    It minimises the mean of ``Σ (line − p)²`` in `tail`, plus `risk_aversion` times its variance.
+    `tail` may belong to any loss of the same model.
+    """
+    if not isinstance(tail, Conditional):
+        raise InputError(f"tail must come from loss.tail(...), and is a {type(tail).__name__}")
+    check_same_model(checked_law(law), tail._loss._law)
+    budget, aversion = _checks.number("budget", budget), _checks.number("risk_aversion", risk_aversion)
+    if aversion < 0:
+        raise InputError(f"risk_aversion must not be negative, and is {aversion:g}")
+
+    def solve(event: Conditional) -> Array:
+        # With D the centred lines and d = p − mean, the criterion is, up to a constant,
+        # |d|² + 4 aversion (d' Cov(D) d − d' E[D |D|²]).
+        means = finite(event.expect(law))
+        matrix, pull = np.eye(len(law)), np.zeros(len(law))
+        if aversion:
+            matrix += 4 * aversion * event._line_covariance(law)
+            skews = event._measure.line_skews(law, means).checked("a third moment", event._rtol)
+            pull = 2 * aversion * finite(skews)
+        free, spread = np.linalg.solve(matrix, np.column_stack([pull, np.ones(len(law))])).T
+        return np.asarray(means + free + spread * (budget - means.sum() - free.sum()) / spread.sum())
+
+    return np.asarray(tail._each(solve))

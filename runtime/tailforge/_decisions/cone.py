@@ -1,0 +1,66 @@
+"""Solvency cones: which positions count as no worse than nothing."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .. import _checks
+from .._core.frozen import Frozen
+from .._errors import InputError
+from .._types import Array
+from .polyhedra import extreme_rays
+
+
+class Cone(Frozen):
+    """All non-negative combinations of the rows of `generators`.
+
+    It must contain every position that is non-negative in each market, and not every position.
+    """
+
+    generators: Array
+
+    def __init__(self, generators: Any) -> None:
+        generators = _checks.array("generators", generators)
+        if generators.ndim != 2 or not generators.size:
+            raise InputError(f"generators must be a matrix, one row each, not of shape {generators.shape}")
+        self._set(generators=_checks.frozen(generators))
+        lengths = np.linalg.norm(generators, axis=1, keepdims=True)
+        for market, unit in enumerate(np.eye(generators.shape[1])):
+            if nnls((generators / np.where(lengths, lengths, 1)).T, unit)[1] > 1e-9:
+                raise InputError(
+                    f"a solvency cone must contain the orthant, but the generators do not span "
+                    f"one unit in market {market}; add the row {unit.tolist()}"
+                )
+        if not len(self.normals):
+            raise InputError("the generators span the whole space, so every position would be solvent")
+
+    @classmethod
+    def orthant(cls, dimension: int) -> Self:
+        """Return the cone in which nothing can move between markets."""
+        return cls(np.eye(_checks.integer("dimension", dimension, 1)))
+
+    @classmethod
+    def from_generators(cls, rows: Any) -> Self:
+        """Return the cone that the rows span."""
+        return cls(rows)
+
+    @classmethod
+    def transaction_costs(cls, matrix: Any) -> Self:
+        """Return the cone in which a unit sent from market i arrives in j as ``1 − matrix[i, j]``."""
+        costs = _checks.square("matrix", matrix)
+        if costs.min() < 0 or costs.max() > 1 or costs.diagonal().any():
+            raise InputError("matrix must hold costs between 0 and 1, and zeros on its diagonal")
+        units = np.eye(len(costs))
+        transfers = [units[i] - (1 - costs[i, j]) * units[j] for i, j in np.argwhere(units == 0)]
+        return cls([*units, *transfers])
+
+    @cached_property
+    def normals(self) -> Array:
+        """The extreme rays of the dual cone, one row each, scaled to sum to 1."""
+        binding = self.generators[(self.generators < 0).any(axis=1)]
+        rays = extreme_rays(np.eye(self.generators.shape[1]), binding)
+        return _checks.frozen(rays[np.lexsort(-rays.T[::-1])] + 0.0)

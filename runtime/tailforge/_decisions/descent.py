@@ -1,0 +1,110 @@
+"""Minimises the ES of a continuous law, and proves that the result is the minimum.
+
+SLSQP with the exact gradient finds which bounds bind, and Newton's method with the exact
+Hessian finishes. Where ES has a kink, as at a riskless position, cutting planes take over.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
+
+from .._core.law import Law
+from .._errors import AccuracyError, InputError, TailforgeError
+from .._types import Array
+from .constraints import TIGHT, UNBOUNDED, Constraints
+from .sensitivities import Sensitivities
+
+LEVERAGE = 1e5  # weights beyond this many budgets are taken as a sign of an unbounded problem
+OPTIMALITY = 1e-8  # of the gradient along the constraints, or of the gap, relative to the gradient
+
+
+class _Objective:
+    """ES in units of a typical gradient. Remembers each gradient g, since ``ES(v) ≥ g·v``."""
+
+    def __init__(self, law: Law, level: float) -> None:
+        self.law, self.level, self.unit = law, level, 0.0
+        self.cuts: list[Array] = []
+
+    def at(self, weights: Array) -> Sensitivities:
+        found = Sensitivities(self.law, self.law.total(weights).tail(level=self.level, rtol=1e-9), "es")
+        self.unit = self.unit or float(np.abs(found.gradient).max()) or 1.0
+        self.cuts.append(found.gradient / self.unit)
+        return found
+
+    def __call__(self, weights: Array) -> tuple[float, Array]:
+        return self.at(weights).value / self.unit, self.cuts[-1]
+
+
+def minimise(law: Law, level: float, limits: Constraints) -> Array:
+    """Return the optimal weights, in the constraints' unit."""
+    objective = _Objective(law, level)
+    start = np.clip(limits.matrix.T @ limits.targets, limits.lower, limits.upper)
+    objective(start + (not start.any()))
+    reach = LEVERAGE * max(1.0, np.abs(start).max())
+    box = Bounds(np.maximum(limits.lower, -reach), np.minimum(limits.upper, reach))
+    equalities = LinearConstraint(limits.matrix, limits.targets, limits.targets)
+    options = {"ftol": 1e-13, "maxiter": 200 + 5 * len(law)}
+    weights = minimize(
+        objective, start, jac=True, method="SLSQP", bounds=box, constraints=equalities, options=options
+    ).x
+    if np.abs(weights).max() > reach / 100:
+        _check_bounded(objective, weights, limits)
+    polished = _newton(objective, weights, limits)
+    return _cutting_planes(objective, weights, limits) if polished is None else polished
+
+
+def _check_bounded(objective: _Objective, weights: Array, limits: Constraints) -> None:
+    """ES is subadditive, so it falls without end along any admissible direction of negative ES."""
+    direction = weights / np.abs(weights).max()
+    free = np.where(direction > 0, limits.upper == np.inf, limits.lower == -np.inf)
+    rows = limits.matrix[:, free]
+    direction[~free] = 0
+    direction[free] -= np.linalg.lstsq(rows, rows @ direction[free])[0]
+    if objective(direction)[0] < 0:
+        raise InputError(UNBOUNDED)
+
+
+def _newton(objective: _Objective, weights: Array, limits: Constraints) -> Array | None:
+    """Return a point that meets the Karush-Kuhn-Tucker conditions, if one is near."""
+    rows = limits.matrix
+    at_lower, at_upper = weights <= limits.lower + 1e-9, weights >= limits.upper - 1e-9
+    for _ in range(12):
+        weights = np.where(at_lower, limits.lower, np.where(at_upper, limits.upper, weights))
+        free, found = ~(at_lower | at_upper), objective.at(weights)
+        gradient, missed = objective.cuts[-1], limits.targets - rows @ weights
+        reduced = gradient - rows.T @ np.linalg.lstsq(rows[:, free].T, gradient[free])[0]
+        leaving = (at_lower ^ at_upper) & (np.where(at_lower, -reduced, reduced) > OPTIMALITY)
+        stationary = np.abs(reduced[free]).max(initial=0) <= OPTIMALITY / 10
+        if stationary and not leaving.any() and np.abs(missed).max() < 1e-12:
+            return weights
+        at_lower, at_upper, free = at_lower & ~leaving, at_upper & ~leaving, free | leaving
+        try:
+            hessian = found.hessian[np.ix_(free, free)] / objective.unit
+        except TailforgeError:
+            return None
+        system = np.block([[hessian, rows[:, free].T], [rows[:, free], np.zeros((len(rows),) * 2)]])
+        weights[free] += np.linalg.lstsq(system, np.append(-reduced[free], missed))[0][: free.sum()]
+        at_lower, at_upper = at_lower | (weights < limits.lower), at_upper | (weights > limits.upper)
+    return None
+
+
+def _cutting_planes(objective: _Objective, best: Array, limits: Constraints) -> Array:
+    """Tighten the lower bound ``max g·v`` until it meets the best ES found."""
+    lines, radius = len(best), max(1.0, np.abs(best).max())
+    feasible = np.abs(limits.matrix @ best - limits.targets).max() < 1e-9 * radius
+    least = objective(best)[0] if feasible else np.inf
+    rows = np.column_stack([limits.matrix, np.zeros(len(limits.matrix))])
+    for _ in range(100 + 30 * lines):
+        box = [*zip(np.maximum(limits.lower, best - radius), np.minimum(limits.upper, best + radius))]
+        cuts = np.column_stack([objective.cuts, -np.ones(len(objective.cuts))])
+        costs, zeros = np.append(np.zeros(lines), 1.0), np.zeros(len(cuts))
+        model = linprog(costs, cuts, zeros, rows, limits.targets, [*box, (None, None)], options=TIGHT)
+        if not model.success:
+            break
+        if (value := objective(model.x[:-1])[0]) < least:
+            best, least = model.x[:-1], value
+        if least - model.fun <= OPTIMALITY * radius:
+            return best
+    _check_bounded(objective, best, limits)
+    raise AccuracyError("the optimiser could not show that it had reached the least ES")

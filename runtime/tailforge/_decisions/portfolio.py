@@ -1,0 +1,96 @@
+"""Portfolios of least expected shortfall."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+
+from .. import _checks
+from .._core.conditional import finite
+from .._core.law import Law, checked_law
+from .._errors import AccuracyError, InputError
+from .._types import Array
+from . import descent
+from .constraints import TIGHT, UNBOUNDED, Constraints, mean_range
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """Optimal weights, and the risk and the mean of their loss."""
+
+    weights: Array
+    expected_shortfall: float
+    value_at_risk: float
+    mean: float
+
+
+def optimize_portfolio(
+    law: Law, level: float, *, budget: float = 1.0, target_mean: float | None = None, bounds: Any = None
+) -> Portfolio:
+    """Return the weights of least ES that sum to `budget` and have the mean loss `target_mean`.
+
+    A mean return of 2% is a `target_mean` of −0.02. `bounds` is one pair (lower, upper), a pair
+    for each line, or a dict of pairs by name; None is no bound, so ``(0, None)`` is long only.
+    An infeasible or unbounded problem raises `InputError`.
+    """
+    means, level = _means(law), _checks.level(level)
+    constraints = Constraints.of(law, means, budget, target_mean, bounds)
+    if (outcomes := law._outcomes()) is None:
+        weights = descent.minimise(law, level, constraints)
+    else:
+        weights = _linear_programme(*outcomes, level, constraints)
+    weights = np.clip(weights, constraints.lower, constraints.upper) * constraints.unit + 0.0
+    tail = law.total(weights).tail(level=level)
+    return Portfolio(_checks.frozen(weights), tail.mean(), tail.threshold, float(means @ weights))
+
+
+def efficient_frontier(
+    law: Law, level: float, target_means: Any = None, *, points: int = 20, budget: float = 1.0, bounds: Any = None
+) -> list[Portfolio]:
+    """Return the portfolio of least ES for each target mean loss.
+
+    By default, `points` targets run from the mean of the safest portfolio to the least mean
+    within `bounds`. Where that has no limit, they go as far again as the lines' means range.
+    """
+    if target_means is None:
+        safest, means = optimize_portfolio(law, level, budget=budget, bounds=bounds), _means(law)
+        least, _ = mean_range(Constraints.of(law, means, budget, None, bounds), means)
+        least = least if least > -math.inf else safest.mean - (abs(budget) or 1) * np.ptp(means)
+        target_means = np.linspace(safest.mean, least, _checks.integer("points", points, 2))
+    return [
+        optimize_portfolio(law, level, budget=budget, target_mean=target, bounds=bounds)
+        for target in _checks.vector("target_means", target_means)
+    ]
+
+
+def _means(law: Law) -> Array:
+    return np.asarray(finite(checked_law(law)._everything().expect(law)))
+
+
+def _linear_programme(values: Array, probabilities: Array, level: float, limits: Constraints) -> Array:
+    """Solve the dual of Rockafellar and Uryasev's programme, which has one row a line.
+
+    ES is the largest mean under probabilities of at most ``p / (1 − level)``. The weights come
+    back as the multipliers of those rows.
+    """
+    count, lines = values.shape
+    has_lower, has_upper = np.isfinite(limits.lower), np.isfinite(limits.upper)
+    identity, size = np.eye(lines), np.abs(values).mean() or 1.0
+    columns = [values.T / size, -limits.matrix.T, -identity[:, has_lower], identity[:, has_upper]]
+    gains = [np.zeros(count), limits.targets, limits.lower[has_lower], -limits.upper[has_upper]]
+    rows = np.hstack(columns)
+    rows = np.vstack([rows, np.arange(rows.shape[1]) < count])
+    box = np.tile([0.0, np.inf], (rows.shape[1], 1))
+    box[:count, 1] = probabilities / (1 - level)
+    box[count : count + len(limits.targets), 0] = -np.inf
+    totals = np.append(np.zeros(lines), 1.0)
+    result = linprog(-np.concatenate(gains), A_eq=rows, b_eq=totals, bounds=box, options=TIGHT)
+    if result.status == 2:
+        raise InputError(UNBOUNDED)
+    if not result.success:
+        raise AccuracyError(f"the linear programme was not solved: {result.message}")
+    return np.asarray(-result.eqlin.marginals[:lines])

@@ -1,0 +1,144 @@
+"""Exact derivatives of risk measures in the portfolio weights, from conditional moments."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._core.conditional import Conditional, finite
+from .._core.law import Law, checked_law
+from .._core.measure import Estimate, Measure
+from .._core.tail import Tail
+from .._errors import InputError, NonUniqueWarning
+from .._types import RTOL, Array
+
+
+class Sensitivities:
+    """A risk measure and its derivatives in the weights. Made by `sensitivities`."""
+
+    def __init__(self, law: Law, tail: Tail, measure: str) -> None:
+        self._law, self._tail, self._measure = law, tail, measure
+        self._y, self._margin, self._rtol = tail._cut.threshold, tail._margin, tail._rtol
+        self.value: float = tail.mean() if measure == "es" else tail.threshold
+        event = tail if measure == "es" else self._at_var
+        self.gradient: Array = event.expect(law)
+
+    def __repr__(self) -> str:
+        return f"<Sensitivities of {self._measure}: value {self.value:g}, gradient {self.gradient}>"
+
+    @cached_property
+    def _at_var(self) -> Conditional:
+        return Conditional(self._tail._loss, self._margin.at(self._y, self._rtol), self._rtol)
+
+    @cached_property
+    def unique(self) -> bool:
+        """Whether the gradient is the only one: false if different outcomes tie at VaR.
+
+        Otherwise it treats the tied outcomes alike. ES has no kink if it takes none of them.
+        """
+        if not self._margin.has_atom(self._y):
+            return True
+        strictly_beyond = self._margin.beyond(self._y, self._rtol).probability
+        if self._measure == "es" and strictly_beyond >= self._tail.probability * (1 - 1e-12):
+            return True
+        means = finite(self._at_var.expect(self._law))
+        variances, errors, _ = self._at_var._measure.line_products(self._law, means)
+        return bool((variances.diagonal() <= errors + (1e-14 * means) ** 2).all())
+
+    @cached_property
+    def hessian(self) -> Array:
+        """The matrix of second derivatives, computed when first asked for.
+
+        With f the density and C the covariance of the lines given that the loss is y, it is
+        ``f C / (1 − level)`` for ES and ``−(f C)' / f`` for VaR, both at y = VaR. On an atom the
+        measure is locally linear, so it is zero; at a tie it does not exist.
+        """
+        if not self.unique:
+            raise InputError("the Hessian does not exist: different outcomes tie at VaR")
+        if self._margin.has_atom(self._y) or len(self._law) == 1:
+            return np.zeros((len(self._law),) * 2)
+        if self._measure == "var":
+            return self._about_means(self._margin.slope(self._y, self._rtol))
+        log_density = self._margin.log_density(self._y, self._rtol).checked("the density", self._rtol)
+        covariance = self._about_means(self._at_var._measure)
+        covariance *= np.exp(log_density - self._tail.log_probability)
+        return covariance
+
+    def _about_means(self, measure: Measure) -> Array:
+        """Return second moments, held to the largest: a line that is the loss has a zero row."""
+        means = finite(self._at_var.expect(self._law))
+        found = _as_a_whole(measure.line_products(self._law, means))
+        if not found.holds(self._rtol):
+            found = _as_a_whole(measure.products(self._law._line_forms, means))
+        return np.asarray(finite(found.checked("the Hessian", self._rtol)))
+
+    def is_convex(self) -> bool:
+        """Tell whether the Hessian is positive semi-definite, up to its tolerance."""
+        values = np.linalg.eigvalsh(self.hessian)
+        return bool(values[0] >= -len(values) * self._rtol * np.abs(values).max())
+
+
+def _as_a_whole(found: Estimate) -> Estimate:
+    return found._replace(scale=np.max(found.scale))
+
+
+def sensitivities(
+    law: Law, weights: Any, level: float, measure: str = "es", *, method: str = "auto", rtol: float = RTOL
+) -> Sensitivities:
+    """Return ES or, with ``measure="var"``, VaR of ``law.total(weights)``, with its derivatives.
+
+    Warns with `NonUniqueWarning` if a tie between scenarios makes the gradient one of many.
+    """
+    _checks.choice("measure", measure, ("es", "var"))
+    tail = checked_law(law).total(weights).tail(level=_checks.level(level), method=method, rtol=rtol)
+    found = Sensitivities(law, tail, measure)
+    if not found.unique:
+        message = "different outcomes tie at VaR, so the gradient is not unique; this one averages them"
+        warnings.warn(message, NonUniqueWarning, stacklevel=2)
+    return found
+
+
+def tail_probability_gradient(law: Law, weights: Any, threshold: float, *, rtol: float = RTOL) -> Array:
+    """Return the gradient of ``P(loss > threshold)``: the density times ``E[lines | loss]`` there."""
+    loss, threshold = checked_law(law).total(weights), _checks.number("threshold", threshold)
+    margin = loss._margin()
+    if margin.has_atom(margin.centred(threshold)):
+        raise InputError("the tail probability jumps at this threshold, so it has no gradient")
+    if law._outcomes() is not None or not (density := loss.pdf(threshold, rtol=rtol)):
+        return np.zeros(len(law))
+    return np.asarray(density * loss.given(threshold, rtol=rtol).expect(law))
+
+
+def risk_measure_gradient(
+    law: Law,
+    weights: Any,
+    threshold: float,
+    *,
+    probability_gradient: Any = None,
+    stop_loss_gradient: Any = None,
+    rtol: float = RTOL,
+) -> Array:
+    """Return the gradient of any risk measure ρ of a continuous loss L: Gankhuu's Proposition 2.
+
+    Let ``H = L − ρ`` and ``t = threshold − ρ``. The formula needs one fact about ρ, the gradient
+    in the weights, with t held fixed, of one of these:
+
+    - ``P(H > t)``, as `probability_gradient`. It is zero for VaR, at ``threshold = VaR``.
+    - ``E[(H − t)₊]``, as `stop_loss_gradient`. It is zero for ES, at ``threshold = VaR``.
+    """
+    if (probability_gradient is None) == (stop_loss_gradient is None):
+        raise InputError("give exactly one of probability_gradient and stop_loss_gradient")
+    loss, threshold = checked_law(law).total(weights), _checks.number("threshold", threshold)
+    if stop_loss_gradient is None:
+        name, given = "probability_gradient", probability_gradient
+        event, mass = loss.given(threshold, rtol=rtol), loss.pdf(threshold, rtol=rtol)
+    else:
+        name, given = "stop_loss_gradient", stop_loss_gradient
+        event = tail = loss.tail(threshold=threshold, rtol=rtol)
+        mass = tail.probability
+    correction = _checks.number(name, given) if np.isscalar(given) else law._aligned(name, given)
+    return np.asarray(event.expect(law) - correction / mass)

@@ -1,0 +1,103 @@
+"""Bentahar's vector-valued tail conditional expectation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import linprog
+
+from .. import _checks
+from .._core.conditional import finite
+from .._core.law import Law, checked_law
+from .._errors import InputError
+from .._types import Array
+from . import worst_events
+from .cone import Cone
+from .constraints import TIGHT
+from .polyhedra import extreme_rays
+
+
+@dataclass(frozen=True, eq=False)
+class CapitalSet:
+    """The acceptable capital vectors: ``normals @ capital >= bounds``. Made by `vector_tce`."""
+
+    normals: Array
+    bounds: Array
+    names: tuple[str, ...]
+
+    def contains(self, capital: Any) -> Any:
+        """Tell whether a capital vector, or each row of a matrix, is acceptable, up to rounding."""
+        points = _checks.array("capital", self._ordered("capital", capital))
+        if points.shape[-1:] != (len(self.names),):
+            raise InputError(f"capital must have {len(self.names)} entries, not shape {points.shape}")
+        slack = 1e-12 * (np.abs(points) @ self.normals.T + np.abs(self.bounds).max())
+        inside = (points @ self.normals.T >= self.bounds - slack).all(axis=-1)
+        return inside if inside.ndim else bool(inside)
+
+    def _ordered(self, name: str, values: Any) -> Any:
+        if not hasattr(values, "items"):
+            return values
+        if set(values.keys()) != set(self.names):
+            raise InputError(f"{name} must name exactly the lines {', '.join(self.names)}")
+        return np.transpose([values[line] for line in self.names])
+
+    @cached_property
+    def vertices(self) -> Array:
+        """The corners of the set, one row each. It has none if some transfer is free both ways."""
+        size = len(self.names)
+        if np.linalg.matrix_rank(self.normals, 1e-12) < size:
+            return np.empty((0, size))
+        unit = np.abs(self.bounds).max() or 1.0
+        order = qr(self.normals.T, pivoting=True)[2]
+        faces = np.column_stack([self.normals, -self.bounds / unit])[order]
+        rays = extreme_rays(np.vstack([faces[:size], np.eye(1, size + 1, size)]), faces[size:])
+        rays = rays[rays[:, -1] > 1e-12]
+        corners = unit * rays[:, :-1] / rays[:, -1:]
+        return _checks.frozen(corners[np.lexsort(corners.T[::-1])])
+
+    def cheapest(self, prices: Any = None) -> Array:
+        """Return the acceptable capital vector that costs least; by default each unit costs 1."""
+        size, unit = len(self.names), np.abs(self.bounds).max() or 1.0
+        prices = np.ones(size) if prices is None else _checks.vector("prices", self._ordered("prices", prices), size)
+        costs = prices / (np.abs(prices).max() or 1.0)
+        result = linprog(costs, -self.normals, -self.bounds / unit, bounds=(None, None), options=TIGHT)
+        if not result.success:
+            raise InputError(
+                "the cost is unbounded below at these prices: they must lie in the dual cone, or "
+                "else moving capital between markets makes money"
+            )
+        return np.asarray(unit * result.x)
+
+
+def vector_tce(law: Law, level: float, cone: Cone | None = None, *, variant: str = "lower") -> CapitalSet:
+    """Return the capital vectors that cover the mean loss on every bad event, up to `cone`.
+
+    A bad event contains, with any outcome, all that are worse in the cone's order. Its
+    probability is at least ``1 − level`` for the lower variant, and more than that for the upper.
+    `cone` defaults to the orthant.
+    """
+    level = _checks.level(level)
+    strict = _checks.choice("variant", variant, ("lower", "upper")) == "upper"
+    cone = Cone.orthant(len(checked_law(law))) if cone is None else cone
+    if not isinstance(cone, Cone) or cone.normals.shape[1] != len(checked_law(law)):
+        raise InputError(f"cone must be a Cone in {len(law)} dimensions, one for each line")
+    if (outcomes := law._outcomes()) is None:
+        bounds = np.array([_shortfall(law, normal, level) for normal in cone.normals])
+    else:
+        bounds = worst_events.bounds(*outcomes, cone.normals, level, strict)
+    return CapitalSet(cone.normals, _checks.frozen(finite(bounds)), law.names)
+
+
+def _shortfall(law: Law, normal: Array, level: float) -> float:
+    loss = law.total(normal)
+    tail = loss.tail(level=level)
+    if tail._margin.has_atom(tail._cut.threshold) and loss.variance() > 0:
+        raise InputError(
+            "level falls on an atom of this law, which a bad event cannot split; raise level, "
+            "or use Scenarios"
+        )
+    return float(tail.mean())

@@ -1,0 +1,134 @@
+"""For scenarios: the largest mean of each ``normal · loss`` over events closed under "worse".
+
+Taking rows from the worst down is optimal whenever it reaches the least admissible probability
+exactly, as it does for distinct, equally likely rows. Otherwise the best event is a ratio of
+two linear functions of 0-1 variables, found by Dinkelbach's iteration over integer programmes.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from .._errors import AccuracyError, InputError
+from .._scenarios.margin import leeway
+from .._types import Array
+
+MOST_SCENARIOS = 2000  # distinct ones, where an integer programme is needed
+MOST_ROUNDS, SECONDS = 200, 120
+TIE = 4e-15  # projections this close, relative to their terms, are equal
+
+
+def bounds(values: Array, probabilities: Array, normals: Array, level: float, strict: bool) -> Array:
+    """Return one bound for each normal. `strict` asks for more than ``1 − level``."""
+    projections, sizes = normals @ values.T, normals @ np.abs(values).T
+    if not np.ptp(probabilities) and _all_distinct(projections, sizes):
+        count = _least_count(len(values), level, strict)
+        return np.asarray(np.partition(projections, -count, axis=1)[:, -count:].mean(axis=1))
+    ranks = np.array([_ranks(*each) for each in zip(projections, sizes)]).T
+    ranks, first, group = np.unique(ranks, axis=0, return_index=True, return_inverse=True)
+    masses, need, slack = _in_whole_units(probabilities, group.ravel(), level, strict)
+    events = _Events(ranks, masses, need, slack)
+    return np.array([events.largest_mean(k, row[first]) for k, row in enumerate(projections)])
+
+
+def _least_count(total: int, level: float, strict: bool) -> int:
+    share, slack = 1 - level, leeway(1 - level, level)
+    count = math.floor((share + slack) * total) + 1 if strict else math.ceil((share - slack) * total)
+    return min(max(count, 1), total)
+
+
+def _all_distinct(projections: Array, sizes: Array) -> bool:
+    """Tell whether no two rows are equivalent, from one sort of a generic combination."""
+    mix = np.sqrt(np.arange(2.0, len(projections) + 2) + math.pi)
+    return bool((np.diff(np.sort(mix @ projections)) > 4 * TIE * (mix @ sizes).max()).all())
+
+
+def _ranks(projection: Array, sizes: Array) -> Array:
+    order = np.argsort(projection)
+    rises = np.diff(projection[order]) > TIE * (sizes[order][1:] + sizes[order][:-1])
+    ranks = np.empty(len(order), int)
+    ranks[order] = np.append(0, np.cumsum(rises))
+    return ranks
+
+
+def _in_whole_units(
+    probabilities: Array, group: Array, level: float, strict: bool
+) -> tuple[Array, float, float]:
+    """Return each group's mass, the least admissible total, and the rounding in that.
+
+    Masses are whole numbers where they can be, which a solver's tolerances cannot blur.
+    """
+    total = len(probabilities)
+    if np.ptp(probabilities):
+        distinct = np.unique(probabilities)[:50].tolist()
+        total = math.lcm(*(Fraction(p).limit_denominator(10**6).denominator for p in distinct))
+    if total <= max(10**6, len(probabilities)):
+        counts = np.round(probabilities * total)
+        if np.allclose(counts, probabilities * total, rtol=1e-13, atol=0):
+            masses = np.bincount(group, counts)
+            unit = int(np.gcd.reduce(masses.astype(int)))
+            return masses / unit, _least_count(total // unit, level, strict), 0.0
+    slack = 4 * leeway(1 - level, level)
+    return np.bincount(group, probabilities), min(1 - level + (slack if strict else -slack), 1 - slack), 2 * slack
+
+
+class _Events:
+    """Distinct scenarios, by their rank under each normal; higher is worse."""
+
+    def __init__(self, ranks: Array, masses: Array, need: float, slack: float) -> None:
+        self.ranks, self.masses, self.need, self.slack = ranks, masses, need, slack
+        self._closure: LinearConstraint | None = None
+
+    def largest_mean(self, normal: int, values: Array) -> float:
+        masses = self.masses
+        order = np.lexsort((-self.ranks.sum(axis=1), -self.ranks[:, normal]))
+        taken = order[: np.searchsorted(np.cumsum(masses[order]), self.need) + 1]
+        best, last = float(np.average(values[taken], weights=masses[taken])), values[taken[-1]]
+        # No event beats the one that takes just enough of the last row.
+        gap = masses @ np.maximum(values - last, 0) - (best - last) * self.need
+        if masses[taken].sum() <= self.need + self.slack or len(taken) == 1 or gap <= 0:
+            return best
+        if len(masses) > MOST_SCENARIOS:
+            raise InputError(
+                f"with unequal probabilities or repeated rows, vector_tce needs an integer programme, "
+                f"whose limit is {MOST_SCENARIOS} distinct scenarios; these are {len(masses)}. "
+                "Coarsen them with discretize()"
+            )
+        settled = masses * np.abs(values - last) > gap * (1 + 1e-6)  # too costly to decide otherwise
+        box = Bounds(settled & (values > last), ~settled | (values > last))
+        unit = 1.0 if self.slack == 0 else 1e4 / self.need
+        rules = [LinearConstraint(unit * masses, unit * self.need), *self._closed_under_worse()]
+        for _ in range(MOST_ROUNDS):
+            gains = masses * (values - best)
+            chosen = _solve(gains * (1e6 / (np.abs(gains[~settled]).max() or 1.0)) * ~settled, box, rules)
+            if math.fsum(masses[chosen]) < self.need:  # admitted only by the solver's tolerance
+                rules.append(LinearConstraint(~chosen * 1.0, 1))
+            elif (mean := float(np.average(values[chosen], weights=masses[chosen]))) > best:
+                best = mean
+            else:
+                return best
+        raise AccuracyError("the integer programme did not settle")
+
+    def _closed_under_worse(self) -> list[LinearConstraint]:
+        if self._closure is None:
+            worse = ~np.eye(len(self.ranks), dtype=bool)
+            for column in self.ranks.T:
+                worse &= column >= column[:, None]
+            steps = worse.astype(np.float32)
+            better, next_worse = np.nonzero(worse & (steps @ steps == 0))
+            identity = sparse.identity(len(worse), format="csr")
+            self._closure = LinearConstraint(identity[next_worse] - identity[better], 0)
+        return [self._closure] if self._closure.A.shape[0] else []
+
+
+def _solve(gains: Array, box: Bounds, rules: list[LinearConstraint]) -> Array:
+    options = {"mip_rel_gap": 0.0, "time_limit": SECONDS}
+    result = milp(-gains, integrality=1, bounds=box, constraints=rules, options=options)
+    if not result.success:
+        raise AccuracyError(f"the integer programme was not solved: {result.message}")
+    return np.asarray(result.x > 0.5)

@@ -1,0 +1,1 @@
+"""Model files, and tables as people really save them."""

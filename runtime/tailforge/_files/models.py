@@ -1,0 +1,168 @@
+"""Model files: TOML with ``format = 1``, a `type`, and that constructor's arguments."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _atomic, _checks
+from .._core.frozen import Frozen, Model
+from .._errors import InputError
+from .._mixture.generators import ExponentialPower, Laplace, Logistic, Normal, StudentT
+from .._mixture.gh import GeneralizedHyperbolic
+from .._mixture.law import Mixture
+from .._mixture.mixing import GIG, WeightedPoints
+from .._scenarios.law import Scenarios
+from .._wishart.law import Wishart
+from .._wishart.process import WishartAtDate, WishartProcess
+from . import text
+
+FORMAT = 1
+SOURCE_KEYS = ("description", "input", "sum_by")
+Builders = Mapping[str, Callable[..., Any]]
+
+
+def _process(
+    m: Any, sigma: Any, beta: Any = None, omega: Any = None, x0: Any = None, names: Any = None, date: Any = None
+) -> Model:
+    process = WishartProcess(m, sigma, beta, omega, x0, names)
+    return process if date is None else process.at(date)
+
+
+def _cgf(
+    cgf: str, variables: list[str], parameters: Any = None, domain: Any = (), symbols: Any = None, names: Any = None
+) -> Model:
+    from .expressions import build
+
+    return build(cgf, variables, parameters, domain, symbols, names)
+
+
+def _scipy(name: str, arguments: Any = (), keywords: Any = None) -> Any:
+    import scipy.stats
+
+    family = getattr(scipy.stats, name, None)
+    if not isinstance(family, scipy.stats.rv_continuous):
+        raise InputError(f"scipy.stats has no continuous distribution {name!r}")
+    return family(*arguments, **keywords or {})
+
+
+def _by_name(*classes: type) -> dict[str, Any]:
+    return {cls.__name__: cls for cls in classes}
+
+
+_LAWS: Builders = _by_name(Wishart, GeneralizedHyperbolic, Mixture, Scenarios) | {
+    "WishartProcess": _process,
+    "cgf": _cgf,
+}
+_PARTS: dict[str, Builders] = {
+    "mixing": _by_name(GIG, WeightedPoints) | {"scipy": _scipy},
+    "generator": _by_name(Normal, StudentT, Laplace, Logistic, ExponentialPower),
+}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Return the law, or the process, in a model file."""
+    return load_with_source(Path(path))[0]
+
+
+def load_with_source(path: Path) -> tuple[Any, dict[str, str]]:
+    """Return the model, and the file's record of where it came from."""
+    try:
+        entries = tomllib.loads(text.decode(text.read_bytes(path), None, []))
+        if "format" not in entries:
+            close = next((k for k in entries if "did you" in _checks.suggestion(k, ["format"])), None)
+            raise InputError(f"a model file needs format = {FORMAT}" + f", not {close!r}" * bool(close))
+        if (version := entries.pop("format")) != FORMAT or isinstance(version, bool):
+            raise InputError(f"format = {version!r} is not known; this version reads format = {FORMAT}")
+        source = entries.pop("source", {})
+        if not isinstance(source, dict) or not all(isinstance(v, str) for v in source.values()):
+            raise InputError("source must be a table of strings")
+        _check_keys(source, SOURCE_KEYS, "source")
+        return _built(entries, _LAWS), source
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (TypeError, AttributeError, ValueError) as error:
+        raise InputError(f"{path}: an entry has the wrong type: {error}") from None
+
+
+def _check_keys(entries: Mapping[str, Any], allowed: Any, what: str) -> None:
+    for key in entries:
+        if key not in allowed:
+            raise InputError(f"{what} has no key {key!r}; {_checks.suggestion(key, allowed)}")
+
+
+def _built(entries: dict[str, Any], builders: Builders) -> Any:
+    if "type" not in entries:
+        close = next((k for k in entries if "did you" in _checks.suggestion(k, ["type"])), None)
+        hint = f"did you mean 'type' for {close!r}?" if close else f"it is one of {', '.join(builders)}"
+        raise InputError(f"the key 'type' is missing; {hint}")
+    kind = _checks.choice("type", entries.pop("type"), list(builders))
+    builder = builders[kind]
+    signature = inspect.signature(builder.__init__ if isinstance(builder, type) else builder)  # type: ignore[misc]
+    parameters = {k: p for k, p in signature.parameters.items() if k != "self" and p.kind == p.POSITIONAL_OR_KEYWORD}
+    _check_keys(entries, [*parameters, "type", *["source"] * (builders is _LAWS)], kind)
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in entries:
+            raise InputError(f"{kind} needs the key {key!r}")
+    parts = {k: _built(dict(v), _PARTS[k]) for k, v in entries.items() if k in _PARTS}
+    return builder(**entries | parts)
+
+
+def save(law: Any, path: str | os.PathLike[str]) -> None:
+    """Write a law or a process to a model file, which `load` reads back exactly."""
+    _atomic.write(path, as_toml(law))
+
+
+def as_toml(law: Any, source: Mapping[str, str] | None = None) -> str:
+    """Return the text of a model file."""
+    import tomli_w
+
+    if not isinstance(law, Model):
+        raise InputError(f"law must be a tailforge law or process, not a {type(law).__name__}")
+    entries = {"format": FORMAT, **_described(law), "source": source}
+    tables = {key: value for key, value in entries.items() if isinstance(value, Mapping)}
+    lines = [
+        f"{key} = {_array(value)}\n" if isinstance(value, np.ndarray) else tomli_w.dumps({key: value})
+        for key, value in entries.items()
+        if value is not None and key not in tables
+    ]
+    return "".join(lines) + "\n" * bool(tables) + tomli_w.dumps(tables)
+
+
+def _array(values: np.ndarray) -> str:
+    """Write a matrix with one row to a line."""
+    if values.ndim == 1:
+        return repr(values.tolist())
+    return "[\n" + "".join(f"    {row!r},\n" for row in values.tolist()) + "]"
+
+
+def _described(law: Frozen) -> dict[str, Any]:
+    if isinstance(law, WishartAtDate):
+        return _described(law.process) | {"date": law.date}
+    if hasattr(law, "cgf"):
+        from . import expressions
+
+        return {"type": "cgf", **expressions.describe(law)}  # type: ignore[arg-type]
+    arguments = law._arguments()
+    parts = {key: _described_part(key, value) for key, value in arguments.items() if key in _PARTS}
+    return {"type": type(law).__name__, **arguments, **parts}
+
+
+def _described_part(key: str, part: Any) -> dict[str, Any]:
+    if type(part) in _PARTS[key].values():
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in _described(part).items()}
+    if key == "mixing":
+        import scipy.stats
+
+        if type(getattr(scipy.stats, str(part.dist.name), None)) is type(part.dist):
+            keywords = {name: float(value) for name, value in part.kwds.items()}
+            return {"type": "scipy", "name": part.dist.name, "arguments": [*map(float, part.args)], "keywords": keywords}
+    raise InputError(f"this {key} is defined by Python code, which a model file cannot hold; pickle the law")
