@@ -1,0 +1,157 @@
+"""The options that say what to read, and the reading of it."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import dataclasses
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import _checks
+from .._core.law import Law
+from .._errors import InputError
+from .._examples import EXAMPLES, example
+from .._files import models, table
+from .._files.dates import ORDERS
+from .._files.options import INPUTS, PERIODS, ReadOptions
+from .._scenarios.law import Scenarios
+from .._types import Array
+from .._wishart.process import WishartAtDate, WishartProcess
+
+
+class Subject(NamedTuple):
+    """A law, where it came from, and how its data were read."""
+
+    law: Law
+    source: str
+    notes: list[str]
+    reading: dict[str, str]
+
+
+def _items(text: str) -> tuple[str, ...]:
+    """Split at commas, except within double quotes."""
+    return tuple(item.strip() for item in next(csv.reader([text], skipinitialspace=True), []))
+
+
+def _count(text: str) -> int:
+    if not text.isdigit():
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0 up, not {text!r}")
+    return int(text)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add one option for each field of `ReadOptions`."""
+    add = parser.add_argument_group("reading a table").add_argument
+    add("--columns", type=_items, metavar="A,B", help="the lines; by default every column of numbers")
+    add("--input", choices=list(INPUTS), help="what the numbers are (default: losses)")
+    add("--sum-by", choices=PERIODS, help="add up the rows of each calendar period")
+    add("--probabilities", metavar="COLUMN", help="the column of each scenario's probability")
+    add("--missing", choices=("drop", "zero"), help="drop rows with a gap or text, or count it as 0")
+    add("--date-column", metavar="COLUMN", help="the column of dates")
+    add("--date-order", choices=ORDERS, help="the order of day, month and year")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--delimiter", metavar="CHARACTER", help="what divides the cells; 'tab' for a tab")
+    add("--encoding", help="the text encoding, such as cp1250")
+    add("--sheet", help="the sheet of a workbook")
+    add("--header", type=_count, metavar="ROW", help="the row of column names; 0 for none")
+    add("--skip-footer", type=_count, metavar="ROWS", help="leave out this many rows at the end")
+
+
+def _given_reading(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(ReadOptions)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def read_table(path: Path, arguments: argparse.Namespace, **defaults: Any) -> table.Table:
+    """Read a table under the options given, and `defaults` for those that are not."""
+    return table.read(path, ReadOptions(**defaults | _given_reading(arguments)))
+
+
+def read_observations(path: Path, arguments: argparse.Namespace, **defaults: Any) -> table.Table:
+    """Read a table whose rows are equally weighted observations."""
+    if arguments.probabilities:
+        raise InputError("--probabilities is for scenarios; observations count equally")
+    return read_table(path, arguments, **defaults)
+
+
+def add_subject(parser: argparse.ArgumentParser) -> None:
+    """Add the argument that names a model, a table of scenarios or an example."""
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="MODEL",
+        help=f"a model file (.toml), a table of scenarios, or one of {', '.join(EXAMPLES)} (default: table-1)",
+    )
+    parser.add_argument("--example", choices=list(EXAMPLES), help="a built-in model")
+    parser.add_argument("--date", type=float, help="the date of a process; inf for its stationary law")
+    add_reading_options(parser)
+
+
+def subject(arguments: argparse.Namespace) -> Subject:
+    """Return the law that the arguments name."""
+    name = arguments.file
+    if name and arguments.example:
+        raise InputError("give a file or --example, not both")
+    if name is None or (name in EXAMPLES and not Path(name).exists()):
+        name = name or arguments.example or "table-1"
+        model, record = example(name), {"description": f"built-in example {name}: {EXAMPLES[name][1]}"}
+    elif name.lower().endswith(".toml"):
+        model, record = models.load_with_source(Path(name))
+        record["description"] = "; ".join(filter(None, [Path(name).name, record.get("description")]))
+    else:
+        read = read_table(Path(name), arguments)
+        scenarios = Scenarios(read.losses, read.probabilities, read.names)
+        return Subject(_at_date(scenarios, arguments.date, []), read.description, list(read.notes), {})
+    if (unused := _given_reading(arguments)) and not getattr(arguments, "data", None):
+        option = next(iter(unused)).replace("_", "-")
+        raise InputError(f"--{option} is for reading a table, and {name} is a model")
+    notes: list[str] = []
+    description = record.pop("description")
+    for key, options in ("input", list(INPUTS)), ("sum_by", PERIODS):
+        if key in record:
+            _checks.choice(f"{name}: source.{key}", record[key], options)
+    return Subject(_at_date(model, arguments.date, notes), description, notes, record)
+
+
+def _at_date(model: Any, date: float | None, notes: list[str]) -> Law:
+    if isinstance(model, WishartProcess):
+        notes += ["the file gives no date, so the process is taken at date 1; see --date"] * (date is None)
+        return model.at(1.0 if date is None else date)
+    if date is not None and not isinstance(model, WishartAtDate):
+        raise InputError("--date is for a Wishart process, and this model is not one")
+    return model if date is None else model.replace(date=date)
+
+
+def add_weights(parser: argparse.ArgumentParser) -> None:
+    """Add the option for the weights of the total."""
+    parser.add_argument(
+        "--weights", type=_items, metavar="W", help="1,2,... or A=1,B=2,... (default: all 1); write --weights=-1,2"
+    )
+
+
+def weights(law: Law, items: tuple[str, ...] | None) -> Array:
+    """Return the weights that ``--weights`` gives, by position or by name."""
+    pairs = [item.rpartition("=") for item in items or ["1"] * len(law)]
+    try:
+        values = [float(value) for _, _, value in pairs]
+    except ValueError:
+        raise InputError(f"--weights must be numbers, or NAME=number, not {','.join(items or ())!r}") from None
+    if not any(equals for _, equals, _ in pairs):
+        return law._aligned("--weights", values)
+    spelled = {name.casefold(): name for name in law.names} | {name: name for name in law.names}
+    names = [spelled.get(n.strip(), spelled.get(n.strip().casefold(), n)) for n, _, _ in pairs]
+    if len(set(names)) < len(names):
+        raise InputError("--weights names a line twice")
+    return law._aligned("--weights", dict(zip(names, values)))
+
+
+def level(text: str) -> float:
+    """Parse a level."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = -1.0
+    if not 0 < value < 1:
+        raise argparse.ArgumentTypeError(f"level must lie strictly between 0 and 1, like 0.99, not {text!r}")
+    return value

@@ -1,0 +1,38 @@
+"""Where the command line's words go."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from .. import _atomic
+from .._errors import InputError
+from .._report.tables import printable
+
+
+def warn(*notes: str) -> None:
+    """Print notes on standard error, where they do not mix with results."""
+    for note in notes:
+        print(f"tailforge: warning: {printable(note)}", file=sys.stderr)
+
+
+def emit(text: str, path: Path | None) -> None:
+    """Write a result to a file, or else to standard output."""
+    if path is None:
+        sys.stdout.write(text)
+    else:
+        _atomic.write(path, text)
+
+
+def check_targets(targets: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
+    """Refuse, before any work is done, to write over an input or into a missing folder."""
+    taken = [Path(path) for path in inputs if path]
+    for target in filter(None, targets):
+        if not target.absolute().parent.is_dir():
+            raise InputError(f"{target}: there is no such folder to write into")
+        for other in taken:
+            both_exist = target.exists() and other.exists()
+            if target.samefile(other) if both_exist else target.resolve() == other.resolve():
+                raise InputError(f"{target} is also used by this command; choose another name for the output")
+        taken.append(target)

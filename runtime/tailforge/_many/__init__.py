@@ -1,0 +1,1 @@
+"""Many models at once: backtests and sweeps, on any executor."""

@@ -1,0 +1,1 @@
+"""Reports: one set of figures, shown as text, HTML, JSON or CSV."""

@@ -1,0 +1,111 @@
+"""A report as text for people, and as JSON or CSV for programs."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import tables
+from .figures import Level, Report
+
+
+def as_text(report: Report) -> str:
+    """Return the report for a terminal."""
+    lines = [f"Model:  {tables.model_name(report)}", f"Source: {report.source}"]
+    lines += [f"Data:   {report.data_source}"] * bool(report.data_source)
+    shown = [tables.risk(report), tables.contributions(report), *tables.against_data(report), *tables.verification(report)]
+    return "\n\n".join(["\n".join(map(tables.printable, lines)), *map(tables.as_text, shown)]) + "\n"
+
+
+def json_text(content: Any) -> str:
+    """Return strict JSON: what does not exist is null, and infinity is the string "inf"."""
+    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if hasattr(value, "_asdict"):
+        return _plain(value._asdict())
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def as_json(report: Report) -> str:
+    """Return the report as one JSON object."""
+    names = report.law.names
+
+    def entries(level: Level) -> dict[str, Any]:
+        shares = level.contributions
+        optional = {
+            "empirical": {name: figure.value for name, figure in level.empirical.items()},
+            "coverage": level.coverage,
+            "verification": level.checks,
+        }
+        return {
+            "level": level.level,
+            **{name: figure.value for name, figure in level.figures.items()},
+            "errors": {name: figure.error for name, figure in level.figures.items()},
+            "contributions": None if shares is None else dict(zip(names, shares)),
+            "tail_correlation": level.correlation,
+            **{key: value for key, value in optional.items() if value},
+        }
+
+    return json_text(
+        {
+            "model": tables.model_name(report),
+            "source": report.source,
+            "data": report.data_source or None,
+            "weights": dict(zip(names, report.weights)),
+            "levels": list(map(entries, report.levels)),
+            "verified_by": report.check_method or None,
+            "notes": report.notes,
+        }
+    )
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Return CSV in which no text can pass for a spreadsheet formula."""
+
+    def safe(cell: Any) -> Any:
+        if isinstance(cell, str):
+            return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r") else cell
+        return _plain(cell)
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(safe, row) for row in rows)
+    return text.getvalue()
+
+
+def as_csv(report: Report) -> str:
+    """Return the report with one number in each row."""
+    rows = [[level.level, *row] for level in report.levels for row in _rows(level, report.law.names)]
+    return csv_text([["level", "quantity", "line", "other_line", "value", "error"], *rows])
+
+
+def _rows(level: Level, names: tuple[str, ...]) -> Iterator[list[Any]]:
+    for name, figure in level.figures.items():
+        yield [name, "", "", *figure]
+    for line, share in zip(names, [] if level.contributions is None else level.contributions):
+        yield ["contribution", line, "", share, ""]
+    if level.correlation is not None:
+        for i, j in zip(*np.triu_indices(len(names), 1)):
+            yield ["tail_correlation", names[i], names[j], level.correlation[i, j], ""]
+    for name, figure in level.empirical.items():
+        yield [f"empirical_{name}", "", "", figure.value, ""]
+    for name, value in level.coverage._asdict().items() if level.coverage else ():
+        yield [f"coverage_{name}", "", "", value, ""]
+    for key, check in level.checks.items():
+        name, _, line = key.partition(":")
+        yield [f"verified_{name}", line, "", check.value, check.standard_error]

@@ -1,0 +1,165 @@
+"""Plots. Each function draws on the matplotlib axis `ax`, or on a new figure, and returns it.
+
+`data`, where a function takes it, is a vector of observed values of the same loss.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _checks
+from ._core.loss import Loss
+from ._errors import InputError
+from ._scenarios.law import Scenarios
+from ._types import Array
+from ._wishart.process import WishartAtDate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._decisions.vector_tce import CapitalSet
+
+__all__ = ["capital_set", "density", "expected_shortfall", "log_tail", "qq", "two_date_decay"]
+
+_MODEL, _DATA, _SECOND = "#1f5fa8", "#c8551b", "#6b7280"
+_RTOL = 1e-6  # more than the eye can see
+
+
+def _axis(ax: Axes | None, x_label: str, y_label: str) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.set_xlabel(x_label, parse_math=False)  # a line's name is text, whatever dollars it holds
+    ax.set_ylabel(y_label, parse_math=False)
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def _legend(ax: Axes) -> Axes:
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(frameon=False)
+    return ax
+
+
+def _rarest(loss: Loss, default: float) -> float:
+    """Return the least tail probability that is worth showing."""
+    outcomes = loss._law._outcomes()
+    return default if outcomes is None else min(max(float(outcomes[1].min()), 1e-9), 0.25)
+
+
+def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
+    """Draw the density between the 0.1% and 99.9% quantiles. Scenarios get a histogram."""
+    ax, ends = _axis(ax, "loss", "density"), loss.ppf([0.001, 0.999], rtol=_RTOL)
+    edges = np.linspace(*ends + np.array([-0.5, 0.5]) * (ends[0] == ends[1]), 51)
+    if data is not None:
+        observed = _checks.vector("data", data)
+        heights = np.histogram(observed, edges)[0] / len(observed) / np.diff(edges)
+        ax.stairs(heights, edges, fill=True, color=_DATA, alpha=0.35, label="data")
+    if loss._law._outcomes() is None:
+        y = np.linspace(edges[0], edges[-1], 240)
+        ax.plot(y, loss.pdf(y, rtol=_RTOL), color=_MODEL, label="model")
+    else:
+        masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:])))
+        ax.stairs(masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="scenarios")
+    return _legend(ax)
+
+
+def log_tail(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
+    """Draw the probability of exceeding each loss, on a logarithmic scale."""
+    ax, p = _axis(ax, "loss", "probability of a larger loss"), np.geomspace(0.5, _rarest(loss, 1e-5) / 2, 80)
+    ax.semilogy(loss.isf(p, rtol=_RTOL), p, color=_MODEL, label="model")
+    if data is not None:
+        worst = np.sort(_checks.vector("data", data))[::-1]
+        ranks = _thinned(len(worst) // 2 + 1)
+        ax.plot(worst[ranks], (ranks + 0.5) / len(worst), ".", color=_DATA, markersize=4, label="data")
+    return _legend(ax)
+
+
+def _thinned(count: int) -> Array:
+    """Return some of the first `count` ranks, and all the smallest."""
+    return np.unique(np.geomspace(1, count, 300).astype(int).clip(1, count)) - 1
+
+
+def expected_shortfall(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
+    """Draw ES and VaR against the level."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    ax, levels = _axis(ax, "level", "loss"), 1 - np.geomspace(0.5, _rarest(loss, 1e-4), 50)
+    tail = loss.tail(level=levels, rtol=_RTOL)
+    ax.plot(levels, tail.mean(), color=_MODEL, label="ES")
+    ax.plot(levels, tail.threshold, "--", color=_SECOND, label="VaR")
+    if data is not None:
+        observed = Scenarios(_checks.vector("data", data))
+        shown = levels[1 - levels >= 1 / len(observed.values)]
+        ax.plot(shown, observed[0].expected_shortfall(shown), ".", color=_DATA, label="ES of the data")
+    ax.set_xscale("logit")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda level, _: f"{level:.10g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    return _legend(ax)
+
+
+def qq(loss: Loss, data: Any, ax: Axes | None = None) -> Axes:
+    """Draw the quantiles of `data` against those of the loss. A good model keeps to the line."""
+    ax, ordered = _axis(ax, "model quantile", "observed quantile"), np.sort(_checks.vector("data", data))
+    ranks = _thinned(len(ordered) // 2 + 1)
+    ranks = np.union1d(ranks, len(ordered) - 1 - ranks)
+    model = loss.ppf((ranks + 0.5) / len(ordered), rtol=_RTOL)
+    ax.plot(model[[0, -1]], model[[0, -1]], color=_SECOND, linewidth=1)
+    ax.plot(model, ordered[ranks], ".", color=_DATA, markersize=4)
+    return ax
+
+
+def two_date_decay(
+    law: WishartAtDate, level: float, ax: Axes | None = None, *, weights: Any = None, dates: Any = None
+) -> Axes:
+    """Draw the mean of a total at later `dates`, given that it was in its tail at the law's date.
+
+    By default the dates run until the slowest mode of the process has mostly decayed.
+    """
+    if not isinstance(law, WishartAtDate) or law.date == np.inf:
+        raise InputError("law must be a Wishart process at a finite date: process.at(date)")
+    if dates is None:
+        rate = -np.linalg.eigvals(law.process.m).real.max()
+        dates = law.date + np.linspace(0, 1, 40) * (2 / rate if rate > 1e-12 else 1 / max(-rate, 1.0))
+    tail, dates = law.total(weights).tail(level=_checks.level(level), rtol=_RTOL), _checks.vector("dates", dates)
+    later = [law.process.at(date).total(weights) for date in dates]
+    ax = _axis(ax, "date", "mean loss")
+    label = f"given the worst {100 * (1 - level):.6g}% at date {law.date:g}"
+    ax.plot(dates, [tail.expect(each) for each in later], color=_MODEL, label=label)
+    ax.plot(dates, [each.mean() for each in later], "--", color=_SECOND, label="unconditional")
+    return _legend(ax)
+
+
+def capital_set(capital: CapitalSet, ax: Axes | None = None, *, scenarios: Any = None) -> Axes:
+    """Shade the acceptable capital of two markets. `scenarios` adds a table of losses as points."""
+    if len(capital.names) != 2:
+        raise InputError(f"capital must be a set in two markets, not {len(capital.names)}")
+    ax, corners = _axis(ax, *capital.names), capital.vertices
+    points = corners if len(corners) else np.full((1, 2), capital.bounds[0])
+    if scenarios is not None:
+        losses = _checks.table("scenarios", getattr(scenarios, "values", scenarios))
+        ax.plot(*losses.T, "o", color=_DATA, fillstyle="none", label="losses")
+        points = np.vstack([points, losses])
+    margin = 0.3 * (np.ptp(points, axis=0).max() or np.abs(points).max() or 1.0)
+    (left, bottom), (right, top) = points.min(axis=0) - margin, points.max(axis=0) + margin
+    region = np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
+    for normal, bound in zip(capital.normals, capital.bounds):
+        region = _clipped(region, region @ normal - bound)
+    ax.fill(*region.T, color=_MODEL, alpha=0.3, label="acceptable capital")
+    ax.plot(*corners.T, "o", color=_MODEL)
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+    return _legend(ax)
+
+
+def _clipped(polygon: Array, slack: Array) -> Array:
+    """Return the part of a convex polygon where a linear function, given at its corners, is ≥ 0."""
+    kept = []
+    for k in range(len(polygon)):
+        if slack[k - 1] * slack[k] < 0:
+            kept.append((slack[k] * polygon[k - 1] - slack[k - 1] * polygon[k]) / (slack[k] - slack[k - 1]))
+        if slack[k] >= 0:
+            kept.append(polygon[k])
+    return np.reshape(kept, (-1, 2))
