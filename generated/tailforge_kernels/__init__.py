@@ -1,4 +1,4 @@
-# seal: 3c0bc417f8b31390
+# seal: 0ca6dbe546129552
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "a40b8c9efe41df7a"
+STAMP = "1a3b4544d87de816"

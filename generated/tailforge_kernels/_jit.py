@@ -1,4 +1,4 @@
-# seal: efe601a12b2c1000
+# seal: bbeb3c479b16d1da
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 1fd4cee79db42918
+# seal: 62161f56eb70ab9e
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 
@@ -148,7 +148,9 @@ def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Ar
         spread = (psi + 2 * norm(z) * (abs(gamma) + variance * norm(z))) * norm(reciprocal(psi_v))
         size = (norm(total) + abs(lam) + 1) * (1 + spread)
         if chi > 0:
-            here, origin = _log_bessel_term(lam, chi, psi_v), _log_bessel_term(lam, chi, psi + 0j)
+            if out[3] == 0:  # the same all along a path, so it is kept there
+                out[3] = _log_bessel_term(lam, chi, psi + 0j).real
+            here, origin = _log_bessel_term(lam, chi, psi_v), out[3]
             total += here - origin
             size += norm(here) + norm(origin) + 8
         if lam > 0:

@@ -1,4 +1,4 @@
-# seal: 296040d9f0d0906d
+# seal: 32ae1bd2fd53a787
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 

@@ -1,4 +1,4 @@
-# seal: a752c5bb7d00f213
+# seal: 0962d71b616c18ad
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,10 +1,10 @@
-# seal: 55837c31c354478d
+# seal: 6d645dd5376128d0
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 
-`parameters` holds the number of eigenvalues, the relative uncertainty of their means λδ, and then
-for each in order of size: λ, β, δ, its weight in the check of a quadrature over time, and its
-own relative uncertainty.
+`parameters` holds the number of eigenvalues and then, for each in order of size: λ, β, δ, its
+weight in the check of a quadrature over time, the relative uncertainty of λ, and the absolute
+uncertainty of δ.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from ._jit import Callback, helper, kernel
 from ._series import Array, norm, reciprocal
 
 EPSILON = 2.0**-53
+ODD_RECIPROCALS = 1 / np.arange(3.0, 21.0, 2.0)
 
 
 @helper
@@ -24,8 +25,8 @@ def _log_remainder(v: complex) -> complex:
     """Return ``log(1 − v) + v`` for |v| < 1/4, from the series of artanh."""
     s = v * reciprocal(2 - v)
     square, total = s * s, 0j
-    for k in range(19, 1, -2):
-        total = (total + 1 / k) * square
+    for k in range(3 if norm(v) < 0.02 else 5 if norm(v) < 0.08 else 8, -1, -1):
+        total = (total + ODD_RECIPROCALS[k]) * square
     return -s * (v + 2 * total)
 
 
@@ -34,7 +35,7 @@ def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Ar
     """Write ``log M(z) − zy`` and a bound on its error."""
     z = complex(real, imaginary)
     total, check, drift, size = 0j, 0j, -y, 0.0
-    for at in range(2, 5 * int(parameters[0]), 5):
+    for at in range(1, 6 * int(parameters[0]), 6):
         eigenvalue, beta, delta = parameters[at], parameters[at + 1], parameters[at + 2]
         v = 2 * eigenvalue * z
         r = reciprocal(1 - v)
@@ -63,7 +64,7 @@ def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Ar
 def slopes(x: float, unused: float, y: float, parameters: Array, out: Array) -> None:
     """Write ``x K'(x) − xy``, ``x² K''(x)``, and how uncertain the eigenvalues leave K(x)."""
     out[0], out[1], out[2] = -x * y, 0.0, 0.0
-    for at in range(2, 5 * int(parameters[0]), 5):
+    for at in range(1, 6 * int(parameters[0]), 6):
         beta, delta = parameters[at + 1], parameters[at + 2]
         u = 2 * parameters[at] * x
         # Both formulas are homogeneous in r v, which cannot overflow.
@@ -74,7 +75,7 @@ def slopes(x: float, unused: float, y: float, parameters: Array, out: Array) -> 
         out[0] += slope
         out[1] += curvature
         out[2] += parameters[at + 4] * (beta * abs(v) + delta * abs(v * u)) / 2
-        out[2] += parameters[1] * abs(slope)
+        out[2] += parameters[at + 5] * abs(v) / 2
 
 
 @kernel
@@ -98,6 +99,8 @@ def add_line_covariances(beta: float, S: Array, N: Array, weights: Array, total:
     for node in range(len(S)):
         for rule in range(len(weights)):
             weight = weights[rule, node]
+            if weight == 0:
+                continue
             for i in range(S.shape[1]):
                 for j in range(S.shape[2]):
                     Sij, Nij = S[node, i, j], N[node, i, j]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from ._types import EPSILON, Array
@@ -11,6 +13,10 @@ def root(matrix: Array) -> Array:
     """Return F with ``F F' = matrix`` and as many columns as the matrix has rank."""
     units = np.sqrt(np.maximum(np.diag(matrix), 0))
     units[units == 0] = 1
+    with contextlib.suppress(np.linalg.LinAlgError):
+        factor = np.linalg.cholesky(matrix)  # which is the more precise, where the rank is plain
+        if (factor.diagonal() > 1e-3 * units).all():
+            return factor
     values, vectors = np.linalg.eigh(matrix / np.outer(units, units))
     kept = values > 4 * len(matrix) * EPSILON * max(values[-1], 0)
     return np.asarray(units[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
@@ -24,3 +30,8 @@ def rank(matrix: Array) -> int:
 def transposed(matrices: Array) -> Array:
     """Transpose each matrix of a stack."""
     return np.swapaxes(matrices, -1, -2)
+
+
+def forward_solve(lower: Array, right: Array) -> Array:
+    """Solve with lower triangular matrices. Reversed they are upper, so the solver does not pivot."""
+    return np.asarray(np.linalg.solve(lower[..., ::-1, ::-1], right[..., ::-1, :])[..., ::-1, :].copy())

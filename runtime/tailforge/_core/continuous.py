@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._types import EPSILON, Array, Numbers
+from .._types import Array, Numbers
 from . import interpolation, quantile
 from .margin import Cut, Margin
 from .measure import Blend, Estimate, Measure, Part
 
+BATCH = 2**16  # thresholds at a time, which bounds working memory and lets Ctrl-C through
 LIKELY = math.log(0.9)  # beyond this, one minus the probability has lost a digit
 
 
@@ -38,6 +39,7 @@ class ContinuousMargin(Margin):
     centre: float  # somewhere in the bulk
     spread: float  # roughly the bulk's width
     mean: float  # NaN or infinite if it diverges
+    mean_error: float = 0.0
     integrable: bool = True  # whether `row` works on this side at all
 
     @abstractmethod
@@ -61,13 +63,19 @@ class ContinuousMargin(Margin):
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         if not isinstance(y, float):
-            return self._cuts(y, rtol)
+            return self._cuts(y, rtol) if len(y) <= BATCH else self._in_batches(y, rtol)
         if self.centre <= y < self.high:
             row = self.row(y, rtol)
             log_p, excess = row.log_probability, row.excess
             error = excess * row.excess_error if excess < math.inf else 0.0
             return Cut(y, math.exp(log_p), log_p, row.error, y + excess, error, excess, 0.0, row)
         return Cut(*(float(column[0]) for column in self._cuts(np.array([y]), rtol)[:7]))
+
+    def _in_batches(self, y: Array, rtol: float) -> Cut:
+        table = np.empty((6, len(y)))
+        for start in range(0, len(y), BATCH):
+            table[:, start : start + BATCH] = self._cuts(y[start : start + BATCH], rtol)[1:7]
+        return Cut(y, *table)
 
     @np.errstate(invalid="ignore", divide="ignore")
     def _cuts(self, y: Array, rtol: float) -> Cut:
@@ -119,7 +127,7 @@ class ContinuousMargin(Margin):
         slack = np.where(empty, 0.0, below * other.error / p + q * other.mean_error)
         mean = self.mean + below / p
         error = np.where(empty, 0.0, q * other.error / p)
-        mean_error = np.where(np.isinf(mean), 0.0, slack / p)
+        mean_error = np.where(np.isinf(mean), 0.0, (slack + self.mean_error) / p)
         return Cut(-other.threshold, p, np.log1p(-q), error, mean, mean_error, self.spread + 0 * p)
 
     def worst(self, share: float, rest: float, rtol: float) -> Cut:
@@ -128,6 +136,9 @@ class ContinuousMargin(Margin):
             return last[1]
         if share <= 0.5 or not self.mirror.integrable:
             y, row, miss, error = quantile.solve(self, share, rtol)
+            if error > rtol / 2 * (abs(y) + min(row.excess, self.spread)):
+                # Where the probability hardly moves with y, it takes more digits to pin y down.
+                y, row, miss, error = quantile.solve(self, share, rtol / 100)
             excess = row.excess * math.exp(miss)  # which makes the mean stationary in y
             slack = excess * (row.excess_error + min(row.error, abs(miss) + 1e-13))
             slack = slack if excess < math.inf else 0.0
@@ -137,7 +148,7 @@ class ContinuousMargin(Margin):
             y = -other.threshold
             if math.isfinite(self.mean):
                 mean = self.mean + rest * (other.mean + self.mean) / share
-                means = mean, rest * other.mean_error / share, self.spread
+                means = mean, (rest * other.mean_error + self.mean_error) / share, self.spread
             else:
                 means = self.beyond(y, rtol)[4:7]
             cut = Cut(y, share, math.log1p(-rest), 0.0, *means, other.threshold_error)
@@ -169,14 +180,16 @@ class ContinuousMargin(Margin):
         return self._likely_tail(cut, rtol)
 
     def _likely_tail(self, cut: Cut, rtol: float) -> Measure:
-        """Return everything less the other tail."""
-        p, q = cut.probability, -math.expm1(cut.log_probability)
-        if q < 1e-60:
+        """Return everything less the other tail, or else the direct integral if that cancels."""
+        if cut.log_probability > -1e-60:
             return self.everything(rtol)
-        other = self.mirror._tail(-cut.threshold, None, rtol)
-        error = cut.error + EPSILON
-        whole = Part(1 / p, self.everything(rtol), error)
-        return Blend([whole, Part(-q / p, other, error / q if cut.error else 0.0, -1.0)])
+        y, row = cut.threshold, self.mirror.row(-cut.threshold, rtol / 100)
+        if not row.error < 1e-6:
+            return self._tail(y, None, rtol)
+        q, p = math.exp(row.log_probability), -math.expm1(row.log_probability)
+        whole = Part(1 / p, self.everything(rtol), row.error * q / p)
+        other = Part(-q / p, self.mirror._tail(-y, row, rtol), row.error / p, sign=-1.0)
+        return Blend([whole, other], otherwise=lambda: self._tail(y, None, rtol))
 
     def at(self, y: float, rtol: float) -> Measure:
         return self._inside(y, rtol, derivative=False)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -144,12 +146,16 @@ class Part(NamedTuple):
 
 
 class Blend(Measure):
-    """A weighted sum of measures: a tail with an atom, or everything less the other tail."""
+    """A weighted sum of measures: a tail with an atom, or everything less the other tail.
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    `otherwise` makes the same measure another way, for moments that cancel in the sum.
+    """
+
+    def __init__(self, parts: Sequence[Part], otherwise: Callable[[], Measure] | None = None) -> None:
         first = parts[0].measure
         super().__init__(first.form, first.location, first.rtol)
         self.parts = [part for part in parts if part.weight]
+        self._otherwise = otherwise and cache(otherwise)
 
     def _blend(self, estimate: Callable[[Part], Estimate]) -> Estimate:
         found = [(part, estimate(part)) for part in self.parts]
@@ -164,7 +170,11 @@ class Blend(Measure):
             return part.measure.moment([f._replace(slope=part.sign * f.slope) for f in factors])
 
         value, error, scale = self._blend(signed)
-        return Estimate(value, error, max(scale, abs(value)))
+        found = Estimate(value, error, max(scale, abs(value)))
+        if self._otherwise and not found.holds(self.rtol / 8):
+            with contextlib.suppress(AccuracyError):
+                return min(found, self._otherwise().moment(factors), key=lambda each: each.error)
+        return found
 
     def line_means(self, law: Law) -> Estimate:
         return self._blend(lambda part: part.measure.line_means(law))

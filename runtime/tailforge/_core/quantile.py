@@ -77,7 +77,7 @@ def _step(margin: ContinuousMargin, y: float, row: Row, miss: float) -> float:
         growth = math.log1p(k * newton) / k if bent else newton
         if abs(growth) < 0.5:
             return y + distance * math.expm1(growth)
-        return pivot + distance * math.exp(max(min(growth, 100), -100))
+        return pivot + distance * math.exp(max(min(growth, 300), -300))
     except (ArithmeticError, ValueError):
         return math.nan
 

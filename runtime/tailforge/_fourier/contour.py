@@ -193,13 +193,6 @@ def _relative(sums: Array, rule: int, k: int) -> float:
 
 
 @helper
-def _worst(sums: Array, rule: int, density: bool) -> float:
-    if density:
-        return _relative(sums, rule, DENSITY)
-    return max(_relative(sums, rule, PROBABILITY), _relative(sums, rule, EXCESS))
-
-
-@helper
 def _error(sums: Array, k: int) -> float:
     return _relative(sums, COARSE, k) + 8 * _relative(sums, SHORT, k) + _relative(sums, NOISE, k)
 
@@ -208,6 +201,33 @@ def _error(sums: Array, k: int) -> float:
 def _longer(window: float, width: float, frequency: float) -> float:
     """Double a taper, or leap while the integrand has not begun to oscillate."""
     return 2 * window if window < 1e3 * width else max(2 * window, min(1e4 * window, 100 / frequency))
+
+
+@helper
+def _settled(sums: Array, rule: int, density: bool, goal: float) -> bool:
+    """Tell whether a cruder rule is within `goal` of the fine one, or as close as noise allows."""
+    for k in range(DENSITY if density else PROBABILITY, SLOPE if density else DENSITY):
+        noise = sums[NOISE, k] if sums[NOISE, k] < math.inf else 0.0
+        if not abs(sums[rule, k] - sums[FINE, k]) <= max(goal * sums[FINE, k], 2 * noise):
+            return False
+    return True
+
+
+@helper
+def _row(sums: Array, path: Path, log_rest: float, blur: float, reach: float) -> tuple[float, ...]:
+    x, peak, width, bend, step, window = path
+    p, f = sums[FINE, PROBABILITY], abs(sums[FINE, DENSITY])
+    scale, p_error = peak - log_rest + math.log(step / math.pi), _error(sums, PROBABILITY)
+    return (
+        min(scale + math.log(p), 0.0),
+        scale + np.log(f) + math.log(x),
+        -x * sums[FINE, SLOPE] / f,
+        sums[FINE, EXCESS] / p / x,
+        p_error + blur,
+        _error(sums, DENSITY) + blur,
+        _error(sums, EXCESS) + p_error,
+        x, peak, width, bend, step, window, reach,
+    )  # fmt: skip
 
 
 @kernel
@@ -222,50 +242,42 @@ def invert(
     x, width = _saddle_point(exponent, slopes, parameters, shape, work, y)
     peak = _log_peak(exponent, parameters, work, x, y, shape[LOG_ATOM])
     call(slopes, x, 0.0, y, parameters, work)
-    blur = work[2] + EPSILON * abs(peak)
+    blur = work[2] + EPSILON * (2 + abs(peak))
     log_rest = math.log(-math.expm1(shape[LOG_ATOM]))
 
     inf, bound = math.inf, min(peak - log_rest, 0.0)
     best = (bound, bound + math.log(x), -x, 1 / x, inf, inf, inf, x, peak, width, 0.0, 1.0, inf, 0.0)
-    least = inf
-    first = 0 if shape[MAY_BEND] else len(BENDS)
-    for attempt in range(first + (5 if y == 0 and not first else 0), len(BENDS) + 1):
+    least, budget = 0.01, 3.0 * MOST_NODES
+    first = len(BENDS) if not shape[MAY_BEND] else len(BENDS) - 1 if y == 0 else 0
+    for attempt in range(first, len(BENDS) + 1):
         bend, window, step = 0.0, inf, FIRST_STEP
         if attempt < len(BENDS):
             bend = BENDS[attempt] if y > 0 else -BENDS[attempt]
         else:
             window = max(32 * width, 4 * shape[LEAST_HEIGHT] / x)
-        while step > (1e-5 if window < inf else 1e-3):
+        while step > (1e-5 if window < inf else 1e-3) and budget > 0:
             path = (x, peak, width, bend, step, window)
             reach = _walk(exponent, parameters, shape, work, y, path, density, sums)
             if reach != reach:
                 break
-            noise = _worst(sums, NOISE, density)
-            error = _worst(sums, COARSE, density) + 8 * _worst(sums, SHORT, density) + noise
+            budget -= reach / step
+            excess = _error(sums, EXCESS) + _error(sums, PROBABILITY)
+            error = _error(sums, DENSITY) if density else excess
             if error < least and sums[FINE, PROBABILITY] > 0:
-                least, p, f = error, sums[FINE, PROBABILITY], abs(sums[FINE, DENSITY])
-                scale, p_error = peak - log_rest, _error(sums, PROBABILITY)
-                best = (
-                    min(scale + math.log(p * step / math.pi), 0.0),
-                    scale + np.log(f * step / math.pi) + math.log(x),
-                    -x * sums[FINE, SLOPE] / f,
-                    sums[FINE, EXCESS] / p / x,
-                    p_error + blur,
-                    _error(sums, DENSITY) + blur,
-                    _error(sums, EXCESS) + p_error,
-                    x, peak, width, bend, step, window, reach,
-                )  # fmt: skip
-            floor = max(goal / 2, 2 * noise if noise < 1e-3 else 0.0)
-            if error <= goal or reach >= step * (MOST_NODES - 1) or reach > 600:
+                least, best = error, _row(sums, path, log_rest, blur, reach)
+            if error <= goal:
+                return best
+            if reach >= step * (MOST_NODES - 1) or reach > 600:
                 break
-            if _worst(sums, COARSE, density) > floor:
+            if not _settled(sums, COARSE, density, goal / 4):
                 step /= 2
-            elif 8 * _worst(sums, SHORT, density) > floor and x * window < 1e290:
+            elif not _settled(sums, SHORT, density, goal / 32) and x * window < 1e290:
                 window = _longer(window, width, abs(x * y))
+            elif attempt > 0 or least > 1e-6:
+                return best  # only rounding is left, and no other contour has much less
             else:
                 break
-        # Rounding in the exponent is the same on every contour, so no other will do better.
-        if least <= max(goal, 20 * blur):
+        if least <= 20 * blur:
             break
     return best
 

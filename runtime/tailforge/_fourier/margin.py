@@ -11,7 +11,7 @@ from .._core.continuous import ContinuousMargin, Row
 from .._core.margin import Cut, Margin
 from .._core.measure import Blend, Measure, Part
 from .._errors import InputError
-from .._types import Numbers
+from .._types import EPSILON, Numbers
 from . import contour
 from .measure import POINT, SLOPE, TAIL, ContourMeasure, TiltedMeasure
 from .transform import Transform
@@ -38,6 +38,7 @@ class FourierMargin(ContinuousMargin):
         self.low, self.high = transform.low, transform.high
         self._rest = -math.expm1(transform.log_atom)
         self.mean = transform.mean / self._rest
+        self.mean_error = max(transform.mean_error, 8 * EPSILON * abs(transform.mean)) / self._rest
         self.spread = transform.spread / math.sqrt(self._rest)
         self.centre = self.mean if math.isfinite(self.mean) else 0.0
         self.integrable = transform.edge > 0

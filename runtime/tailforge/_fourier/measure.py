@@ -45,7 +45,9 @@ class _FourierMeasure(Measure):
     def __init__(self, transform: Transform, rtol: float) -> None:
         super().__init__(transform.form, transform.location, rtol)
         self.transform = transform
-        self.blur = 0.0  # how much the rounding of the law's parameters can move a moment
+        # How much the rounding of the law's parameters can move a moment, relatively. One about
+        # the mean feels more, since that rounding also moves the law against the threshold.
+        self.blur, self.slip = 4 * EPSILON, 0.0
 
     @abstractmethod
     def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
@@ -74,7 +76,12 @@ class _FourierMeasure(Measure):
         found = self._sum(summation, [factor for factor in factors if factor.form is None])
         assert found is not None
         value, error = map(float, found)
-        return value, error + self.blur * sum(factor.power for factor in factors) * abs(value)
+        blur = self.blur * sum(factor.power for factor in factors)
+        centred = any(self._is_centred(factor) for factor in factors)
+        return value, error + (blur + self.slip * centred) * abs(value)
+
+    def _is_centred(self, factor: Factor) -> bool:
+        return False
 
     def line_means(self, law: Law) -> Estimate:
         def summation(rule: Rule) -> tuple[Array, Array, Array] | None:
@@ -96,7 +103,7 @@ class _FourierMeasure(Measure):
             return None
 
         if found := self._sum(summation, ()):
-            return second_moments(found[0], found[1] + self.blur * np.abs(found[0]))
+            return second_moments(found[0], found[1] + (self.blur + self.slip) * np.abs(found[0]))
         return super().line_products(law, centres)
 
 
@@ -141,10 +148,16 @@ class ContourMeasure(_FourierMeasure):
         error = row.error if power == TAIL else row.density_error
         if not error < math.inf:
             raise AccuracyError("no contour gives a converging integral for this event")
-        self.blur = min(error, margin.transform.blur)
+        self.blur += min(error, self.transform.blur)
+        self.slip = min(error, self.transform.blur * abs(y) / margin.spread)
         self.shape, self.y, self.power = margin.shape, y, power
         self.path, self.reach = row.detail[:6], row.detail[6]
         self._nodes: dict[tuple[float, ...], tuple[Array, Array]] = {}
+
+    def _is_centred(self, factor: Factor) -> bool:
+        if factor.form is not None:
+            return factor.offset != 0
+        return abs(factor.offset + factor.slope * self.y) < abs(factor.slope * self.y) / 2
 
     @np.errstate(all="ignore")
     def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:

@@ -33,6 +33,7 @@ class Transform(ABC):
     parameters: Array  # what the callbacks read
     room: int = 4  # how many numbers they write
     mean: float
+    mean_error: float = 0.0
     spread: float
     edge: float  # K is finite on (0, edge)
     low: float = -math.inf

@@ -30,6 +30,7 @@ class MixtureMargin(ContinuousMargin):
         self.low, self.high = loss.support
         mixing = loss.law._mixing
         self.centre, self.spread, self.mean = loss.gamma * mixing._typical, loss.spread, loss.mean
+        self.mean_error = 32 * EPSILON * abs(self.mean)
         self.tail_index = loss.tail_index()
         self._compiled = None
         if isinstance(mixing, GIG) and isinstance(loss.law.generator, Normal) and loss.sigma:
@@ -75,9 +76,12 @@ class MixtureMargin(ContinuousMargin):
         log_p, log_f = min(float(logs[0]), 0.0), float(logs[2])
         score = float(np.sign(found.values[3]) * np.exp(logs[3] - log_f))
         hazard = np.exp(log_f - log_p + np.log(abs(y))) if y else 0.0
+        steepness = abs(y * score) if y else 0.0
+        if not abs(found.values[3]) > 100 * found.errors[3] + 1e-3 * found.sizes[3]:
+            score, steepness = math.nan, hazard + 1  # it cancels across a sharp step
         lost = np.exp(generator._floor - np.array([log_p, log_f])) if generator._floor > -np.inf else (0, 0)
         error = float(errors[0] + 2 * EPSILON * hazard + lost[0])
-        density_error = float(errors[2] + (2 * EPSILON * abs(y * score) if y else 0.0) + lost[1])
+        density_error = float(errors[2] + 2 * EPSILON * steepness + lost[1])
         excess = float(np.exp(logs[1] - logs[0])) if order else math.inf
         excess_error = float(errors[0] + errors[1] + lost[0]) if order else 0.0
         return Row(log_p, log_f, score, excess, error, density_error, excess_error)

@@ -37,6 +37,7 @@ class MixtureMeasure(Measure):
     ) -> None:
         super().__init__(loss.form, loss.location, rtol)
         self.loss, self.y, self.tabulate, self.known = loss, y, tabulate, known
+        self._means: dict[tuple[Variable, ...], Array] = {}
 
     @cached_property
     def _event(self) -> Event:
@@ -115,12 +116,18 @@ class MixtureMeasure(Measure):
             raise DivergenceError("a moment of the lines diverges")
         return found
 
+    def _basis_means(self, variables: Sequence[Variable]) -> Array:
+        """Return the plain conditional means of some variables, and then that of a residual."""
+        if (key := tuple(variables)) not in self._means:
+            # A residual has mean zero, but only if it has a mean at all.
+            residual = [replace(UNIT_RESIDUAL, powers=(1,))] * bool(self.loss.residuals.any())
+            plain = tables.at if self.tabulate is tables.slope else self.tabulate
+            self._means[key] = self._finite([*map(Product.without_residual, variables), *residual], plain)
+        return self._means[key]
+
     def _means_in(self, basis: Basis) -> Estimate:
-        variables, loadings = basis
-        law = self.loss.law
-        # A residual has mean zero, but only if it has a mean at all.
-        residual = [replace(UNIT_RESIDUAL, powers=(1,))] * bool(self.loss.residuals.any())
-        means, errors, sizes = self._finite([*map(Product.without_residual, variables), *residual])
+        (variables, loadings), law = basis, self.loss.law
+        means, errors, sizes = self._basis_means(variables)
         count = len(variables)
         value = law.mu + means[:count] @ loadings
         error = (errors + 4 * EPSILON * sizes)[:count] @ np.abs(loadings) + EPSILON * np.abs(value)
@@ -136,16 +143,18 @@ class MixtureMeasure(Measure):
 
     def _products_in(self, basis: Basis, centres: Array) -> Estimate:
         loss, (variables, loadings) = self.loss, basis
-        plain = tables.at if self.tabulate is tables.slope else self.tabulate
-        means = self._finite([*map(Product.without_residual, variables)], plain)[0]
+        means = self._basis_means(variables)[0, : len(variables)]
         centred = [ONE, *((-mean, *variable[1:]) for mean, variable in zip(means, variables))]
         loadings = np.vstack([loss.law.mu - centres + means @ loadings, loadings])
         upper = np.triu_indices(len(centred))
+        if self.tabulate is not tables.slope:  # the first row is known: 1, then zeros
+            upper = upper[0][len(centred) :], upper[1][len(centred) :]
         products = [Product.without_residual(centred[i], centred[j]) for i, j in zip(*upper)]
         has_residual = bool(loss.residuals.any())
         values, errors, sizes = self._finite(products + [UNIT_RESIDUAL] * has_residual)
         errors = errors + 4 * EPSILON * sizes
         inner, inner_error = np.zeros((2, len(centred), len(centred)))
+        inner[0, 0] = 1
         for matrix, entries in (inner, values), (inner_error, errors):
             matrix[upper] = matrix[upper[::-1]] = entries[: len(products)]
         variance, variance_error = (values[-1], errors[-1]) if has_residual else (0.0, 0.0)

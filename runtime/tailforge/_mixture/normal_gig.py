@@ -127,15 +127,18 @@ def integrate(normal_tail: int, law: Array, y: float, goal: float, density: bool
 def _row(law: Array, y: float, log_scale: float, sums: Array, gaps: Array) -> tuple[float, ...]:
     total, unit = sums[0], law[4]
     p, f = total[PROBABILITY], total[DENSITY]
+    # Across a sharp step the score cancels, and the hazard is the better guide to steepness.
+    score = -total[SLOPE] / f if gaps[SLOPE] < 0.01 * abs(total[SLOPE]) else math.nan
+    steepness = abs(y * score) if score == score else abs(y) * f / p + 1
     noise = EPSILON * (8 + 3 * abs(log_scale))
     p_error = gaps[PROBABILITY] / p + noise
     return (
         min(log_scale + np.log(p), 0.0) if log_scale == log_scale else math.nan,
         log_scale + np.log(f / unit),
-        -total[SLOPE] / f / unit,
+        score / unit,
         total[EXCESS] / p * unit if law[6] else math.inf,
         p_error + 2 * EPSILON * abs(y) * f / p,
-        gaps[DENSITY] / f + noise + 2 * EPSILON * abs(y * total[SLOPE]) / f,
+        gaps[DENSITY] / f + noise + 2 * EPSILON * steepness,
         gaps[EXCESS] / total[EXCESS] + p_error if law[6] else 0.0,
         total[MIXING] / p * law[5] if law[7] else math.inf,
         gaps[MIXING] / total[MIXING] + p_error,

@@ -60,4 +60,4 @@ class GHTransform(Transform):
         runs = (np.hstack([each, np.abs(each)]) for each in inputs)
         value, size = grid.derivative(kernels.moments(*runs, grid.pairs)).reshape(2, -1)
         near_edge = 1.0 if mixing.psi == math.inf else np.abs(np.nan_to_num(mixing.psi / psi_v))
-        return value, EPSILON * grid.order * (4 + near_edge) * size.real
+        return value, EPSILON * grid.order * (16 + near_edge) * size.real

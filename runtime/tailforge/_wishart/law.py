@@ -16,9 +16,9 @@ from .._core.loss import Loss
 from .._core.margin import Margin
 from .._errors import InputError
 from .._fourier.margin import fourier_margin
-from .._types import EPSILON, Array
+from .._types import Array
 from . import sampling
-from .stack import Source, Terms
+from .stack import ROUNDING, Source, Terms
 from .transform import WishartTransform
 
 
@@ -102,8 +102,8 @@ class Wishart(MatrixLaw):
     @cached_property
     def _only_term(self) -> Terms:
         factor = np.linalg.cholesky(self.scale)
-        centre = np.linalg.solve(factor, _linalg.root(self._start()))
-        return Terms(self.beta, factor[None], centre[None], np.zeros(1), EPSILON)
+        centre = _linalg.forward_solve(factor, _linalg.root(self._start()))
+        return Terms(self.beta, factor[None], centre[None], np.zeros(1), ROUNDING)
 
     def _terms(self, dates: tuple[float, ...]) -> list[Terms]:
         return [self._only_term]

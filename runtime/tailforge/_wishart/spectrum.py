@@ -27,12 +27,13 @@ class Spectrum:
     centre: Array  # (terms, columns, rank)
     check: Array
     blur: Array  # the relative uncertainty of each eigenvalue
+    delta_blur: Array  # the absolute uncertainty of each δ
 
     def parameters(self) -> Array:
-        """Return the rows that the kernels read: λ, β, δ, check and blur."""
+        """Return the rows that the kernels read: λ, β, δ, the check and the two blurs."""
         deltas = (self.centre**2).sum(axis=2)
-        columns = self.eigenvalues, self.beta, deltas, self.check[:, None], self.blur
-        table = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 5)
+        columns = self.eigenvalues, self.beta, deltas, self.check[:, None], self.blur, self.delta_blur
+        table = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 6)
         return table[(table[:, 0] != 0) & (table[:, 1] + table[:, 2] > 0)]
 
     def shrinkage(self, z: Array) -> Array:
@@ -42,17 +43,11 @@ class Spectrum:
     def tilted(self, z: Array, rows: Array) -> tuple[Array, Array]:
         """Return these rows and columns of the scale and the noncentrality, by node and term."""
         basis = self.basis[:, rows]
-        shrunk = basis * self.shrinkage(z)[:, :, None, :]
-        loading = _times_real(shrunk, self.centre)
-        return _times_real(shrunk, transposed(basis)), loading @ transposed(loading)
-
-
-def _times_real(matrices: Array, real: Array) -> Array:
-    """Multiply complex matrices by real ones, at half the cost of a complex product."""
-    if real.shape[-2] < 16:
-        return matrices @ real
-    parts = transposed(real) @ np.ascontiguousarray(transposed(matrices)).view(float)
-    return transposed(parts.view(complex))
+        shrunk = np.multiply(self.shrinkage(z)[..., None], transposed(basis).copy(), order="C")
+        # A real matrix times a complex one is a real product on the interleaved parts.
+        scale = (basis @ shrunk.view(float)).view(complex)
+        loading = (transposed(self.centre) @ shrunk.view(float)).view(complex)
+        return scale, transposed(loading) @ loading
 
 
 def diagonalise(terms: Terms, theta: Array) -> Spectrum:
@@ -73,17 +68,30 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
         for k in np.flatnonzero(sizes[:, -rank] < SMALL**2 * sizes[:, -1]):
             _refine(rotation[k], factor[k], theta, np.abs(eigenvalues[k]))
     basis = factor @ rotation
+    if rank and (sizes[:, -rank] < 0.1 * sizes[:, -1]).any():
+        rotation += rotation @ _correction(transposed(basis) @ applied(basis))
+        basis = factor @ rotation
     image = applied(basis)
     eigenvalues = (basis * image).sum(axis=1)  # Rayleigh quotients keep the small ones precise
     null = np.argsort(np.abs(eigenvalues), axis=1)[:, : eigenvalues.shape[1] - rank]
     np.put_along_axis(eigenvalues, null, 0.0, axis=1)
 
-    # Rounding moves entry (i, j) of a scale by a part of the geometric mean of i and j.
-    moved = ((factor**2).sum(axis=2)[:, :, None] * image**2).sum(axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        blur = terms.blur * np.where(eigenvalues == 0, 1.0, np.maximum(moved / eigenvalues**2, 1.0))
+    # Rounding moves entry (i, j) of a matrix by a part of the geometric mean of i and j.
+    duals = (image / np.where(eigenvalues == 0, np.inf, eigenvalues)[:, None]) ** 2
+    diagonals = np.stack([(factor**2).sum(axis=2), terms.origin], axis=1)
+    blur, delta_blur = terms.blur * (diagonals @ duals).transpose(1, 0, 2)
     centre = transposed(rotation) @ terms.centre
-    return Spectrum(terms.beta, eigenvalues, basis, centre, terms.check, blur)
+    deltas = (centre**2).sum(axis=2)  # a turn of the basis trades each against the others
+    delta_blur += terms.blur * np.sqrt(deltas * deltas.sum(axis=1, keepdims=True))
+    return Spectrum(terms.beta, eigenvalues, basis, centre, terms.check, blur + terms.blur, delta_blur)
+
+
+def _correction(nearly_diagonal: Array) -> Array:
+    """Return the small turn that removes what is left off the diagonal, to first order."""
+    values = nearly_diagonal.diagonal(axis1=1, axis2=2)
+    gaps = 2 * (values[:, None] - values[:, :, None])
+    left = nearly_diagonal + transposed(nearly_diagonal)
+    return np.divide(left, gaps, out=np.zeros_like(left), where=np.abs(left) < 1e-8 * np.abs(gaps))
 
 
 def _rank(theta: Array) -> int:

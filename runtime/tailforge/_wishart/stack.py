@@ -9,9 +9,12 @@ a quadrature over time.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
-from .._types import Array
+from .._types import EPSILON, Array
+
+ROUNDING = 3 * EPSILON  # what factoring and diagonalising a matrix leave in its entries
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,12 @@ class Terms:
     factor: Array  # L, of shape (terms, rows of the stack, columns)
     centre: Array  # C, of shape (terms, columns, rank)
     check: Array  # weights under which the terms nearly cancel if the quadrature is fine enough
-    blur: float  # the relative uncertainty of the entries of the scale
+    blur: float  # the relative uncertainty of the entries of the scale and the noncentrality
+
+    @cached_property
+    def origin(self) -> Array:
+        """The diagonal of each noncentrality."""
+        return ((self.factor @ self.centre) ** 2).sum(axis=2)
 
 
 class Source(Protocol):

@@ -11,7 +11,7 @@ from .. import _linalg
 from .._errors import AccuracyError
 from .._types import EPSILON, Array
 from . import flow
-from .stack import Terms
+from .stack import ROUNDING, Terms
 
 # The quadrature for a general ω runs over v, with ``age = span / (1 + exp(−v))``. Far tails
 # feel the very young and the very old, so the nodes are graded towards both ends.
@@ -46,10 +46,10 @@ class Dynamics:
     def _blur(self, date: float) -> float:
         """Unless m is diagonal, its fast modes round off the slow ones, and that accumulates."""
         if np.count_nonzero(self.m) == np.count_nonzero(self.m.diagonal()):
-            return 2 * EPSILON
+            return ROUNDING
         rate = flow.decay_rate(self.m)
         memory = min(date, 1 / rate) if rate > 0 else date
-        return EPSILON * (2 + float(np.abs(self.m).max()) * memory)
+        return ROUNDING + EPSILON * float(np.abs(self.m).max()) * memory
 
     def _arrivals(self, span: float) -> tuple[Array, Array, Array]:
         """Treat the surplus that arrives at each moment as the start of a process with β = 0."""
@@ -93,5 +93,5 @@ def _stacked(
         stack[:, first + k] = propagator @ stack[:, first + k - 1]
         stack[:, first + k, :, k * n : (k + 1) * n] = factor
     centre = np.zeros((count, stack.shape[-1], origins.shape[-1]))
-    centre[:, :n] = np.linalg.solve(factors, origins)
+    centre[:, :n] = _linalg.forward_solve(factors, origins)
     return stack.reshape(count, len(steps) * n, -1), centre

@@ -19,7 +19,7 @@ from .._kernels.lattice import lattice
 from .._linalg import transposed
 from .._types import Array
 from .spectrum import Spectrum, diagonalise
-from .stack import Source, Terms
+from .stack import Source
 
 if TYPE_CHECKING:
     from .._core.law import Law
@@ -40,11 +40,10 @@ class WishartTransform(Transform):
         self.location = self._certain_part(form)
         self.dates = _random_dates([form])
         tables = [spectrum.parameters() for spectrum in self._spectra(self.dates)]
-        table = np.concatenate([np.empty((0, 5)), *tables])
+        table = np.concatenate([np.empty((0, 6)), *tables])
         table = table[np.argsort(np.abs(table[:, 0]))]
-        eigenvalues, betas, deltas, _, blurs = table.T
-        rounding = max((terms.blur for terms in self._terms(self.dates)), default=0.0)
-        self.parameters = np.append([len(table), rounding], table)
+        eigenvalues, betas, deltas, _, blurs, delta_blurs = table.T
+        self.parameters = np.append(len(table), table)
         self._table = table
         if not betas.any():
             self.log_atom = -float(deltas.sum()) / 2
@@ -53,11 +52,12 @@ class WishartTransform(Transform):
             return
         largest = np.abs(eigenvalues[-1])
         self.mean = float(eigenvalues @ (betas + deltas))
+        self.mean_error = float(np.abs(eigenvalues) @ (blurs * betas + delta_blurs))
         self.spread = largest * math.sqrt((eigenvalues / largest) ** 2 @ (2 * betas + 4 * deltas))
         top = float(eigenvalues.max())
         self.edge, self.high = (0.5 / top, math.inf) if top > 0 else (math.inf, 0.0)
         self.low = -math.inf if eigenvalues.min() < 0 else 0.0
-        self.blur = float(blurs.max())
+        self.blur = float((blurs + delta_blurs / (betas + deltas)).max())
 
     def mirrored(self) -> Transform:
         known = {
@@ -77,20 +77,18 @@ class WishartTransform(Transform):
             matrix[block, block] = form.parts.get(date, 0.0)
         return matrix
 
-    def _terms(self, dates: Dates) -> list[Terms]:
-        return self.source._terms(dates) if dates else []
-
     def _spectra(self, dates: Dates) -> list[Spectrum]:
         if dates not in self._known:
             theta = self._stacked(self.form, dates)
-            self._known[dates] = [diagonalise(each, theta) for each in self._terms(dates)]
+            terms = self.source._terms(dates) if dates else []
+            self._known[dates] = [diagonalise(each, theta) for each in terms]
         return self._known[dates]
 
     def singular_density(self, y: float) -> float | None:
         """At zero, the density behaves like ``|y|^(power − 1)``, with half the total β as power."""
         if y != 0:
             return None
-        eigenvalues, betas, deltas, checks, _ = self._table.T
+        eigenvalues, betas, deltas, checks, *_ = self._table.T
         power = betas.sum() / 2
         if self.low < 0 < self.high:
             return math.inf if power <= 1 and not checks.any() else None
@@ -113,7 +111,7 @@ class WishartTransform(Transform):
             for part in _chunks(len(z), count * max(series.size, len(rows) * spectrum.basis.shape[2])):
                 batch = len(z[part]) * count
                 scale, noncentrality = (
-                    np.ascontiguousarray(matrices).reshape(1, batch, len(rows), len(rows))
+                    matrices.reshape(1, batch, len(rows), len(rows))
                     for matrices in spectrum.tilted(z[part], rows)
                 )
                 direction = np.repeat(series[:, None], batch, axis=1)
@@ -135,8 +133,6 @@ class WishartTransform(Transform):
         if (lines := self._lines(law)) is None:
             return None
         spectra, rows = lines
-        # One more row, the tilt at the first node, gives the size of what is added up.
-        weights = np.vstack([weights, np.eye(1, len(z))])
         means = np.zeros((len(weights), self.size))
         for spectrum in spectra:
             basis, r = spectrum.basis[:, rows], spectrum.shrinkage(z).transpose(1, 2, 0)
@@ -148,9 +144,9 @@ class WishartTransform(Transform):
                 for k, row in enumerate(weights):
                     mixed = np.ascontiguousarray((r * row).conj()).view(float) @ transposed(parts)
                     noncentrality[k] = np.einsum("tij,tij->i", basis @ (mixed * centre), basis)
-            scale = np.ascontiguousarray(scale)
-            means += wishart_base.line_means(spectrum.beta, scale + 0j, np.ascontiguousarray(noncentrality) + 0j).real
-        return means[:-1], np.abs(means[-1]) + np.abs(means[0])
+            diagonals = (np.ascontiguousarray(each, complex) for each in (scale, noncentrality))
+            means += wishart_base.line_means(spectrum.beta, *diagonals).real
+        return means, 2 * np.abs(means[0])  # lines are positive, so their tilted means are no larger
 
     def line_products(
         self, law: Law, centres: Array, z: Array, weights: Array
@@ -163,10 +159,7 @@ class WishartTransform(Transform):
         for spectrum in spectra:
             count = len(spectrum.eigenvalues)
             for part in _chunks(len(z), count * n * spectrum.basis.shape[2]):
-                matrices = [
-                    np.ascontiguousarray(transposed(each)).reshape(-1, n, n)
-                    for each in spectrum.tilted(z[part], rows)
-                ]
+                matrices = [each.reshape(-1, n, n) for each in spectrum.tilted(z[part], rows)]
                 diagonals = (each.diagonal(axis1=1, axis2=2).copy() for each in matrices)
                 found = wishart_base.line_means(spectrum.beta, *diagonals)
                 means[part] += found.reshape(-1, count, n).sum(axis=1)

@@ -1,0 +1,20 @@
+"""``python -m benchmarks [GROUP ...]`` prints a Markdown table, and fails if a target is missed."""
+
+import sys
+
+from . import fitting, harness, peers, sizes, startup
+
+GROUPS = {
+    group.__name__: group
+    for group in (peers.wishart, peers.generalized_hyperbolic, sizes.large, sizes.tenfold, fitting.fitting, startup.startup)
+}
+
+if unknown := set(sys.argv[1:]) - set(GROUPS):
+    sys.exit(f"no such group: {', '.join(unknown)}; choose from {', '.join(GROUPS)}")
+print(harness.HEADER)
+missed = 0
+for name in sys.argv[1:] or GROUPS:
+    for result in GROUPS[name]():
+        print(result.row(), flush=True)
+        missed += not result.met
+sys.exit(f"{missed} targets missed" if missed else 0)

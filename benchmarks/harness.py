@@ -1,0 +1,93 @@
+"""Timing, memory, and the table of results."""
+
+from __future__ import annotations
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Work = Callable[[], Any]
+ROUNDS, SECONDS_A_ROUND = 7, 0.05
+
+
+@dataclass(frozen=True)
+class Result:
+    """Our time against a peer's, with a target as a least speed-up or a greatest slow-down."""
+
+    workload: str
+    peer: str
+    ours: float
+    theirs: float
+    faster: float | None = None
+    within: float | None = None
+    memory: float | None = None
+    errors: tuple[float, float] | None = None
+
+    @property
+    def met(self) -> bool:
+        """Whether the target, if there is one, is met."""
+        ratio = self.theirs / self.ours
+        return ratio >= (self.faster or 0) and 1 / ratio <= (self.within or np.inf)
+
+    def row(self) -> str:
+        """Return a row of a Markdown table."""
+        ratio, target = f"{self.theirs / self.ours:,.1f}× faster", f"{self.faster or 0:,g}×"
+        if self.faster is None:
+            ratio, target = f"{self.ours / self.theirs:.2f}× as long", f"≤ {self.within or 0:g}×"
+        target = target + " MISSED" * (not self.met) if self.faster or self.within else ""
+        errors = "{:.0e} / {:.0e}".format(*self.errors) if self.errors else ""
+        memory = "" if self.memory is None else f"{self.memory / 1e6:.2f} MB"
+        cells = self.workload, _time(self.ours), self.peer, _time(self.theirs), ratio, target, memory, errors
+        return "| " + " | ".join(cells) + " |"
+
+
+HEADER = (
+    "| Workload | Time | Peer | Its time | Ratio | Target | Peak memory | Error, ours / theirs |\n"
+    "|---|---|---|---|---|---|---|---|"
+)
+
+
+def _time(seconds: float) -> str:
+    unit, size = next((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= s)
+    return f"{seconds / size:.3g} {unit}"
+
+
+def race(*works: Work) -> list[float]:
+    """Return the median time of each, over rounds that take turns so that noise hits all alike."""
+    counts = []
+    for work in works:
+        work()  # compile, and warm the caches
+        counts.append(max(int(SECONDS_A_ROUND / _elapsed(work, 1)), 1))
+    rounds = [[_elapsed(work, count) for work, count in zip(works, counts)] for _ in range(ROUNDS)]
+    return np.median(rounds, axis=0).tolist()
+
+
+def _elapsed(work: Work, count: int) -> float:
+    start = time.perf_counter()
+    for _ in range(count):
+        work()
+    return (time.perf_counter() - start) / count
+
+
+def peak_memory(work: Work) -> float:
+    """Return the most bytes that Python, numpy and numba hold at once during `work`."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def compare(workload: str, ours: Work, peer: str, theirs: Work, exact: Any = None, **target: float) -> Result:
+    """Race two ways of getting the same numbers. Given `exact`, measure each one's error too."""
+    errors = None if exact is None else (error(ours(), exact), error(theirs(), exact))
+    return Result(workload, peer, *race(ours, theirs), memory=peak_memory(ours), errors=errors, **target)
+
+
+def error(found: Any, exact: Any) -> float:
+    """Return the largest relative error."""
+    return float(np.max(np.abs(np.ravel(found) / np.ravel(exact) - 1)))

@@ -1,0 +1,1 @@
+"""A long, seeded sweep of random laws against independent routes."""

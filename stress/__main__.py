@@ -1,0 +1,41 @@
+"""``python -m stress`` prints a table, and lists each trial that was not right on standard error."""
+
+import argparse
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from tqdm import tqdm
+
+from .sweep import FAMILIES, OUTCOMES, verdict
+
+
+def main() -> bool:
+    """Run the sweep, and tell whether every target is met."""
+    parser = argparse.ArgumentParser(prog="python -m stress")
+    parser.add_argument("--family", choices=list(FAMILIES), action="append")
+    parser.add_argument("--count", type=int, default=100_000, help="laws in each family")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
+    seeds, passed = range(arguments.first_seed, arguments.first_seed + arguments.count), True
+    print(f"| Family | Laws | {' | '.join(map(str.capitalize, OUTCOMES))} | Largest error |")
+    print("|---" * (len(OUTCOMES) + 3) + "|", flush=True)
+    for family in arguments.family or FAMILIES:
+        counts, largest = Counter[str](), 0.0
+        with ProcessPoolExecutor(arguments.workers) as pool:
+            verdicts = pool.map(partial(verdict, family), seeds, chunksize=50)
+            for seed, found in zip(seeds, tqdm(verdicts, family, len(seeds), disable=None)):
+                counts[found.outcome] += 1
+                largest = max(largest, found.error)
+                if found.outcome != "right":
+                    tqdm.write(f"{family} seed {seed}: {found.outcome} {found.detail}", sys.stderr)
+        cells = " | ".join(f"{counts[outcome]:,}" for outcome in OUTCOMES)
+        print(f"| {family} | {len(seeds):,} | {cells} | {largest:.0e} |", flush=True)
+        passed &= not counts["wrong"] and not counts["uncovered"] and counts["refused"] < len(seeds) / 1000
+    return passed
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

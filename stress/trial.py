@@ -1,0 +1,102 @@
+"""One comparison, and how it can come out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import tailforge as tf
+
+TOLERANCE = 1e-10
+
+
+class Truth(NamedTuple):
+    """A quantity by the independent route, that route's own error, and the size it is held to."""
+
+    value: float
+    error: float
+    size: float
+
+
+class Trial(NamedTuple):
+    """A loss, a tail of it, and a way to get the truth there. None is no verdict."""
+
+    loss: tf.Loss
+    side: str
+    share: float
+    truth: Callable[[float], dict[str, Truth] | None]
+
+
+class Verdict(NamedTuple):
+    """The outcome: right, refused, unchecked, uncovered (the estimate is too small) or wrong."""
+
+    outcome: str
+    detail: str = ""
+    error: float = 0.0  # the largest seen, relative
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """Draw between 10^low and 10^high."""
+    return float(10 ** rng.uniform(low, high))
+
+
+def random_tail(rng: np.random.Generator, deepest: float = 300) -> tuple[str, float]:
+    """Draw a side and a probability: a third each from the bulk, to 1e-12, and to 10^−deepest."""
+    side = str(rng.choice(["upper", "lower"]))
+    shares = rng.uniform(0.01, 0.99), log_uniform(rng, -12, -2), log_uniform(rng, -deepest, -min(deepest, 12))
+    return side, float(shares[rng.integers(3)])
+
+
+def _observed(tail: tf.Tail, name: str) -> tuple[float, float]:
+    if name == "log_probability":
+        return math.log(tail.probability), tail._cut.error + 2e-16 * abs(tail.log_probability)
+    if name == "first line":
+        return tail.expect(tail._loss._law[0], return_error=True)
+    return getattr(tail, name)(return_error=True)
+
+
+def judge(trial: Trial) -> Verdict:
+    """Find the quantile, then compare everything in the tail beyond it with the truth."""
+    loss, side, share, truth = trial
+    doing = "quantile"
+    try:
+        y = loss.isf(share) if side == "upper" else loss.ppf(share)
+        if (expected := truth(y)) is None:
+            return Verdict("unchecked")
+        tail, worst = loss.tail(threshold=y, side=side), Verdict("right")
+        for doing, exact in expected.items():
+            verdict = _compare(doing, *_observed(tail, doing), exact)
+            if verdict.outcome == "wrong":
+                return verdict
+            kept = verdict if verdict.outcome == "uncovered" else worst
+            worst = kept._replace(error=max(worst.error, verdict.error))
+        return _round_trip(trial, y) or worst
+    except tf.AccuracyError as error:
+        return Verdict("refused", f"{doing}: {error}")
+
+
+def _compare(name: str, value: float, estimate: float, exact: Truth) -> Verdict:
+    miss = 0.0 if value == exact.value else abs(value - exact.value)
+    detail = f"{name}: {value!r} ± {estimate:.1e}, but {exact.value!r} ± {exact.error:.1e}"
+    if math.isinf(exact.value):
+        return Verdict("wrong", detail) if miss else Verdict("right")
+    relative = max(miss - exact.error, 0.0) / exact.size
+    if not relative <= TOLERANCE:
+        return Verdict("wrong", detail, relative)
+    covered = miss <= estimate + exact.error + 4e-16 * abs(exact.value)
+    return Verdict("right", error=relative) if covered else Verdict("uncovered", detail, relative)
+
+
+def _round_trip(trial: Trial, y: float) -> Verdict | None:
+    """The probability must be the one asked for, or else be so within the tolerance on y."""
+    loss: Any = trial.loss
+    tail = loss.logsf if trial.side == "upper" else loss.logcdf
+    if abs(tail(y) - math.log(trial.share)) <= 2 * TOLERANCE:
+        return None
+    ends = tail(y + np.array([-1, 1]) * TOLERANCE * abs(y))
+    if ends.min() <= math.log(trial.share) <= ends.max():
+        return None
+    return Verdict("wrong", f"quantile: {y!r} does not have the probability {trial.share!r}")
