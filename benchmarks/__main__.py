@@ -6,7 +6,14 @@ from . import fitting, harness, peers, sizes, startup
 
 GROUPS = {
     group.__name__: group
-    for group in (peers.wishart, peers.generalized_hyperbolic, sizes.large, sizes.tenfold, fitting.fitting, startup.startup)
+    for group in (
+        peers.wishart,
+        peers.generalized_hyperbolic,
+        sizes.large,
+        sizes.tenfold,
+        fitting.fitting,
+        startup.startup,
+    )
 }
 
 if unknown := set(sys.argv[1:]) - set(GROUPS):

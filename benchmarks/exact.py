@@ -14,12 +14,17 @@ def quadratic_form(weights: Any, beta: float, deltas: Any, y: float) -> tuple[fl
 
     def transform(t: Any) -> Any:
         z = mp.mpc(damping, t)
-        terms = (d * w * z / (1 - 2 * w * z) - beta / 2 * mp.log(1 - 2 * w * z) for w, d in zip(weights, deltas))
+        terms = (
+            d * w * z / (1 - 2 * w * z) - beta / 2 * mp.log(1 - 2 * w * z)
+            for w, d in zip(weights, deltas)
+        )
         return mp.exp(mp.fsum(terms) - z * y) / z
 
     cuts = mp.linspace(0, 160, 33)
     p = mp.quad(lambda t: transform(t).real, cuts)
-    return float(p / mp.pi), float(y + mp.quad(lambda t: (transform(t) / mp.mpc(damping, t)).real, cuts) / p)
+    return float(p / mp.pi), float(
+        y + mp.quad(lambda t: (transform(t) / mp.mpc(damping, t)).real, cuts) / p
+    )
 
 
 @mp.workdps(25)
@@ -32,7 +37,9 @@ def generalized_hyperbolic(law: Any, y: float) -> tuple[float, float]:
 
     def density(x: Any) -> Any:
         root = mp.sqrt((chi + (x - mu) ** 2 / variance) * steep)
-        return mp.besselk(lam - 0.5, root) * root ** (lam - 0.5) * mp.exp((x - mu) * gamma / variance)
+        return (
+            mp.besselk(lam - 0.5, root) * root ** (lam - 0.5) * mp.exp((x - mu) * gamma / variance)
+        )
 
     cuts = [y + step for step in (0, 10, 40, 150, 500)]
     p = mp.quad(density, cuts, method="gauss-legendre")

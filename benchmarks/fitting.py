@@ -19,6 +19,16 @@ GHYP_SECONDS = 0.44  # R's ghyp 1.6.5 on a machine of the documented kind; not t
 def fitting() -> Iterator[Result]:
     """The generalized hyperbolic fit."""
     if folder := os.environ.get("TAILFORGE_DATA"):
-        returns = np.loadtxt(Path(folder) / "smi_stocks.csv", delimiter=",", skiprows=1, usecols=range(2, 7))
+        returns = np.loadtxt(
+            Path(folder) / "smi_stocks.csv", delimiter=",", skiprows=1, usecols=range(2, 7)
+        )
         work = partial(tf.fit, -returns, "gh")
-        yield Result("GH fit, 1,769 × 5 returns", "R's ghyp (quoted)", *race(work), GHYP_SECONDS, 1, None, peak_memory(work))
+        yield Result(
+            "GH fit, 1,769 × 5 returns",
+            "R's ghyp (quoted)",
+            *race(work),
+            GHYP_SECONDS,
+            1,
+            None,
+            peak_memory(work),
+        )

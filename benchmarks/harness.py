@@ -41,7 +41,16 @@ class Result:
         target = target + " MISSED" * (not self.met) if self.faster or self.within else ""
         errors = "{:.0e} / {:.0e}".format(*self.errors) if self.errors else ""
         memory = "" if self.memory is None else f"{self.memory / 1e6:.2f} MB"
-        cells = self.workload, _time(self.ours), self.peer, _time(self.theirs), ratio, target, memory, errors
+        cells = (
+            self.workload,
+            _time(self.ours),
+            self.peer,
+            _time(self.theirs),
+            ratio,
+            target,
+            memory,
+            errors,
+        )
         return "| " + " | ".join(cells) + " |"
 
 
@@ -52,7 +61,9 @@ HEADER = (
 
 
 def _time(seconds: float) -> str:
-    unit, size = next((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= s)
+    unit, size = next(
+        (u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= s
+    )
     return f"{seconds / size:.3g} {unit}"
 
 
@@ -82,10 +93,14 @@ def peak_memory(work: Work) -> float:
     return peak
 
 
-def compare(workload: str, ours: Work, peer: str, theirs: Work, exact: Any = None, **target: float) -> Result:
+def compare(
+    workload: str, ours: Work, peer: str, theirs: Work, exact: Any = None, **target: float
+) -> Result:
     """Race two ways of getting the same numbers. Given `exact`, measure each one's error too."""
     errors = None if exact is None else (error(ours(), exact), error(theirs(), exact))
-    return Result(workload, peer, *race(ours, theirs), memory=peak_memory(ours), errors=errors, **target)
+    return Result(
+        workload, peer, *race(ours, theirs), memory=peak_memory(ours), errors=errors, **target
+    )
 
 
 def error(found: Any, exact: Any) -> float:

@@ -33,7 +33,9 @@ def _papers_method(beta: float, scale: Any, noncentrality: Any, y: float) -> tup
     def integrand(u: float, power: int) -> float:
         z = damping - 1j * u
         shrunk = identity - 2 * z * scale
-        mgf = np.exp(z * np.trace(noncentrality @ np.linalg.inv(shrunk))) / np.linalg.det(shrunk) ** (beta / 2)
+        mgf = np.exp(z * np.trace(noncentrality @ np.linalg.inv(shrunk))) / np.linalg.det(
+            shrunk
+        ) ** (beta / 2)
         return float((np.exp(-z * y) * mgf / z**power).real)
 
     probability, excess = (quad(integrand, 0, np.inf, args=(power,))[0] / np.pi for power in (1, 2))
@@ -55,18 +57,42 @@ def wishart() -> Iterator[Result]:
     ours = partial(_probability_and_mean, total)
     name, peer = "Table 1 total: probability and tail mean", "numpy + quad"
     yield compare(name, partial(ours, 1.3), peer, partial(paper, 1.3), truth(1.3), faster=150)
-    yield compare("The same, making the loss anew", lambda: _probability_and_mean(law.total(), 1.3), peer, partial(paper, 1.3))
+    yield compare(
+        "The same, making the loss anew",
+        lambda: _probability_and_mean(law.total(), 1.3),
+        peer,
+        partial(paper, 1.3),
+    )
 
     thresholds, probes = np.linspace(1.0, 2.0, MANY), [777, 5555, 9876]
     times = race(partial(ours, thresholds), lambda: [paper(y) for y in thresholds[probes]])
     truths = [truth(y) for y in thresholds[probes]]
-    errors = error(np.transpose(ours(thresholds))[probes], truths), error([*map(paper, thresholds[probes])], truths)
+    errors = (
+        error(np.transpose(ours(thresholds))[probes], truths),
+        error([*map(paper, thresholds[probes])], truths),
+    )
     memory = peak_memory(partial(ours, thresholds))
-    yield Result("The same, each of 10,000 thresholds", peer, times[0] / MANY, times[1] / 3, 5000, None, memory, errors)
+    yield Result(
+        "The same, each of 10,000 thresholds",
+        peer,
+        times[0] / MANY,
+        times[1] / 3,
+        5000,
+        None,
+        memory,
+        errors,
+    )
 
     degrees = np.full(2, int(process.beta))
     theirs = partial(gx2.cdf, 1.3, weights, degrees, deltas, 0, 0, side="upper")
-    yield compare("Its tail probability alone", partial(total.sf, 1.3), "gx2", theirs, truth(1.3)[0], faster=150)
+    yield compare(
+        "Its tail probability alone",
+        partial(total.sf, 1.3),
+        "gx2",
+        theirs,
+        truth(1.3)[0],
+        faster=150,
+    )
 
 
 def generalized_hyperbolic() -> Iterator[Result]:
@@ -90,13 +116,19 @@ def generalized_hyperbolic() -> Iterator[Result]:
 
     published = 9.278259197713547, 13.982205126833342  # from tests/reference/published.json
     yield compare("Five-stock total: VaR + ES", ours, "scipy", scipy, published, faster=500)
-    yield compare("The same, with all five contributions", with_contributions, "our VaR + ES", ours, within=2)
+    yield compare(
+        "The same, with all five contributions", with_contributions, "our VaR + ES", ours, within=2
+    )
 
     root = np.linalg.cholesky(law.dispersion)
-    form = QuadraticForm(0.0, np.ones(5), np.zeros((5, 5)), root, law.mu, law.gamma, law.lam, law.chi, law.psi)
+    form = QuadraticForm(
+        0.0, np.ones(5), np.zeros((5, 5)), root, law.mu, law.gamma, law.lam, law.chi, law.psi
+    )
     peer, one, thresholds = "QuadraticFormsMGHyp", np.array([9.3]), np.linspace(9.3, 40, MANY)
     mine, name = partial(_probability_and_mean, total), "Its probability and tail mean"
-    yield compare(name, partial(mine, 9.3), peer, lambda: form.eval(one)[1::2], truth(9.3), faster=2)
+    yield compare(
+        name, partial(mine, 9.3), peer, lambda: form.eval(one)[1::2], truth(9.3), faster=2
+    )
 
     probes = [777, 5555, 9876]
     truths = [truth(y) for y in thresholds[probes]]

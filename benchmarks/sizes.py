@@ -21,7 +21,9 @@ def _dispersion(n: int) -> Any:
 
 
 def _assets(n: int) -> tuple[tf.Law, Any]:
-    law = tf.GeneralizedHyperbolic(-1.2, 1.3, 0.35, np.zeros(n), _dispersion(n), RANDOM.normal(0, 0.1, n))
+    law = tf.GeneralizedHyperbolic(
+        -1.2, 1.3, 0.35, np.zeros(n), _dispersion(n), RANDOM.normal(0, 0.1, n)
+    )
     return law, RANDOM.uniform(0, 2 / n, n)
 
 
@@ -58,19 +60,29 @@ def large() -> Iterator[Result]:
     eigh = partial(np.linalg.eigh, lines.scale)
     name = "VaR, ES and contributions, 100 noncentral Wishart lines"
     yield compare(name, partial(_allocation, lines), "numpy.linalg.eigh", eigh, within=5)
-    yield compare("Their tail covariance", partial(_covariance, lines), "numpy.linalg.eigh", eigh, within=30)
+    yield compare(
+        "Their tail covariance", partial(_covariance, lines), "numpy.linalg.eigh", eigh, within=30
+    )
 
     table, weights = _scenarios(1_000_000)
     name = "ES and contributions, 1,000,000 × 20 scenarios"
     peer = "product + sort"
-    yield compare(name, partial(_allocation, table, weights), peer, lambda: np.sort(table.values @ weights), within=2)
+    yield compare(
+        name,
+        partial(_allocation, table, weights),
+        peer,
+        lambda: np.sort(table.values @ weights),
+        within=2,
+    )
 
     cone = tf.Cone.transaction_costs(0.1 * (1 - np.eye(3)))
     for count in 100_000, 1_000_000:
         markets = tf.Scenarios(RANDOM.standard_normal((count, 3)))
         name = f"Vector TCE, {count:,} scenarios, 3 markets, 6 normals"
         sort = partial(np.sort, markets.values, axis=0)
-        yield compare(name, partial(tf.vector_tce, markets, 0.95, cone), "sorting its columns", sort)
+        yield compare(
+            name, partial(tf.vector_tce, markets, 0.95, cone), "sorting its columns", sort
+        )
 
 
 def tenfold() -> Iterator[Result]:
@@ -82,12 +94,29 @@ def tenfold() -> Iterator[Result]:
         return lambda: total.tail(threshold=y).mean()
 
     cases: list[tuple[str, int, Callable[[int], Work], dict[str, float]]] = [
-        ("VaR, ES and contributions, {:,} GH assets", 100, lambda n: partial(_allocation, *_assets(n)), {"within": 100}),
-        ("ES gradient and Hessian, {:,} GH assets", 500, lambda n: partial(_derivatives, *_assets(n)), {}),
+        (
+            "VaR, ES and contributions, {:,} GH assets",
+            100,
+            lambda n: partial(_allocation, *_assets(n)),
+            {"within": 100},
+        ),
+        (
+            "ES gradient and Hessian, {:,} GH assets",
+            500,
+            lambda n: partial(_derivatives, *_assets(n)),
+            {},
+        ),
         ("Contributions, {:,} Wishart lines", 100, lambda n: partial(_allocation, _wishart(n)), {}),
         ("Tail means, {:,} thresholds", 10_000, thresholds, {}),
         ("Tail means, {:,} thresholds", 100_000, thresholds, {}),
-        ("ES and contributions, {:,} × 20 scenarios", 1_000_000, lambda n: partial(_allocation, *_scenarios(n)), {}),
+        (
+            "ES and contributions, {:,} × 20 scenarios",
+            1_000_000,
+            lambda n: partial(_allocation, *_scenarios(n)),
+            {},
+        ),
     ]
     for name, size, make, target in cases:
-        yield compare(name.format(10 * size), make(10 * size), f"ours at {size:,}", make(size), **target)
+        yield compare(
+            name.format(10 * size), make(10 * size), f"ours at {size:,}", make(size), **target
+        )

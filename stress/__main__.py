@@ -1,4 +1,4 @@
-"""``python -m stress`` prints a table, and lists each trial that was not right on standard error."""
+"""``python -m stress`` prints a table; each trial that was not right goes to standard error."""
 
 import argparse
 import sys
@@ -33,7 +33,11 @@ def main() -> bool:
                     tqdm.write(f"{family} seed {seed}: {found.outcome} {found.detail}", sys.stderr)
         cells = " | ".join(f"{counts[outcome]:,}" for outcome in OUTCOMES)
         print(f"| {family} | {len(seeds):,} | {cells} | {largest:.0e} |", flush=True)
-        passed &= not counts["wrong"] and not counts["uncovered"] and counts["refused"] < len(seeds) / 1000
+        passed &= (
+            not counts["wrong"]
+            and not counts["uncovered"]
+            and counts["refused"] < len(seeds) / 1000
+        )
     return passed
 
 

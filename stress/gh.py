@@ -33,7 +33,13 @@ def lines(rng: np.random.Generator, typical: float) -> tuple[Any, Any, Any, Any]
     root = unit * (rng.standard_normal((n, n)) + np.eye(n))
     skew = log_uniform(rng, -3, 2.5) * (rng.random() < 0.85)
     gamma = unit * rng.standard_normal(n) * skew / math.sqrt(typical)
-    mu = unit * math.sqrt(typical) * rng.standard_normal(n) * log_uniform(rng, -2, 2) * (rng.random() < 0.7)
+    mu = (
+        unit
+        * math.sqrt(typical)
+        * rng.standard_normal(n)
+        * log_uniform(rng, -2, 2)
+        * (rng.random() < 0.7)
+    )
     return mu, root @ root.T, gamma, rng.standard_normal(n)
 
 
@@ -54,7 +60,9 @@ def draw(rng: np.random.Generator) -> Trial:
     def truth(y: float) -> dict[str, Truth] | None:
         for other, method in (law, "fourier"), (twin, "mixture"):
             try:
-                return _truths(other, other.total(weights).tail(threshold=y, side=side, method=method), y)
+                return _truths(
+                    other, other.total(weights).tail(threshold=y, side=side, method=method), y
+                )
             except (tf.AccuracyError, tf.InputError):
                 continue
         return None

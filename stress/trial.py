@@ -46,7 +46,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 def random_tail(rng: np.random.Generator, deepest: float = 300) -> tuple[str, float]:
     """Draw a side and a probability: a third each from the bulk, to 1e-12, and to 10^−deepest."""
     side = str(rng.choice(["upper", "lower"]))
-    shares = rng.uniform(0.01, 0.99), log_uniform(rng, -12, -2), log_uniform(rng, -deepest, -min(deepest, 12))
+    shares = (
+        rng.uniform(0.01, 0.99),
+        log_uniform(rng, -12, -2),
+        log_uniform(rng, -deepest, -min(deepest, 12)),
+    )
     return side, float(shares[rng.integers(3)])
 
 

@@ -28,7 +28,9 @@ def _theta(rng: np.random.Generator, units: Any) -> Any:
         return np.diag(np.eye(n)[rng.integers(n)])
     if kind == 2:
         return np.diag(rng.standard_normal(n) / units ** rng.choice([0, 2]))
-    entries = rng.standard_normal((n, n)) if kind == 3 else np.outer(*np.eye(n)[rng.integers(n, size=2)])
+    entries = (
+        rng.standard_normal((n, n)) if kind == 3 else np.outer(*np.eye(n)[rng.integers(n, size=2)])
+    )
     return (entries + entries.T) / 2
 
 
@@ -58,9 +60,14 @@ def _spectrum(scale: Any, noncentrality: Any, theta: Any) -> tuple[Any, Any, Any
     inverse = basis**-1
     centre = inverse * mp.matrix(noncentrality.tolist()) * inverse.T
     values, centre, basis = (
-        np.array([[LONG(mp.nstr(x, 22)) for x in row] for row in m.tolist()]) for m in (values, centre, basis)
+        np.array([[LONG(mp.nstr(x, 22)) for x in row] for row in m.tolist()])
+        for m in (values, centre, basis)
     )
-    return np.where(np.abs(values) > 1e-45 * np.abs(values).max(), values, 0)[:, 0], centre, basis[0]
+    return (
+        np.where(np.abs(values) > 1e-45 * np.abs(values).max(), values, 0)[:, 0],
+        centre,
+        basis[0],
+    )
 
 
 def _truth(beta: float, values: Any, centre: Any, line: Any, sign: int, y: float) -> Any:
@@ -74,8 +81,16 @@ def _truth(beta: float, values: Any, centre: Any, line: Any, sign: int, y: float
         r = 1 / (1 - 2 * x * values)
         rising = (values * r * (beta + deltas * r)).sum() - y - 1.5 / x + 0.7 / (edge - x) > 0
         low, high = (low, x) if rising else (x, high)
-    width = 1 / np.sqrt(((x * values * r) ** 2 * (2 * beta + 4 * deltas * r)).sum() + 1.5 + (x / (edge - x)) ** 2)
-    for bend, step in (0.3, 1 / 40), (0.3, 1 / 100), (0.06, 1 / 200), (0.01, 1 / 1000), (0.0, 1 / 2000):
+    width = 1 / np.sqrt(
+        ((x * values * r) ** 2 * (2 * beta + 4 * deltas * r)).sum() + 1.5 + (x / (edge - x)) ** 2
+    )
+    for bend, step in (
+        (0.3, 1 / 40),
+        (0.3, 1 / 100),
+        (0.06, 1 / 200),
+        (0.01, 1 / 1000),
+        (0.0, 1 / 2000),
+    ):
         found = _sum(beta, values, centre, line, y, (x, width, bend * np.sign(y), step))
         if found is not None:
             log_p, excess, variance, first, error = map(float, found)
@@ -87,7 +102,11 @@ def _truth(beta: float, values: Any, centre: Any, line: Any, sign: int, y: float
                 "first line": Truth(first, error * first, first),
             }
             usable = 1e-290 < variance < 1e290 and math.isfinite(variance)
-            return truths | ({"variance": Truth(variance, error * (variance + 4 * excess**2), variance)} if usable else {})
+            return truths | (
+                {"variance": Truth(variance, error * (variance + 4 * excess**2), variance)}
+                if usable
+                else {}
+            )
     return None
 
 
@@ -99,7 +118,9 @@ def _sum(beta: float, values: Any, centre: Any, line: Any, y: Any, path: Any) ->
         u = np.arange(0, int(reach / step), dtype=LONG) * LONG(step)
         z = x * (1 + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u)))
         r = 1 / (1 - 2 * np.outer(z, values))
-        exponent = (beta / 2 * np.log(r) + centre.diagonal() * values * z[:, None] * r).sum(axis=1) - z * y
+        exponent = (beta / 2 * np.log(r) + centre.diagonal() * values * z[:, None] * r).sum(
+            axis=1
+        ) - z * y
         terms = np.exp(exponent - exponent[0].real) * (bend * np.sinh(u) + 1j * np.cosh(u)) * x / z
         terms[0] /= 2
         if not np.abs(terms).max() < 1e3 * abs(terms[0]):
@@ -111,7 +132,9 @@ def _sum(beta: float, values: Any, centre: Any, line: Any, y: Any, path: Any) ->
     first = beta * (r @ line**2) + (((r * line) @ centre) * (r * line)).sum(axis=1)
     rows = np.array([terms, terms / z, 2 * terms / z / z, terms * first]).imag
     fine, coarse = rows.sum(axis=1), 2 * rows[:, ::2].sum(axis=1)
-    error = np.abs(coarse / fine - 1).max() + 1e-18 * (np.abs(rows).sum(axis=1) / np.abs(fine)).max()
+    error = (
+        np.abs(coarse / fine - 1).max() + 1e-18 * (np.abs(rows).sum(axis=1) / np.abs(fine)).max()
+    )
     if not error < 1e-13:
         return None
     p, excess, square, first = fine[0], *fine[1:] / fine[0]

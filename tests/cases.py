@@ -42,7 +42,9 @@ def table_1():
 
 
 def five_stocks():
-    return tf.GeneralizedHyperbolic(**PUBLISHED["li_yin"]["model"], names=PUBLISHED["li_yin"]["names"])
+    return tf.GeneralizedHyperbolic(
+        **PUBLISHED["li_yin"]["model"], names=PUBLISHED["li_yin"]["names"]
+    )
 
 
 def wishart_laws(case):
@@ -53,3 +55,45 @@ def wishart_laws(case):
         return model, model
     date = math.inf if case["date"] == "stationary" else case["date"]
     return model.at(date), model.at(case.get("moment_date", date))
+
+
+ROOT = Path(__file__).parent.parent
+DISPERSION = np.array([[1.0, 0.3, -0.2], [0.3, 0.8, 0.1], [-0.2, 0.1, 1.5]])
+MU, GAMMA = np.array([0.1, -0.2, 0.05]), np.array([0.2, -0.1, 0.3])
+M = np.array([[-0.9, 0.3, 0.0], [-0.2, -0.7, 0.1], [0.1, 0.0, -1.2]])
+
+
+def _common_shock():
+    from examples.custom_laws import common_shock_gamma
+
+    return common_shock_gamma([1.5, 2.0, 0.7, 1.1], [1.0, 0.5, 2.0])
+
+
+# One law of three lines from each family.
+FAMILIES = {
+    "wishart": lambda: tf.Wishart(3.5, DISPERSION, np.outer(GAMMA, GAMMA) * 20),
+    "process": lambda: tf.WishartProcess(M, DISPERSION / 3, beta=2.5).at(0.8),
+    "gh": lambda: tf.GeneralizedHyperbolic(-0.8, 1.3, 0.7, MU, DISPERSION, GAMMA),
+    "skew t": lambda: tf.GeneralizedHyperbolic.skew_t(20, MU, DISPERSION, GAMMA),
+    "elliptical": lambda: tf.Mixture(tf.GIG(1, 1, 2), MU, DISPERSION, GAMMA, tf.StudentT(12)),
+    "points": lambda: tf.Mixture(([0.5, 3.0], [0.8, 0.2]), MU, DISPERSION, GAMMA, tf.Logistic()),
+    "cgf": _common_shock,
+    "scenarios": lambda: tf.Scenarios(np.random.default_rng(1).standard_normal((203, 3)) + MU),
+}
+CONTINUOUS = [name for name in FAMILIES if name != "scenarios"]
+
+
+def each_law(names=tuple(FAMILIES)):
+    return pytest.mark.parametrize("make", [FAMILIES[name] for name in names], ids=names)
+
+
+def within_sampling_error(samples, expected, sigmas=5):
+    """Tell whether the mean of independent draws is as close to `expected` as it should be."""
+    error = samples.std(axis=0) / math.sqrt(len(samples))
+    return bool((np.abs(samples.mean(axis=0) - expected) <= sigmas * error).all())
+
+
+LI_YIN = PUBLISHED["li_yin"]
+FIVE_STOCKS = {"name": "five stocks", "weights": [1.0] * 5, **LI_YIN, **LI_YIN["total"]}
+PORTFOLIOS = [*reference("gh_portfolio"), FIVE_STOCKS]
+each_portfolio = pytest.mark.parametrize("case", PORTFOLIOS, ids=lambda case: case["name"])

@@ -3,14 +3,9 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from cases import PUBLISHED, close, each_case, reference
 
 import tailforge as tf
-
-LI_YIN = PUBLISHED["li_yin"]
-FIVE_STOCKS = {"name": "five stocks", "weights": [1.0] * 5, **LI_YIN, **LI_YIN["total"]}
-PORTFOLIOS = [*reference("gh_portfolio"), FIVE_STOCKS]
-each_portfolio = pytest.mark.parametrize("case", PORTFOLIOS, ids=lambda case: case["name"])
+from cases import close, each_case, each_portfolio, reference
 
 
 @each_case("gh")
@@ -54,7 +49,8 @@ def test_the_corrected_reference_values_follow_from_closed_form_moments():
     raw = [beyond(k) for k in range(5)]
     raw = [moment / raw[0] for moment in raw]
     central = [
-        sum(mp.binomial(k, j) * raw[j] * (-raw[1]) ** (k - j) for j in range(k + 1)) for k in range(5)
+        sum(mp.binomial(k, j) * raw[j] * (-raw[1]) ** (k - j) for j in range(k + 1))
+        for k in range(5)
     ]
     for name, order in ("skewness", 3), ("kurtosis", 4):
         exact = float(central[order] / central[2] ** (order / 2))

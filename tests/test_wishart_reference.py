@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from cases import WONG, close, each_case, table_1, wishart_laws
 
 import tailforge as tf
+from cases import WONG, close, each_case, table_1, wishart_laws
 
 
 @each_case("wishart")
@@ -28,7 +28,11 @@ def named(x):
 
 @pytest.mark.parametrize(
     ("table", "dependent", "date"),
-    [("table_2", True, 1.0), ("table_3_without_dependence", False, 1.0), ("table_4_moments_at_1.5", True, 1.5)],
+    [
+        ("table_2", True, 1.0),
+        ("table_3_without_dependence", False, 1.0),
+        ("table_4_moments_at_1.5", True, 1.5),
+    ],
 )
 def test_tables_2_to_4(table, dependent, date):
     process = table_1() if dependent else table_1().without_dependence()

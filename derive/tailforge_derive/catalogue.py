@@ -21,7 +21,9 @@ def joined(title: str, *formulas: Formula) -> Formula:
 def from_cumulants(cumulants: Callable[[Powers], Formula]) -> Entries:
     """Return the formulas of a family that is known by its cumulants."""
     return {
-        "derivative": lambda p: joined("Derivatives of the MGF", cumulants(p), moments.from_cumulants(p)),
+        "derivative": lambda p: joined(
+            "Derivatives of the MGF", cumulants(p), moments.from_cumulants(p)
+        ),
         "cumulants": cumulants,
         "recursion": moments.from_cumulants,
         "integral": inversion.fourier,
@@ -37,7 +39,9 @@ FAMILIES: dict[str, Entries] = {
     "wishart": from_cumulants(wishart.cumulants),
     "gh": {
         "derivative": gh.mgf_derivative,
-        "cumulants": lambda p: joined("Cumulants of the tilted GH law", gh.mgf_derivative(p), moments.to_cumulants(p)),
+        "cumulants": lambda p: joined(
+            "Cumulants of the tilted GH law", gh.mgf_derivative(p), moments.to_cumulants(p)
+        ),
         "recursion": lambda p: gh.ratio_recursion(sum(p)),
         "integral": inversion.fourier,
     },

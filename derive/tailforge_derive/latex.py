@@ -59,6 +59,15 @@ class _Printer(LatexPrinter):
     def _print_AppliedUndef(self, expr: sp.Function, exp: str | None = None) -> str:
         return f"{symbol(type(expr).__name__)}({', '.join(map(self._print, expr.args))})"
 
+    def _print_besselk(self, expr: sp.besselk, exp: str | None = None) -> str:
+        terms = sorted(
+            map(self._print, sp.Add.make_args(expr.order)), key=lambda t: "lambda" not in t
+        )
+        text = (
+            rf"K_{{{'+'.join(terms).replace('+-', '-')}}}\left({self._print(expr.argument)}\right)"
+        )
+        return text if exp is None else f"{text}^{{{exp}}}"
+
     def _print_Identity(self, expr: sp.Identity) -> str:
         return "I"
 

@@ -1,4 +1,4 @@
-# seal: 0ca6dbe546129552
+# seal: 69359972f4541677
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "1a3b4544d87de816"
+STAMP = "6398d4348a736e31"

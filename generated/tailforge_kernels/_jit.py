@@ -1,18 +1,22 @@
-# seal: bbeb3c479b16d1da
+# seal: d4998c14f407d95d
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import sys
 from collections.abc import Callable
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.dispatcher import Dispatcher
+from numba.extending import _Intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,8 +29,25 @@ def _announce() -> None:
     print("tailforge: compiling kernels; they are cached for later runs", file=sys.stderr)
 
 
+def _sources(function: Any, found: set[str]) -> set[str]:
+    """Collect the files of a function and of all compiled code that its module can reach."""
+    if function.__code__.co_filename not in found:
+        found.add(function.__code__.co_filename)
+        for value in list(function.__globals__.values()):
+            if isinstance(value, Dispatcher | _Intrinsic):
+                _sources(value.__wrapped__, found)
+    return found
+
+
 class _ForgivingCache(FunctionCache):
     """numba's cache, except that a damaged or unwritable one only costs a compilation."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # numba watches a function's own file alone, but callees from others are compiled in.
+        digest = hashlib.sha256()
+        for content in sorted(Path(name).read_bytes() for name in _sources(self._py_func, set())):
+            digest.update(content)
+        return super()._index_key(signature, codegen), digest.hexdigest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

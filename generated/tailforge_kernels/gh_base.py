@@ -1,4 +1,4 @@
-# seal: 62161f56eb70ab9e
+# seal: faf1b0ea848c06cf
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 

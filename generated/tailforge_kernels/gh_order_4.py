@@ -1,4 +1,4 @@
-# seal: f9238d477e9b9597
+# seal: 29ed8dfe375aff06
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 32ae1bd2fd53a787
+# seal: b885c149fb859f21
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 

@@ -1,4 +1,4 @@
-# seal: 0962d71b616c18ad
+# seal: 08e0f45893491a1a
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

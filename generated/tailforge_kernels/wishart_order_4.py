@@ -1,4 +1,4 @@
-# seal: 31e9d76a8aa92b07
+# seal: 2705d9695793f046
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -90,7 +90,9 @@ def levels(name: str, value: Any) -> Numbers:
     result = thresholds(name, value)
     outside = np.extract((result <= 0) | (result >= 1), result)
     if outside.size:
-        raise InputError(f"{name} must lie strictly between 0 and 1, as in (0, 1), not {outside[0]:g}")
+        raise InputError(
+            f"{name} must lie strictly between 0 and 1, as in (0, 1), not {outside[0]:g}"
+        )
     return result
 
 

@@ -17,7 +17,11 @@ MOST_ORDERINGS = 720  # a written-out Wishart derivative has a trace for each or
 
 
 def formula(
-    family: Any, order: int | Sequence[int], kind: str = "derivative", *, dates: Sequence[int] | None = None
+    family: Any,
+    order: int | Sequence[int],
+    kind: str = "derivative",
+    *,
+    dates: Sequence[int] | None = None,
 ) -> Formula:
     """Return a derived formula: ``.latex()``, ``.text()``, ``.expression``, ``.evaluate(values)``.
 

@@ -33,5 +33,7 @@ def transposed(matrices: Array) -> Array:
 
 
 def forward_solve(lower: Array, right: Array) -> Array:
-    """Solve with lower triangular matrices. Reversed they are upper, so the solver does not pivot."""
-    return np.asarray(np.linalg.solve(lower[..., ::-1, ::-1], right[..., ::-1, :])[..., ::-1, :].copy())
+    """Solve with lower triangular matrices. Reversed they are upper, so nothing is pivoted."""
+    return np.asarray(
+        np.linalg.solve(lower[..., ::-1, ::-1], right[..., ::-1, :])[..., ::-1, :].copy()
+    )

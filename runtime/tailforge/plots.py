@@ -53,7 +53,7 @@ def _rarest(loss: Loss, default: float) -> float:
 def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
     """Draw the density between the 0.1% and 99.9% quantiles. Scenarios get a histogram."""
     ax, ends = _axis(ax, "loss", "density"), loss.ppf([0.001, 0.999], rtol=_RTOL)
-    edges = np.linspace(*ends + np.array([-0.5, 0.5]) * (ends[0] == ends[1]), 51)
+    edges = np.histogram_bin_edges(ends, 50)
     if data is not None:
         observed = _checks.vector("data", data)
         heights = np.histogram(observed, edges)[0] / len(observed) / np.diff(edges)
@@ -63,18 +63,25 @@ def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
         ax.plot(y, loss.pdf(y, rtol=_RTOL), color=_MODEL, label="model")
     else:
         masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:])))
-        ax.stairs(masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="scenarios")
+        ax.stairs(
+            masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="scenarios"
+        )
     return _legend(ax)
 
 
 def log_tail(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
     """Draw the probability of exceeding each loss, on a logarithmic scale."""
-    ax, p = _axis(ax, "loss", "probability of a larger loss"), np.geomspace(0.5, _rarest(loss, 1e-5) / 2, 80)
+    ax, p = (
+        _axis(ax, "loss", "probability of a larger loss"),
+        np.geomspace(0.5, _rarest(loss, 1e-5) / 2, 80),
+    )
     ax.semilogy(loss.isf(p, rtol=_RTOL), p, color=_MODEL, label="model")
     if data is not None:
         worst = np.sort(_checks.vector("data", data))[::-1]
         ranks = _thinned(len(worst) // 2 + 1)
-        ax.plot(worst[ranks], (ranks + 0.5) / len(worst), ".", color=_DATA, markersize=4, label="data")
+        ax.plot(
+            worst[ranks], (ranks + 0.5) / len(worst), ".", color=_DATA, markersize=4, label="data"
+        )
     return _legend(ax)
 
 
@@ -94,7 +101,9 @@ def expected_shortfall(loss: Loss, ax: Axes | None = None, *, data: Any = None) 
     if data is not None:
         observed = Scenarios(_checks.vector("data", data))
         shown = levels[1 - levels >= 1 / len(observed.values)]
-        ax.plot(shown, observed[0].expected_shortfall(shown), ".", color=_DATA, label="ES of the data")
+        ax.plot(
+            shown, observed[0].expected_shortfall(shown), ".", color=_DATA, label="ES of the data"
+        )
     ax.set_xscale("logit")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda level, _: f"{level:.10g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
@@ -103,7 +112,10 @@ def expected_shortfall(loss: Loss, ax: Axes | None = None, *, data: Any = None) 
 
 def qq(loss: Loss, data: Any, ax: Axes | None = None) -> Axes:
     """Draw the quantiles of `data` against those of the loss. A good model keeps to the line."""
-    ax, ordered = _axis(ax, "model quantile", "observed quantile"), np.sort(_checks.vector("data", data))
+    ax, ordered = (
+        _axis(ax, "model quantile", "observed quantile"),
+        np.sort(_checks.vector("data", data)),
+    )
     ranks = _thinned(len(ordered) // 2 + 1)
     ranks = np.union1d(ranks, len(ordered) - 1 - ranks)
     model = loss.ppf((ranks + 0.5) / len(ordered), rtol=_RTOL)
@@ -113,7 +125,12 @@ def qq(loss: Loss, data: Any, ax: Axes | None = None) -> Axes:
 
 
 def two_date_decay(
-    law: WishartAtDate, level: float, ax: Axes | None = None, *, weights: Any = None, dates: Any = None
+    law: WishartAtDate,
+    level: float,
+    ax: Axes | None = None,
+    *,
+    weights: Any = None,
+    dates: Any = None,
 ) -> Axes:
     """Draw the mean of a total at later `dates`, given that it was in its tail at the law's date.
 
@@ -123,8 +140,13 @@ def two_date_decay(
         raise InputError("law must be a Wishart process at a finite date: process.at(date)")
     if dates is None:
         rate = -np.linalg.eigvals(law.process.m).real.max()
-        dates = law.date + np.linspace(0, 1, 40) * (2 / rate if rate > 1e-12 else 1 / max(-rate, 1.0))
-    tail, dates = law.total(weights).tail(level=_checks.level(level), rtol=_RTOL), _checks.vector("dates", dates)
+        dates = law.date + np.linspace(0, 1, 40) * (
+            2 / rate if rate > 1e-12 else 1 / max(-rate, 1.0)
+        )
+    tail, dates = (
+        law.total(weights).tail(level=_checks.level(level), rtol=_RTOL),
+        _checks.vector("dates", dates),
+    )
     later = [law.process.at(date).total(weights) for date in dates]
     ax = _axis(ax, "date", "mean loss")
     label = f"given the worst {100 * (1 - level):.6g}% at date {law.date:g}"
@@ -159,7 +181,9 @@ def _clipped(polygon: Array, slack: Array) -> Array:
     kept = []
     for k in range(len(polygon)):
         if slack[k - 1] * slack[k] < 0:
-            kept.append((slack[k] * polygon[k - 1] - slack[k - 1] * polygon[k]) / (slack[k] - slack[k - 1]))
+            kept.append(
+                (slack[k] * polygon[k - 1] - slack[k - 1] * polygon[k]) / (slack[k] - slack[k - 1])
+            )
         if slack[k] >= 0:
             kept.append(polygon[k])
     return np.reshape(kept, (-1, 2))

@@ -63,7 +63,9 @@ class Program:
 
     def _is_linear(self, term: sp.Expr) -> bool:
         polynomial = term.is_polynomial(*self._variables)
-        return bool(polynomial) and not any(term.diff(t).has(*self._variables) for t in self._variables)
+        return bool(polynomial) and not any(
+            term.diff(t).has(*self._variables) for t in self._variables
+        )
 
     @property
     def name(self) -> str:
@@ -98,13 +100,16 @@ class Program:
             return self._function(type(expr).__name__, self._step(expr.args[0]))
         known = ", ".join([*elementary.FUNCTIONS, *map(str, _SPELLED_OUT)])
         raise CannotEmit(
-            f"cgf applies {type(expr).__name__} to a variable, and that function cannot be emitted; "
-            f"those that can are {known}"
+            f"cgf applies {type(expr).__name__} to a variable, which cannot be emitted; "
+            f"the functions that can are {known}"
         )
 
     def _sum(self, terms: Sequence[sp.Expr]) -> int:
         pairs = [term.as_independent(*self._variables, as_Add=False) for term in terms]
-        pairs = [(factor, rest) if rest.has(*self._variables) else (factor * rest, 1) for factor, rest in pairs]
+        pairs = [
+            (factor, rest) if rest.has(*self._variables) else (factor * rest, 1)
+            for factor, rest in pairs
+        ]
         operands = [(factor, self._step(rest)) for factor, rest in pairs if rest != 1]
         start = len(self.constants)
         parts = [self._constant(sp.Add(*(factor for factor, rest in pairs if rest == 1)))]
@@ -129,15 +134,24 @@ class Program:
         return self._function("power", self._step(base), exponent)
 
     def _chain(
-        self, kind: str, operands: Sequence[int], value: sp.Expr, rounding: str, slots: tuple[int, ...] = ()
+        self,
+        kind: str,
+        operands: Sequence[int],
+        value: sp.Expr,
+        rounding: str,
+        slots: tuple[int, ...] = (),
     ) -> int:
         """Add a polynomial step, with its derivatives by the chain rule."""
         inputs = sorted(set(operands))
         slopes = {k: value.diff(_value(k)) for k in inputs}
         first = sp.Add(*(slopes[k] * _value(k, "a") for k in inputs))
-        second = sp.Add(*(slopes[k] * _value(k, "b") + first.diff(_value(k)) * _value(k, "a") for k in inputs))
+        second = sp.Add(
+            *(slopes[k] * _value(k, "b") + first.diff(_value(k)) * _value(k, "a") for k in inputs)
+        )
         error = " + ".join([*(f"norm({code(slopes[k])}) * e{k}" for k in inputs), rounding])
-        return self._add(kind, tuple(operands), code(value), error, code(first), code(second), slots)
+        return self._add(
+            kind, tuple(operands), code(value), error, code(first), code(second), slots
+        )
 
     def _function(self, name: str, operand: int, exponent: sp.Expr | None = None) -> int:
         names = {elementary.u: _value(operand)}

@@ -65,7 +65,9 @@ def support() -> list[Module]:
 
 def base(family: str) -> list[Module]:
     """Return a family's kernels that do not depend on the order."""
-    return [render(f"{family}_base", f"{family}_base", **_BASE[family]())] if family in _BASE else []
+    return (
+        [render(f"{family}_base", f"{family}_base", **_BASE[family]())] if family in _BASE else []
+    )
 
 
 def of_order(family: str, order: int) -> Module:
@@ -88,7 +90,11 @@ def _gh_base() -> dict[str, Any]:
     with mpmath.workdps(40):
         series = mpmath.taylor(lambda x: mpmath.rgamma(1 + x), 0, 23)
     slopes = printer.scalar(gh.cgf_slopes().equations)
-    return {"slopes": slopes, "shift": gh.order_shift(), "reciprocal_gamma": list(map(float, series))}
+    return {
+        "slopes": slopes,
+        "shift": gh.order_shift(),
+        "reciprocal_gamma": list(map(float, series)),
+    }
 
 
 def _nmvm_base() -> dict[str, Any]:
@@ -124,7 +130,9 @@ def _nmvm(order: int) -> dict[str, Any]:
 
 
 def _cgf(order: int) -> dict[str, Any]:
-    cells = {indexed("c", (k,)): sp.IndexedBase("c")[k, sp.Symbol("node")] for k in range(order + 1)}
+    cells = {
+        indexed("c", (k,)): sp.IndexedBase("c")[k, sp.Symbol("node")] for k in range(order + 1)
+    }
     taylor = {
         name: printer.scalar(elementary.taylor(name, order).equations, cells)
         for name in elementary.FUNCTIONS

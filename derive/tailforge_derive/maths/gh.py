@@ -71,7 +71,10 @@ def _notation(powers: Powers) -> tuple[Equation, ...]:
         (Notation("rho_k", r"\rho_k"), ratio),
         (psi_v, Notation("psi - 2 v'gamma - v'Sigma v", r"\psi - 2v^\top\gamma - v^\top\Sigma v")),
         (Notation(f"d{j}", f"d{j}"), Notation(f"a{j}'mu", rf"a{j}^\top\mu")),
-        (Notation(f"L{j}", f"L{j}"), Notation(f"a{j}'(gamma + Sigma v)", rf"a{j}^\top(\gamma + \Sigma v)")),
+        (
+            Notation(f"L{j}", f"L{j}"),
+            Notation(f"a{j}'(gamma + Sigma v)", rf"a{j}^\top(\gamma + \Sigma v)"),
+        ),
         (Notation(f"H{i}{j}", f"H{pair}"), Notation(f"a{i}'Sigma a{j}", rf"a{i}^\top\Sigma a{j}")),
     ]
     return tuple(Equation(*definition) for definition in definitions)

@@ -27,8 +27,14 @@ def fourier(powers: Powers) -> Formula:
     integrand = sp.exp(-z * y) * sp.Function("M")(z) * moment * sp.powsimp(payoff)
     ends = Notation("x - i*oo", r"x-\mathrm{i}\infty"), Notation("x + i*oo", r"x+\mathrm{i}\infty")
     value = Notation("1/(2*pi*i)", r"\frac{1}{2\pi\mathrm{i}}") * sp.Integral(integrand, (z, *ends))
-    where = (Equation(x, Notation("the saddle point, right of 0", r"\text{the saddle point, right of } 0")),)
-    return Formula("The tail-moment integral", (Equation(_tail_moment(powers, True), value),), where)
+    where = (
+        Equation(
+            x, Notation("the saddle point, right of 0", r"\text{the saddle point, right of } 0")
+        ),
+    )
+    return Formula(
+        "The tail-moment integral", (Equation(_tail_moment(powers, True), value),), where
+    )
 
 
 def over_mixing(powers: Powers) -> Formula:

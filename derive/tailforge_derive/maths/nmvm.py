@@ -7,7 +7,7 @@ and ``G_(i+1)(z) = ∫_z^∞ t G_i(t) dt`` are its cumulative generators. For a 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 
@@ -57,6 +57,10 @@ def _excess_identity(power: int, name: Callable[[int, int], sp.Expr], edge: sp.E
     return stein(power, -kappa, sp.S.One, sp.S.Zero, lambda i, k, _: name(i, k), lambda _: edge)
 
 
+def _entry(row: int, deeper: int, power: int) -> sp.Symbol:
+    return indexed("J", (row + deeper, power))
+
+
 @cache
 def cumulative_excess(order: int) -> Formula:
     """``J_(i,k) = ∫_κ^∞ (z − κ)^k G_i dz`` from the row i = 0. For κ ≥ 0 nothing cancels."""
@@ -64,9 +68,7 @@ def cumulative_excess(order: int) -> Formula:
     for depth in range(1, order // 2 + 1):
         edge = indexed("G", (depth,))
         for power in range(order - 2 * depth + 2):
-            identity = _excess_identity(
-                power, lambda i, k, below=depth - 1: indexed("J", (below + i, k)), edge
-            )
+            identity = _excess_identity(power, partial(_entry, depth - 1), edge)
             unknown = indexed("J", (depth, power - 1)) if power else edge
             equations.append(Equation(unknown, sp.expand(sp.solve(identity, unknown)[0])))
     return Formula("Excess moments of the cumulative generators", tuple(equations))
@@ -120,7 +122,10 @@ def joint_moments(powers: Powers) -> Formula:
         value = sp.expand(sum(c * indexed("J", place) for place, c in terms))
         equations.append(Equation(indexed("g", index), value))
     equations += moments.shifted(powers, indexed("J", (0, 0)))
-    table = Notation("integral of (z - kappa)^k G_i(z) over z > kappa", r"\int_\kappa^\infty (z-\kappa)^k\,G_i(z)\,dz")
+    table = Notation(
+        "integral of (z - kappa)^k G_i(z) over z > kappa",
+        r"\int_\kappa^\infty (z-\kappa)^k\,G_i(z)\,dz",
+    )
     where = (Equation(Notation("J_i_k", "J_{i,k}"), table),)
     return Formula("Joint tail moments given the mixing variable", tuple(equations), where)
 

@@ -59,7 +59,9 @@ def words(polynomial: sp.Expr) -> Iterator[tuple[sp.Expr, Word]]:
 
 def traces(expr: sp.Expr) -> dict[Word, sp.Expr]:
     """Return the coefficient of each word in a sum of traces."""
-    terms = (term.as_independent(Trace, as_Add=False) for term in sp.Add.make_args(sp.expand_mul(expr)))
+    terms = (
+        term.as_independent(Trace, as_Add=False) for term in sp.Add.make_args(sp.expand_mul(expr))
+    )
     return {sp.Mul.make_args(trace.args[0]): coefficient for coefficient, trace in terms}
 
 

@@ -106,7 +106,9 @@ def lines() -> Formula:
     With ``A_k = e_k e_k'``, each trace is a product of single entries of S and N.
     """
     entries = {
-        square(name): sp.Matrix(2, 2, lambda i, j, name=name: sp.Symbol(name + ["ii", "ij", "jj"][i + j]))
+        square(name): sp.Matrix(
+            2, 2, lambda i, j, name=name: sp.Symbol(name + ["ii", "ij", "jj"][i + j])
+        )
         for name in "SN"
     }
     entries |= {square("A_1"): sp.diag(1, 0), square("A_2"): sp.diag(0, 1)}

@@ -19,19 +19,29 @@ def add_commands(commands: Any) -> None:
     parser = commands.add_parser("allocate", help="split capital between the lines")
     _add_common(parser)
     inputs.add_weights(parser)
-    parser.add_argument("--principle", choices=(*PRINCIPLES, "mean-variance"), default="es", help="default: es")
-    parser.add_argument("--budget", type=float, help="the capital to split (default: the risk measure)")
+    parser.add_argument(
+        "--principle", choices=(*PRINCIPLES, "mean-variance"), default="es", help="default: es"
+    )
+    parser.add_argument(
+        "--budget", type=float, help="the capital to split (default: the risk measure)"
+    )
     parser.add_argument("--risk-aversion", type=float, help="for mean-variance (default: 1)")
     parser.set_defaults(run=_allocate)
 
-    parser = commands.add_parser("optimize", aliases=["optimise"], help="find the weights of least ES")
+    parser = commands.add_parser(
+        "optimize", aliases=["optimise"], help="find the weights of least ES"
+    )
     _add_common(parser)
-    parser.add_argument("--budget", type=float, default=1.0, help="the sum of the weights (default: 1)")
+    parser.add_argument(
+        "--budget", type=float, default=1.0, help="the sum of the weights (default: 1)"
+    )
     parser.add_argument("--min-weight", type=float, default=-math.inf, help="0 for long only")
     parser.add_argument("--max-weight", type=float, default=math.inf, help="default: no limit")
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--target-mean", type=float, help="the mean loss; a gain is negative")
-    group.add_argument("--frontier", type=int, metavar="POINTS", help="trace the efficient frontier")
+    group.add_argument(
+        "--frontier", type=int, metavar="POINTS", help="trace the efficient frontier"
+    )
     parser.set_defaults(run=_optimize)
 
 
@@ -48,7 +58,13 @@ def _subject(arguments: argparse.Namespace) -> inputs.Subject:
     return found
 
 
-def _show(arguments: argparse.Namespace, content: dict[str, Any], title: str, header: list[str], rows: list[Any]) -> None:
+def _show(
+    arguments: argparse.Namespace,
+    content: dict[str, Any],
+    title: str,
+    header: list[str],
+    rows: list[Any],
+) -> None:
     if arguments.json:
         text = formats.json_text({"level": arguments.level, **content})
     elif arguments.csv:
@@ -56,24 +72,42 @@ def _show(arguments: argparse.Namespace, content: dict[str, Any], title: str, he
     else:
         cells = [[label, *map(tables.number, values)] for label, *values in rows]
         source = tables.printable(f"Source: {content['source']}")
-        text = tables.as_text(tables.Table(f"{title} at level {arguments.level:.12g}", header, cells, source)) + "\n"
+        text = (
+            tables.as_text(
+                tables.Table(f"{title} at level {arguments.level:.12g}", header, cells, source)
+            )
+            + "\n"
+        )
     emit(text, arguments.output)
 
 
 def _allocate(arguments: argparse.Namespace) -> None:
     law, source, _, _ = _subject(arguments)
-    weights, principle, aversion = inputs.weights(law, arguments.weights), arguments.principle, arguments.risk_aversion
+    weights, principle, aversion = (
+        inputs.weights(law, arguments.weights),
+        arguments.principle,
+        arguments.risk_aversion,
+    )
     if principle != "mean-variance":
         if aversion is not None:
             raise InputError("--risk-aversion is for --principle mean-variance")
-        capital = allocate(law, arguments.level, principle, weights=weights, budget=arguments.budget)
+        capital = allocate(
+            law, arguments.level, principle, weights=weights, budget=arguments.budget
+        )
     elif arguments.weights:
-        raise InputError("--principle mean-variance allocates to the lines as they are, without --weights")
+        raise InputError(
+            "--principle mean-variance allocates to the lines as they are, without --weights"
+        )
     else:
         tail = law.total().tail(level=arguments.level)
         budget = tail.mean() if arguments.budget is None else arguments.budget
         capital = allocate_mean_variance(law, tail, budget, 1.0 if aversion is None else aversion)
-    content = {"source": source, "principle": principle, "capital": dict(zip(law.names, capital)), "total": capital.sum()}
+    content = {
+        "source": source,
+        "principle": principle,
+        "capital": dict(zip(law.names, capital)),
+        "total": capital.sum(),
+    }
     rows = [*zip(law.names, capital), *[("(total)", capital.sum())] * (not arguments.csv)]
     _show(arguments, content, f"Allocation by the {principle} principle", ["line", "capital"], rows)
 
@@ -84,13 +118,24 @@ def _optimize(arguments: argparse.Namespace) -> None:
     law, source, _, _ = _subject(arguments)
     limits = {"budget": arguments.budget, "bounds": (arguments.min_weight, arguments.max_weight)}
     if arguments.frontier is None:
-        found = [optimize_portfolio(law, arguments.level, target_mean=arguments.target_mean, **limits)]
+        found = [
+            optimize_portfolio(law, arguments.level, target_mean=arguments.target_mean, **limits)
+        ]
     else:
         found = efficient_frontier(law, arguments.level, points=arguments.frontier, **limits)
     portfolios = [vars(each) | {"weights": dict(zip(law.names, each.weights))} for each in found]
-    content = {"source": source} | (portfolios[0] if arguments.frontier is None else {"frontier": portfolios})
+    content = {"source": source} | (
+        portfolios[0] if arguments.frontier is None else {"frontier": portfolios}
+    )
     rows = [[name, *(each.weights[k] for each in found)] for k, name in enumerate(law.names)]
-    for label, name in ("(mean loss)", "mean"), ("(VaR)", "value_at_risk"), ("(ES)", "expected_shortfall"):
+    for label, name in (
+        ("(mean loss)", "mean"),
+        ("(VaR)", "value_at_risk"),
+        ("(ES)", "expected_shortfall"),
+    ):
         rows.append([label, *(getattr(each, name) for each in found)])
-    header = ["line", *(["weight"] if len(found) == 1 else (f"point {k + 1}" for k in range(len(found))))]
+    header = [
+        "line",
+        *(["weight"] if len(found) == 1 else (f"point {k + 1}" for k in range(len(found)))),
+    ]
     _show(arguments, content, "Least ES", header, rows)

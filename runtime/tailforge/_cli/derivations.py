@@ -19,18 +19,35 @@ def add_commands(commands: Any) -> None:
     """Add this module's commands."""
     parser = commands.add_parser("generate", help="derive the kernels and write them")
     parser.add_argument("--family", choices=store.FAMILIES, action="append", help="default: all")
-    parser.add_argument("--order", type=int, default=store.SHIPPED_ORDER, help=f"the total order, up to {store.MAX_ORDER}")
-    parser.add_argument("--output", type=Path, metavar="DIR", help="write a self-contained package here")
-    parser.add_argument("--check", action="store_true", help="write nothing; fail if a file is stale")
+    parser.add_argument(
+        "--order",
+        type=int,
+        default=store.SHIPPED_ORDER,
+        help=f"the total order, up to {store.MAX_ORDER}",
+    )
+    parser.add_argument(
+        "--output", type=Path, metavar="DIR", help="write a self-contained package here"
+    )
+    parser.add_argument(
+        "--check", action="store_true", help="write nothing; fail if a file is stale"
+    )
     parser.set_defaults(run=_generate)
 
     parser = commands.add_parser("formula", help="print a derived formula")
     parser.add_argument("family", nargs="?", help="wishart, gh, nmvm, or the model file of a cgf")
-    parser.add_argument("--order", type=_orders, metavar="N", help="3, or 2,1 for a mixed derivative")
-    parser.add_argument("--kind", default="derivative", help="derivative, cumulants, recursion or integral")
-    parser.add_argument("--dates", type=_orders, metavar="0,1", help="each direction's date: 0 first, 1 later")
+    parser.add_argument(
+        "--order", type=_orders, metavar="N", help="3, or 2,1 for a mixed derivative"
+    )
+    parser.add_argument(
+        "--kind", default="derivative", help="derivative, cumulants, recursion or integral"
+    )
+    parser.add_argument(
+        "--dates", type=_orders, metavar="0,1", help="each direction's date: 0 first, 1 later"
+    )
     parser.add_argument("--text", action="store_true", help="plain text instead of LaTeX")
-    parser.add_argument("--book", type=Path, metavar="FILE.tex", help="write all formulas as a document")
+    parser.add_argument(
+        "--book", type=Path, metavar="FILE.tex", help="write all formulas as a document"
+    )
     parser.set_defaults(run=_formula)
 
 
@@ -38,11 +55,16 @@ def _orders(text: str) -> tuple[int, ...]:
     try:
         return tuple(map(int, text.split(",")))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"must be whole numbers divided by commas, not {text!r}") from None
+        raise argparse.ArgumentTypeError(
+            f"must be whole numbers divided by commas, not {text!r}"
+        ) from None
 
 
 def _generate(arguments: argparse.Namespace) -> None:
-    order, families = _checks.integer("--order", arguments.order, 1), arguments.family or store.FAMILIES
+    order, families = (
+        _checks.integer("--order", arguments.order, 1),
+        arguments.family or store.FAMILIES,
+    )
     store.check_order(order)
     from .._kernels import generation
 
@@ -80,5 +102,10 @@ def _formula(arguments: argparse.Namespace) -> None:
         from .._files.models import load
 
         family = load(family)
-    found = formula(family, arguments.order or (1,) * len(arguments.dates or [0]), arguments.kind, dates=arguments.dates)
+    found = formula(
+        family,
+        arguments.order or (1,) * len(arguments.dates or [0]),
+        arguments.kind,
+        dates=arguments.dates,
+    )
     print(found.text() if arguments.text else found.latex())

@@ -43,11 +43,18 @@ def _count(text: str) -> int:
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add one option for each field of `ReadOptions`."""
     add = parser.add_argument_group("reading a table").add_argument
-    add("--columns", type=_items, metavar="A,B", help="the lines; by default every column of numbers")
+    add(
+        "--columns",
+        type=_items,
+        metavar="A,B",
+        help="the lines; by default every column of numbers",
+    )
     add("--input", choices=list(INPUTS), help="what the numbers are (default: losses)")
     add("--sum-by", choices=PERIODS, help="add up the rows of each calendar period")
     add("--probabilities", metavar="COLUMN", help="the column of each scenario's probability")
-    add("--missing", choices=("drop", "zero"), help="drop rows with a gap or text, or count it as 0")
+    add(
+        "--missing", choices=("drop", "zero"), help="drop rows with a gap or text, or count it as 0"
+    )
     add("--date-column", metavar="COLUMN", help="the column of dates")
     add("--date-order", choices=ORDERS, help="the order of day, month and year")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
@@ -59,7 +66,10 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _given_reading(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(ReadOptions)}
+    given = {
+        field.name: getattr(arguments, field.name, None)
+        for field in dataclasses.fields(ReadOptions)
+    }
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -81,10 +91,12 @@ def add_subject(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="MODEL",
-        help=f"a model file (.toml), a table of scenarios, or one of {', '.join(EXAMPLES)} (default: table-1)",
+        help="a model file (.toml), a table of scenarios, or an example (default: table-1)",
     )
     parser.add_argument("--example", choices=list(EXAMPLES), help="a built-in model")
-    parser.add_argument("--date", type=float, help="the date of a process; inf for its stationary law")
+    parser.add_argument(
+        "--date", type=float, help="the date of a process; inf for its stationary law"
+    )
     add_reading_options(parser)
 
 
@@ -95,14 +107,21 @@ def subject(arguments: argparse.Namespace) -> Subject:
         raise InputError("give a file or --example, not both")
     if name is None or (name in EXAMPLES and not Path(name).exists()):
         name = name or arguments.example or "table-1"
-        model, record = example(name), {"description": f"built-in example {name}: {EXAMPLES[name][1]}"}
+        model, record = (
+            example(name),
+            {"description": f"built-in example {name}: {EXAMPLES[name][1]}"},
+        )
     elif name.lower().endswith(".toml"):
         model, record = models.load_with_source(Path(name))
-        record["description"] = "; ".join(filter(None, [Path(name).name, record.get("description")]))
+        record["description"] = "; ".join(
+            filter(None, [Path(name).name, record.get("description")])
+        )
     else:
         read = read_table(Path(name), arguments)
         scenarios = Scenarios(read.losses, read.probabilities, read.names)
-        return Subject(_at_date(scenarios, arguments.date, []), read.description, list(read.notes), {})
+        return Subject(
+            _at_date(scenarios, arguments.date, []), read.description, list(read.notes), {}
+        )
     if (unused := _given_reading(arguments)) and not getattr(arguments, "data", None):
         option = next(iter(unused)).replace("_", "-")
         raise InputError(f"--{option} is for reading a table, and {name} is a model")
@@ -116,7 +135,9 @@ def subject(arguments: argparse.Namespace) -> Subject:
 
 def _at_date(model: Any, date: float | None, notes: list[str]) -> Law:
     if isinstance(model, WishartProcess):
-        notes += ["the file gives no date, so the process is taken at date 1; see --date"] * (date is None)
+        notes += ["the file gives no date, so the process is taken at date 1; see --date"] * (
+            date is None
+        )
         return model.at(1.0 if date is None else date)
     if date is not None and not isinstance(model, WishartAtDate):
         raise InputError("--date is for a Wishart process, and this model is not one")
@@ -126,7 +147,10 @@ def _at_date(model: Any, date: float | None, notes: list[str]) -> Law:
 def add_weights(parser: argparse.ArgumentParser) -> None:
     """Add the option for the weights of the total."""
     parser.add_argument(
-        "--weights", type=_items, metavar="W", help="1,2,... or A=1,B=2,... (default: all 1); write --weights=-1,2"
+        "--weights",
+        type=_items,
+        metavar="W",
+        help="1,2,... or A=1,B=2,... (default: all 1); write --weights=-1,2",
     )
 
 
@@ -136,7 +160,9 @@ def weights(law: Law, items: tuple[str, ...] | None) -> Array:
     try:
         values = [float(value) for _, _, value in pairs]
     except ValueError:
-        raise InputError(f"--weights must be numbers, or NAME=number, not {','.join(items or ())!r}") from None
+        raise InputError(
+            f"--weights must be numbers, or NAME=number, not {','.join(items or ())!r}"
+        ) from None
     if not any(equals for _, equals, _ in pairs):
         return law._aligned("--weights", values)
     spelled = {name.casefold(): name for name in law.names} | {name: name for name in law.names}
@@ -153,5 +179,7 @@ def level(text: str) -> float:
     except ValueError:
         value = -1.0
     if not 0 < value < 1:
-        raise argparse.ArgumentTypeError(f"level must lie strictly between 0 and 1, like 0.99, not {text!r}")
+        raise argparse.ArgumentTypeError(
+            f"level must lie strictly between 0 and 1, like 0.99, not {text!r}"
+        )
     return value

@@ -34,5 +34,7 @@ def check_targets(targets: Iterable[Path | None], inputs: Iterable[Path | str | 
         for other in taken:
             both_exist = target.exists() and other.exists()
             if target.samefile(other) if both_exist else target.resolve() == other.resolve():
-                raise InputError(f"{target} is also used by this command; choose another name for the output")
+                raise InputError(
+                    f"{target} is also used by this command; choose another name for the output"
+                )
         taken.append(target)

@@ -32,7 +32,9 @@ def add_commands(commands: Any) -> None:
 
     parser = commands.add_parser("fit", help="fit a law to a table")
     _add_fit_options(parser, MODELS)
-    parser.add_argument("-o", "--output", type=Path, metavar="MODEL.toml", help="save the model here")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="MODEL.toml", help="save the model here"
+    )
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     _add_report_options(parser)
     parser.set_defaults(run=_fit)
@@ -46,7 +48,9 @@ def add_commands(commands: Any) -> None:
     add_formats(parser)
     parser.set_defaults(run=_backtest)
 
-    parser = commands.add_parser("reproduce", help="recompute the source papers' tables and figures")
+    parser = commands.add_parser(
+        "reproduce", help="recompute the source papers' tables and figures"
+    )
     parser.add_argument("--html", type=Path, metavar="FILE", help="write a page, with the figures")
     parser.add_argument("--data", type=Path, metavar="FILE", help="the Danish claims, for Table 5")
     parser.set_defaults(run=_reproduce)
@@ -57,15 +61,21 @@ def add_formats(parser: argparse.ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--json", action="store_true", help="give JSON instead of text")
     group.add_argument("--csv", action="store_true", help="give CSV instead of text")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here instead of printing")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="write here instead of printing"
+    )
 
 
 def _add_report_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--level", type=inputs.level, nargs="+", action="extend", help="default: 0.95 0.99")
+    parser.add_argument(
+        "--level", type=inputs.level, nargs="+", action="extend", help="default: 0.95 0.99"
+    )
     inputs.add_weights(parser)
     parser.add_argument("--html", type=Path, metavar="FILE", help="write the report as one page")
     parser.add_argument("--verify", action="store_true", help="recompute by an independent route")
-    parser.add_argument("--rtol", type=float, default=RTOL, help="relative tolerance (default: 1e-10)")
+    parser.add_argument(
+        "--rtol", type=float, default=RTOL, help="relative tolerance (default: 1e-10)"
+    )
 
 
 def _add_fit_options(parser: argparse.ArgumentParser, choices: tuple[str, ...]) -> None:
@@ -103,13 +113,19 @@ def _report(arguments: argparse.Namespace) -> None:
     if arguments.data:
         data = inputs.read_observations(arguments.data, arguments, columns=law.names, **reading)
         if len(data.names) != len(law):
-            raise InputError(f"--columns must name {len(law)} columns, one for each of the model's lines")
+            raise InputError(
+                f"--columns must name {len(law)} columns, one for each of the model's lines"
+            )
         by_name = set(data.names) == set(law.names)
-        report.data = data.losses[:, [*map(data.names.index, law.names)]] if by_name else data.losses
+        report.data = (
+            data.losses[:, [*map(data.names.index, law.names)]] if by_name else data.losses
+        )
         report.data_source, report.notes = data.description, [*notes, *data.notes]
     _complete(report, arguments)
     warn(*report.notes)
-    form = formats.as_json if arguments.json else formats.as_csv if arguments.csv else formats.as_text
+    form = (
+        formats.as_json if arguments.json else formats.as_csv if arguments.csv else formats.as_text
+    )
     emit(form(report), arguments.output)
     _check_verdict(report)
 
@@ -123,22 +139,47 @@ def _fit(arguments: argparse.Namespace) -> None:
     found = fit(data.losses, arguments.model, symmetric=arguments.symmetric, names=data.names)
     notes = [] if found.converged else [f"the fit did not converge: {found.message}"]
     source = f"{_fit_name(found)} fitted to {data.description}; {found.message}"
-    record = {"description": source, "input": arguments.input or "losses", "sum_by": arguments.sum_by}
+    record = {
+        "description": source,
+        "input": arguments.input or "losses",
+        "sum_by": arguments.sum_by,
+    }
     model_file = models.as_toml(found.law, {key: value for key, value in record.items() if value})
     weights = inputs.weights(found.law, arguments.weights)
     if arguments.output:
         _atomic.write(arguments.output, model_file)
-    report = Report(found.law, weights, source, [*data.notes, *notes], data=data.losses, data_source=data.description)
+    report = Report(
+        found.law,
+        weights,
+        source,
+        [*data.notes, *notes],
+        data=data.losses,
+        data_source=data.description,
+    )
     wants_report = arguments.html or arguments.verify or arguments.level
     if wants_report:
         _complete(report, arguments)
     warn(*report.notes[len(data.notes) :])
     if arguments.json:
-        summary = {name: value for name, value in vars(found).items() if name not in ("law", "candidates")}
-        emit(formats.json_text(summary | {"data": data.description, "parameters": found.law._arguments()}), None)
+        summary = {
+            name: value for name, value in vars(found).items() if name not in ("law", "candidates")
+        }
+        emit(
+            formats.json_text(
+                summary | {"data": data.description, "parameters": found.law._arguments()}
+            ),
+            None,
+        )
     else:
-        parts = [tables.printable(source), *map(tables.as_text, _scores(found)), model_file.partition("\n\n")[0]]
-        emit("\n\n".join(parts + [formats.as_text(report).rstrip()] * bool(wants_report)) + "\n", None)
+        parts = [
+            tables.printable(source),
+            *map(tables.as_text, _scores(found)),
+            model_file.partition("\n\n")[0],
+        ]
+        emit(
+            "\n\n".join(parts + [formats.as_text(report).rstrip()] * bool(wants_report)) + "\n",
+            None,
+        )
     _check_verdict(report)
 
 
@@ -149,7 +190,12 @@ def _fit_name(found: Any) -> str:
 
 def _scores(found: Any) -> list[tables.Table]:
     rows = [
-        [_fit_name(each), f"{each.log_likelihood:.3f}", f"{each.aic:.3f}", "yes" if each.converged else "NO"]
+        [
+            _fit_name(each),
+            f"{each.log_likelihood:.3f}",
+            f"{each.aic:.3f}",
+            "yes" if each.converged else "NO",
+        ]
         for each in found.candidates or [found]
         if each.aic is not None
     ]
@@ -177,9 +223,17 @@ def _backtest(arguments: argparse.Namespace) -> None:
         text = formats.json_text({"data": data.description, **vars(found)})
     elif arguments.csv:
         columns = found.losses, found.value_at_risk, found.expected_shortfall, found.converged
-        text = formats.csv_text([("loss", "value_at_risk", "expected_shortfall", "converged"), *zip(*columns)])
+        text = formats.csv_text(
+            [("loss", "value_at_risk", "expected_shortfall", "converged"), *zip(*columns)]
+        )
     else:
-        row = [f"{found.level:g}", str(len(found.losses)), str(found.exceedances), f"{found.expected_exceedances:.1f}", f"{found.p_value:.3g}"]
+        row = [
+            f"{found.level:g}",
+            str(len(found.losses)),
+            str(found.exceedances),
+            f"{found.expected_exceedances:.1f}",
+            f"{found.p_value:.3g}",
+        ]
         header = ["Level", "Forecasts", "Exceedances", "Expected", "Kupiec p-value"]
         title = tables.printable(f"Backtest of {arguments.model} on {data.description}")
         text = tables.as_text(tables.Table(title, header, [row])) + "\n"
@@ -192,7 +246,11 @@ def _reproduce(arguments: argparse.Namespace) -> None:
     check_targets([arguments.html], [arguments.data])
     options = ReadOptions(columns=("Building", "Contents"), sum_by="month")
     monthly = table.read(arguments.data, options).losses if arguments.data else None
-    notes = [] if arguments.data else ["Table 5 needs the Danish claims, which do not ship; give --data"]
+    notes = (
+        []
+        if arguments.data
+        else ["Table 5 needs the Danish claims, which do not ship; give --data"]
+    )
     wong, bentahar = papers.da_fonseca_wong(monthly), papers.bentahar()
     if arguments.html:
         from .._report import page, paper_figures

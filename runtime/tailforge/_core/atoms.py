@@ -103,7 +103,9 @@ class AtomicMargin(Margin):
 
     def _continuous(self) -> ContinuousMargin:
         if self.rest is None:
-            raise InputError(f"the loss is the constant {self.location:g}, and takes no other value")
+            raise InputError(
+                f"the loss is the constant {self.location:g}, and takes no other value"
+            )
         return self.rest
 
     def has_atom(self, y: float) -> bool:

@@ -74,7 +74,9 @@ class Conditional:
     def _line_products(self, law: Law) -> Estimate:
         centres = finite(self._line_means(law).checked("the mean of the lines", self._rtol))
         found = self._measure.line_products(law, centres)
-        return found if found.holds(self._rtol) else self._measure.products(law._line_forms, centres)
+        return (
+            found if found.holds(self._rtol) else self._measure.products(law._line_forms, centres)
+        )
 
     def _line_covariance(self, law: Law) -> Array:
         return finite(self._line_products(law).checked("the covariance", self._rtol))

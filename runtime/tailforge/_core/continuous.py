@@ -128,7 +128,12 @@ class ContinuousMargin(Margin):
         mean = self.mean + below / p
         error = np.where(empty, 0.0, q * other.error / p)
         mean_error = np.where(np.isinf(mean), 0.0, (slack + self.mean_error) / p)
-        return Cut(-other.threshold, p, np.log1p(-q), error, mean, mean_error, self.spread + 0 * p)
+        spread = self._spread_above(-other.threshold, mean)
+        return Cut(-other.threshold, p, np.log1p(-q), error, mean, mean_error, spread)
+
+    def _spread_above(self, y: Numbers, mean: Numbers) -> Numbers:
+        """A likely tail is about as wide as the law, unless it is squeezed against an end."""
+        return np.fmin(np.abs(mean - y), self.spread)
 
     def worst(self, share: float, rest: float, rtol: float) -> Cut:
         last = self.__dict__.get("_last")  # VaR, ES and the tail at one level share one search
@@ -148,7 +153,11 @@ class ContinuousMargin(Margin):
             y = -other.threshold
             if math.isfinite(self.mean):
                 mean = self.mean + rest * (other.mean + self.mean) / share
-                means = mean, (rest * other.mean_error + self.mean_error) / share, self.spread
+                means = (
+                    mean,
+                    (rest * other.mean_error + self.mean_error) / share,
+                    float(self._spread_above(y, mean)),
+                )
             else:
                 means = self.beyond(y, rtol)[4:7]
             cut = Cut(y, share, math.log1p(-rest), 0.0, *means, other.threshold_error)
@@ -157,7 +166,9 @@ class ContinuousMargin(Margin):
 
     def log_density(self, y: Numbers, rtol: float) -> Estimate:
         if not isinstance(y, float):
-            return Estimate(*np.array([self.log_density(x, rtol) for x in y.tolist()]).reshape(-1, 3).T)
+            return Estimate(
+                *np.array([self.log_density(x, rtol) for x in y.tolist()]).reshape(-1, 3).T
+            )
         if (known := self._singular_density(y)) is not None:
             return Estimate(known, 0.0, 1.0)
         if not self.low < y < self.high:

@@ -45,9 +45,13 @@ class Form:
             return 1.0
         if self.parts.keys() != other.parts.keys():
             return None
-        mine, theirs = (np.concatenate([f.parts[d].ravel() for d in self.parts]) for f in (self, other))
+        mine, theirs = (
+            np.concatenate([f.parts[d].ravel() for d in self.parts]) for f in (self, other)
+        )
         largest = np.abs(theirs).argmax()
         if theirs[largest] == 0:
             return None
         ratio = float(mine[largest] / theirs[largest])
-        return ratio if (np.abs(mine - ratio * theirs) <= 2 * EPSILON * np.abs(mine)).all() else None
+        return (
+            ratio if (np.abs(mine - ratio * theirs) <= 2 * EPSILON * np.abs(mine)).all() else None
+        )

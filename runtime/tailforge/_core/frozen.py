@@ -35,10 +35,13 @@ class Frozen:
             raise InputError(f"{type(self).__name__} has no argument {name!r}; {hint}")
         return type(self)(**arguments | changes)
 
+    def _compared(self) -> list[Any]:
+        return list(self._arguments().values())
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or not isinstance(self, type(other)):
             return NotImplemented
-        return all(map(_same, self._arguments().values(), other._arguments().values()))
+        return all(map(_same, self._compared(), other._compared()))
 
     def __hash__(self) -> int:
         return hash((type(self), *(v for v in self._arguments().values() if isinstance(v, float))))
@@ -68,7 +71,11 @@ class Model(Frozen):
 
 
 def _parameters(cls: type[Frozen]) -> list[str]:
-    return [] if cls.__init__ is object.__init__ else list(inspect.signature(cls.__init__).parameters)[1:]
+    return (
+        []
+        if cls.__init__ is object.__init__
+        else list(inspect.signature(cls.__init__).parameters)[1:]
+    )
 
 
 def _rebuild(cls: type[Frozen], arguments: dict[str, Any], state: dict[str, Any]) -> Frozen:

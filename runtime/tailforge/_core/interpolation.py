@@ -20,7 +20,9 @@ BLOCK = 256
 _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
 _NODES = np.cos(_ANGLES)
 _ENDS = np.where(np.arange(DEGREE + 1) % DEGREE == 0, 0.5, 1.0)
-_TO_CHEBYSHEV = np.cos(np.outer(np.arange(DEGREE + 1), _ANGLES)) * np.outer(_ENDS, _ENDS) * 2 / DEGREE
+_TO_CHEBYSHEV = (
+    np.cos(np.outer(np.arange(DEGREE + 1), _ANGLES)) * np.outer(_ENDS, _ENDS) * 2 / DEGREE
+)
 
 
 def evaluate(function: Function, x: Array, tolerance: float) -> tuple[Array, Array]:

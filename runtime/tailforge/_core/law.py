@@ -13,11 +13,11 @@ import numpy as np
 from .. import _checks
 from .._errors import InputError
 from .._types import RTOL, Array, Seed
+from .conditional import Conditional
 from .form import STATIC, Form
 from .frozen import Model
 from .loss import Loss
 from .margin import Margin
-from .conditional import Conditional
 
 
 class UnknownLineError(InputError, IndexError, KeyError):

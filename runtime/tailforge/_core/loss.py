@@ -102,7 +102,9 @@ class Loss(Arithmetic):
         """Return the least y with ``P(loss ≤ y) ≥ level``."""
         return self.tail(level=_given(level), method=method, rtol=rtol).threshold
 
-    def expected_shortfall(self, level: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def expected_shortfall(
+        self, level: Any, *, method: str = "auto", rtol: float = RTOL
+    ) -> Numbers:
         """Return the mean of the worst ``1 − level`` of outcomes."""
         return self.tail(level=_given(level), method=method, rtol=rtol).mean()
 

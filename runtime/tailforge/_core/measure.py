@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -83,6 +84,19 @@ class Measure(ABC):
             return factor
         return Factor(None, factor.offset + ratio * self.location, factor.power, ratio)
 
+    def _sized(
+        self, product: Callable[[Sequence[Factor]], Estimate], factors: Sequence[Factor]
+    ) -> Estimate:
+        """Return a product's mean. One that can change sign is held to its factors' size."""
+        found = product(factors)
+        if found.holds(self.rtol / 8) or not any(factor.power % 2 for factor in factors):
+            return found
+        squares = [product([factor._replace(power=2)]) for factor in factors]
+        sizes = (
+            max(each.value - each.error, 0.0) ** (f.power / 2) for each, f in zip(squares, factors)
+        )
+        return found._replace(scale=max(found.scale, math.prod(sizes)))
+
     def means(
         self, forms: Sequence[Form], centres: Array | None = None, times: Sequence[Factor] = ()
     ) -> Estimate:
@@ -124,7 +138,9 @@ def second_moments(values: Array, errors: Array) -> Estimate:
         relative = np.where(errors == 0, 0, errors / roots / roots[:, None])
         usable = np.where(sizes > 0, relative, 0).max(axis=1) * sizes
     exact_zero = np.where(np.diag(errors) == 0, 0, np.inf)
-    return Estimate(values, np.where(sizes > 0, np.where(np.isinf(sizes), 0, usable), exact_zero), sizes)
+    return Estimate(
+        values, np.where(sizes > 0, np.where(np.isinf(sizes), 0, usable), exact_zero), sizes
+    )
 
 
 def combined(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
@@ -151,7 +167,9 @@ class Blend(Measure):
     `otherwise` makes the same measure another way, for moments that cancel in the sum.
     """
 
-    def __init__(self, parts: Sequence[Part], otherwise: Callable[[], Measure] | None = None) -> None:
+    def __init__(
+        self, parts: Sequence[Part], otherwise: Callable[[], Measure] | None = None
+    ) -> None:
         first = parts[0].measure
         super().__init__(first.form, first.location, first.rtol)
         self.parts = [part for part in parts if part.weight]
@@ -159,18 +177,21 @@ class Blend(Measure):
 
     def _blend(self, estimate: Callable[[Part], Estimate]) -> Estimate:
         found = [(part, estimate(part)) for part in self.parts]
-        value, error, _ = combined([(part.weight, each) for part, each in found])
+        value, error, scale = combined([(part.weight, each) for part, each in found])
         for part, each in found:
             error = error + abs(part.weight) * (part.error + EPSILON) * each.scale
-        scale = abs(sum(part.weight * each.scale for part, each in found))
+        if len(self.parts) > 1:  # the parts' sizes say nothing of what is left after subtracting
+            scale = np.abs(value.diagonal() if np.ndim(value) == 2 else value)
         return Estimate(value, error, scale)
 
-    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+    def _product(self, factors: Sequence[Factor]) -> Estimate:
         def signed(part: Part) -> Estimate:
             return part.measure.moment([f._replace(slope=part.sign * f.slope) for f in factors])
 
-        value, error, scale = self._blend(signed)
-        found = Estimate(value, error, max(scale, abs(value)))
+        return self._blend(signed)
+
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        found = self._sized(self._product, factors)
         if self._otherwise and not found.holds(self.rtol / 8):
             with contextlib.suppress(AccuracyError):
                 return min(found, self._otherwise().moment(factors), key=lambda each: each.error)

@@ -56,7 +56,10 @@ def _guess(margin: ContinuousMargin, target: float) -> float:
     if margin.high == math.inf:
         return margin.centre + distance
     room = margin.high - margin.centre
-    return min(margin.high - room * math.exp(-min(distance / room, 20)), math.nextafter(margin.high, -math.inf))
+    return min(
+        margin.high - room * math.exp(-min(distance / room, 20)),
+        math.nextafter(margin.high, -math.inf),
+    )
 
 
 def _step(margin: ContinuousMargin, y: float, row: Row, miss: float) -> float:

@@ -37,7 +37,13 @@ class Tail(Conditional):
 
     @classmethod
     def _beyond(
-        cls, loss: Loss, threshold: Numbers, side: str, method: str, rtol: float, closed: bool = False
+        cls,
+        loss: Loss,
+        threshold: Numbers,
+        side: str,
+        method: str,
+        rtol: float,
+        closed: bool = False,
     ) -> Tail:
         margin = loss._margin(method, side)
         y = (threshold if isinstance(threshold, float) else threshold.ravel()) - loss._constant
@@ -124,7 +130,9 @@ class Tail(Conditional):
         if isinstance(cut.error, float) and cut.error <= self._rtol:
             return cut.probability
         error = np.where(cut.log_probability < UNDERFLOW, 0.0, cut.error)
-        return self._shaped(Estimate(cut.probability, error, 1.0).checked("the probability", self._rtol))
+        return self._shaped(
+            Estimate(cut.probability, error, 1.0).checked("the probability", self._rtol)
+        )
 
     @property
     def log_probability(self) -> Numbers:
@@ -212,8 +220,12 @@ class Tail(Conditional):
                 raise AccuracyError("the tail variance is lost in rounding")
             raise InputError("skewness and kurtosis are undefined: the tail has no variance")
         moment, unit = self._central(order), variance.value ** (order / 2)
-        slack = 0 if math.isinf(moment.value) else abs(moment.value) * variance.error / variance.value
-        return Estimate(moment.value / unit, (moment.error + order / 2 * slack) / unit, moment.scale / unit)
+        slack = (
+            0 if math.isinf(moment.value) else abs(moment.value) * variance.error / variance.value
+        )
+        return Estimate(
+            moment.value / unit, (moment.error + order / 2 * slack) / unit, moment.scale / unit
+        )
 
     def contributions(self, order: int = 1) -> Array:
         """Return each weighted line's part in a tail moment.

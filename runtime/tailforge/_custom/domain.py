@@ -19,9 +19,14 @@ class Domain:
     """Inequalities in the variables, at given values of the parameters."""
 
     def __init__(
-        self, inequalities: Sequence[Any], variables: Sequence[sp.Symbol], values: Mapping[sp.Symbol, float]
+        self,
+        inequalities: Sequence[Any],
+        variables: Sequence[sp.Symbol],
+        values: Mapping[sp.Symbol, float],
     ) -> None:
-        parts = [p for each in inequalities for p in (each.args if isinstance(each, sp.And) else [each])]
+        parts = [
+            p for each in inequalities for p in (each.args if isinstance(each, sp.And) else [each])
+        ]
         parts = [part for part in parts if part not in (True, sp.true)]
         plain = sp.symbols(f"t:{len(variables)}")  # so that none of the user's names is compiled
         names = dict(zip(variables, plain)) | {s: sp.Float(v, 17) for s, v in values.items()}
@@ -38,7 +43,9 @@ class Domain:
 
     @np.errstate(all="ignore")
     def _inside(self, direction: Array, x: Array) -> Array:
-        return np.all([np.real(gap) > 0 for gap in self._gaps(*np.outer(direction, x))] or [x > 0], axis=0)
+        return np.all(
+            [np.real(gap) > 0 for gap in self._gaps(*np.outer(direction, x))] or [x > 0], axis=0
+        )
 
     def edge(self, direction: Array, unit: float) -> float:
         """Return where the ray along `direction` first leaves the domain; `unit` is a typical x."""

@@ -43,7 +43,12 @@ class CustomLaw(Law):
     _domain: Domain
 
     def __init__(
-        self, cgf: Any, variables: Any, parameters: Any = None, domain: Any = (), names: Sequence[str] | None = None
+        self,
+        cgf: Any,
+        variables: Any,
+        parameters: Any = None,
+        domain: Any = (),
+        names: Sequence[str] | None = None,
     ) -> None:
         variables = _variables(variables)
         if not isinstance(cgf, sp.Expr):
@@ -51,7 +56,9 @@ class CustomLaw(Law):
         domain = (domain,) if isinstance(domain, sp.Basic) else tuple(domain or ())
         values = _parameters(parameters or {}, variables, [cgf, *domain])
         self._set(cgf=cgf, variables=variables, parameters=MappingProxyType(values), domain=domain)
-        self._set(names=_checks.names(names, len(variables)), _domain=Domain(domain, variables, values))
+        self._set(
+            names=_checks.names(names, len(variables)), _domain=Domain(domain, variables, values)
+        )
         try:
             program = Program(cgf, variables)
         except CannotEmit as error:
@@ -71,10 +78,14 @@ class CustomLaw(Law):
 
     def _numbers(self, expressions: Sequence[sp.Expr]) -> Array:
         exact = {symbol: sp.Float(value, 30) for symbol, value in self.parameters.items()}
-        numbers = [expression.xreplace(exact).evalf(25) for expression in map(sp.sympify, expressions)]
+        numbers = [
+            expression.xreplace(exact).evalf(25) for expression in map(sp.sympify, expressions)
+        ]
         for expression, number in zip(expressions, numbers):
             if not (number.is_Number and math.isfinite(number)):
-                raise InputError(f"{expression}, in cgf, must be a finite real number, not {number}")
+                raise InputError(
+                    f"{expression}, in cgf, must be a finite real number, not {number}"
+                )
         return np.array(numbers, dtype=float)
 
     def _check_origin(self) -> None:
@@ -104,7 +115,7 @@ class CustomLaw(Law):
 
         def quantiles(logits: Array) -> tuple[Array, Array]:
             shares = 1 / (1 + np.exp([logits, -logits]))
-            found = [margin.worst(*pair, 1e-10).threshold / width for pair in shares.T.tolist()]
+            found = [margin.worst(p, q, 1e-10).threshold / width for p, q in shares.T.tolist()]
             return np.array([found]), np.zeros((1, len(found)))
 
         draws = interpolation.evaluate(quantiles, rng.logistic(size=size), 1e-7)[0]
@@ -112,7 +123,9 @@ class CustomLaw(Law):
 
     def _cumulant_formula(self, powers: tuple[int, ...]) -> Formula:
         if len(powers) > len(self):
-            raise InputError(f"order has {len(powers)} directions, but the law has {len(self)} lines")
+            raise InputError(
+                f"order has {len(powers)} directions, but the law has {len(self)} lines"
+            )
         return custom.cumulants(self.cgf, self.variables, powers)
 
     def latex(self) -> str:
@@ -121,7 +134,11 @@ class CustomLaw(Law):
 
 
 def from_cgf(
-    cgf: Any, variables: Any, parameters: Any = None, domain: Any = (), names: Sequence[str] | None = None
+    cgf: Any,
+    variables: Any,
+    parameters: Any = None,
+    domain: Any = (),
+    names: Sequence[str] | None = None,
 ) -> CustomLaw:
     """Return the law whose cumulant generating function is the sympy expression `cgf`.
 
@@ -134,12 +151,18 @@ def from_cgf(
 
 def _variables(variables: Any) -> tuple[sp.Symbol, ...]:
     given = tuple(variables) if isinstance(variables, Sequence | sp.MatrixBase) else (variables,)
-    if not given or not all(isinstance(v, sp.Symbol) for v in given) or len(set(given)) < len(given):
+    if (
+        not given
+        or not all(isinstance(v, sp.Symbol) for v in given)
+        or len(set(given)) < len(given)
+    ):
         raise InputError("variables must be distinct sympy symbols, one for each line")
     return given
 
 
-def _parameters(given: Any, variables: Sequence[sp.Symbol], uses: Sequence[Any]) -> dict[sp.Symbol, float]:
+def _parameters(
+    given: Any, variables: Sequence[sp.Symbol], uses: Sequence[Any]
+) -> dict[sp.Symbol, float]:
     if not isinstance(given, Mapping):
         raise InputError("parameters must be a dict from sympy symbols to numbers")
     needed = {s for use in uses for s in getattr(use, "free_symbols", ())} - set(variables)

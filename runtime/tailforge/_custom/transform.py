@@ -56,7 +56,9 @@ class CustomTransform(Transform):
         _, _, self.mean, variance = moments_at_zero(law, self.weights)
         rounding = 16 * EPSILON * float(np.abs(self.weights) @ np.sqrt(law._variances)) ** 2
         if variance < -rounding:
-            raise InputError(f"cgf is not that of a law: it gives this loss the variance {variance:g}")
+            raise InputError(
+                f"cgf is not that of a law: it gives this loss the variance {variance:g}"
+            )
         if variance <= rounding:
             self.location += self.mean
             self.log_atom, self.atom_path = 0.0, np.zeros(1, complex)
@@ -75,9 +77,17 @@ class CustomTransform(Transform):
     def _support_end(self, sign: float, edge: float) -> float:
         """Check that K is real and convex as far as the domain claims; return the limit of K'."""
         x = 1.2 ** np.arange(-40, 220) / self.spread
-        x = np.append(x[x < edge / 2], edge * (1 - 0.7 ** np.arange(2, 50))) if edge < math.inf else x
+        x = (
+            np.append(x[x < edge / 2], edge * (1 - 0.7 ** np.arange(2, 50)))
+            if edge < math.inf
+            else x
+        )
         first, second, _, value = _call(self.law, "slopes", sign * self.weights, x)
-        matters = ~np.maximum.accumulate(np.append(False, np.abs(value[:-1]) > 1e6))
+        rounding = _call(self.law, "exponent", sign * self.weights, x)[2]
+        lost = np.append(False, np.abs(value[:-1]) > 1e6) | (
+            (rounding > 1e-8) & np.isfinite(rounding)
+        )
+        matters = ~np.maximum.accumulate(lost)
         slack = 1e-7 * (1 + np.abs(first) + np.abs(value))
         rising = np.append(True, np.diff(first / x) * x[1:] >= -slack[1:])
         if (wrong := matters & ~(rising & (second >= -slack))).any():
@@ -120,10 +130,14 @@ class CustomTransform(Transform):
         A law that is nearly on a lattice does that, and a sum that stopped in the valley would
         miss the structure. The peaks fall between the samples, so the rise stands in for them.
         """
-        real = _call(self.law, "exponent", self.weights, x + 1j * np.append(0, HEIGHTS) / self.spread)[0]
+        real = _call(
+            self.law, "exponent", self.weights, x + 1j * np.append(0, HEIGHTS) / self.spread
+        )[0]
         level = np.where(np.isnan(real[1:]), -np.inf, real[1:] - real[0])
         rise = level[12:] - sliding_window_view(level, 13).min(axis=1)
-        revives = (rise > 7 + 1e-9 * abs(real[0])) & (rise < math.inf) & (level[12:] + 3 * rise > -45)
+        revives = (
+            (rise > 7 + 1e-9 * abs(real[0])) & (rise < math.inf) & (level[12:] + 3 * rise > -45)
+        )
         if not revives.any() or abs(real[0]) > 1e5:
             return 0.0
         if revives[-40:].any():
@@ -142,7 +156,9 @@ class CustomTransform(Transform):
             parts.append(self._series(kernels, grid, directions, nodes)[:, len(lead) :])
         series = np.concatenate(parts, axis=1)
         orders = range(1, kernels.ORDER + 1)
-        cumulants = [np.where((grid.degrees == k)[:, None], math.factorial(k) * series, 0) for k in orders]
+        cumulants = [
+            np.where((grid.degrees == k)[:, None], math.factorial(k) * series, 0) for k in orders
+        ]
         offsets = directions @ self.law._drift + [factor.offset for factor in factors]
         value, rounding = moment_from_cumulants(kernels, grid, cumulants, offsets)
         return value, 4 * rounding

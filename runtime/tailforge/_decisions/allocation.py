@@ -49,7 +49,9 @@ def allocate(
     return np.asarray(_checks.number("budget", budget) * shares / shares.sum())
 
 
-def allocate_mean_variance(law: Law, tail: Conditional, budget: float, risk_aversion: float) -> Array:
+def allocate_mean_variance(
+    law: Law, tail: Conditional, budget: float, risk_aversion: float
+) -> Array:
     """Return the capital p, summing to `budget`, that is best by Xu and Mao's criterion.
 
     It minimises the mean of ``Σ (line − p)²`` in `tail`, plus `risk_aversion` times its variance.
@@ -58,7 +60,10 @@ def allocate_mean_variance(law: Law, tail: Conditional, budget: float, risk_aver
     if not isinstance(tail, Conditional):
         raise InputError(f"tail must come from loss.tail(...), and is a {type(tail).__name__}")
     check_same_model(checked_law(law), tail._loss._law)
-    budget, aversion = _checks.number("budget", budget), _checks.number("risk_aversion", risk_aversion)
+    budget, aversion = (
+        _checks.number("budget", budget),
+        _checks.number("risk_aversion", risk_aversion),
+    )
     if aversion < 0:
         raise InputError(f"risk_aversion must not be negative, and is {aversion:g}")
 
@@ -72,6 +77,8 @@ def allocate_mean_variance(law: Law, tail: Conditional, budget: float, risk_aver
             skews = event._measure.line_skews(law, means).checked("a third moment", event._rtol)
             pull = 2 * aversion * finite(skews)
         free, spread = np.linalg.solve(matrix, np.column_stack([pull, np.ones(len(law))])).T
-        return np.asarray(means + free + spread * (budget - means.sum() - free.sum()) / spread.sum())
+        return np.asarray(
+            means + free + spread * (budget - means.sum() - free.sum()) / spread.sum()
+        )
 
     return np.asarray(tail._each(solve))

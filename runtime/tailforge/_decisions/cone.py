@@ -26,7 +26,9 @@ class Cone(Frozen):
     def __init__(self, generators: Any) -> None:
         generators = _checks.array("generators", generators)
         if generators.ndim != 2 or not generators.size:
-            raise InputError(f"generators must be a matrix, one row each, not of shape {generators.shape}")
+            raise InputError(
+                f"generators must be a matrix, one row each, not of shape {generators.shape}"
+            )
         self._set(generators=_checks.frozen(generators))
         lengths = np.linalg.norm(generators, axis=1, keepdims=True)
         for market, unit in enumerate(np.eye(generators.shape[1])):
@@ -36,7 +38,9 @@ class Cone(Frozen):
                     f"one unit in market {market}; add the row {unit.tolist()}"
                 )
         if not len(self.normals):
-            raise InputError("the generators span the whole space, so every position would be solvent")
+            raise InputError(
+                "the generators span the whole space, so every position would be solvent"
+            )
 
     @classmethod
     def orthant(cls, dimension: int) -> Self:
@@ -50,7 +54,7 @@ class Cone(Frozen):
 
     @classmethod
     def transaction_costs(cls, matrix: Any) -> Self:
-        """Return the cone in which a unit sent from market i arrives in j as ``1 − matrix[i, j]``."""
+        """Return the cone in which a unit sent from i arrives in j as ``1 − matrix[i, j]``."""
         costs = _checks.square("matrix", matrix)
         if costs.min() < 0 or costs.max() > 1 or costs.diagonal().any():
             raise InputError("matrix must hold costs between 0 and 1, and zeros on its diagonal")

@@ -45,7 +45,10 @@ class Constraints:
         rows, targets = [np.ones(len(law)) / count], [budget / count]
         if target_mean is not None:
             target = _checks.number("target_mean", target_mean)
-            least, most = mean_range(cls(np.array(rows), np.array(targets) / unit, lower / unit, upper / unit, unit), means)
+            least, most = mean_range(
+                cls(np.array(rows), np.array(targets) / unit, lower / unit, upper / unit, unit),
+                means,
+            )
             slack = 1e-10 * unit * np.abs(means).max()
             if not least - slack <= target <= most + slack:
                 raise InputError(
@@ -87,7 +90,9 @@ def _bounds(law: Law, bounds: Any) -> tuple[Array, Array]:
     except (TypeError, ValueError):
         ends = []
     if len(ends) != len(law):
-        raise InputError("bounds must be one pair (lower, upper), one for each line, or a dict of pairs")
+        raise InputError(
+            "bounds must be one pair (lower, upper), one for each line, or a dict of pairs"
+        )
     lower, upper = _checks.array("bounds", ends, infinite=True).T
     if (wrong := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
         name = law.names[wrong.argmax()]

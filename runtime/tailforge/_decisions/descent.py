@@ -27,7 +27,9 @@ class _Objective:
         self.cuts: list[Array] = []
 
     def at(self, weights: Array) -> Sensitivities:
-        found = Sensitivities(self.law, self.law.total(weights).tail(level=self.level, rtol=1e-9), "es")
+        found = Sensitivities(
+            self.law, self.law.total(weights).tail(level=self.level, rtol=1e-9), "es"
+        )
         self.unit = self.unit or float(np.abs(found.gradient).max()) or 1.0
         self.cuts.append(found.gradient / self.unit)
         return found
@@ -46,7 +48,13 @@ def minimise(law: Law, level: float, limits: Constraints) -> Array:
     equalities = LinearConstraint(limits.matrix, limits.targets, limits.targets)
     options = {"ftol": 1e-13, "maxiter": 200 + 5 * len(law)}
     weights = minimize(
-        objective, start, jac=True, method="SLSQP", bounds=box, constraints=equalities, options=options
+        objective,
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=box,
+        constraints=equalities,
+        options=options,
     ).x
     if np.abs(weights).max() > reach / 100:
         _check_bounded(objective, weights, limits)
@@ -85,7 +93,10 @@ def _newton(objective: _Objective, weights: Array, limits: Constraints) -> Array
             return None
         system = np.block([[hessian, rows[:, free].T], [rows[:, free], np.zeros((len(rows),) * 2)]])
         weights[free] += np.linalg.lstsq(system, np.append(-reduced[free], missed))[0][: free.sum()]
-        at_lower, at_upper = at_lower | (weights < limits.lower), at_upper | (weights > limits.upper)
+        at_lower, at_upper = (
+            at_lower | (weights < limits.lower),
+            at_upper | (weights > limits.upper),
+        )
     return None
 
 
@@ -96,10 +107,14 @@ def _cutting_planes(objective: _Objective, best: Array, limits: Constraints) -> 
     least = objective(best)[0] if feasible else np.inf
     rows = np.column_stack([limits.matrix, np.zeros(len(limits.matrix))])
     for _ in range(100 + 30 * lines):
-        box = [*zip(np.maximum(limits.lower, best - radius), np.minimum(limits.upper, best + radius))]
+        box = [
+            *zip(np.maximum(limits.lower, best - radius), np.minimum(limits.upper, best + radius))
+        ]
         cuts = np.column_stack([objective.cuts, -np.ones(len(objective.cuts))])
         costs, zeros = np.append(np.zeros(lines), 1.0), np.zeros(len(cuts))
-        model = linprog(costs, cuts, zeros, rows, limits.targets, [*box, (None, None)], options=TIGHT)
+        model = linprog(
+            costs, cuts, zeros, rows, limits.targets, [*box, (None, None)], options=TIGHT
+        )
         if not model.success:
             break
         if (value := objective(model.x[:-1])[0]) < least:

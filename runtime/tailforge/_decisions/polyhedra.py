@@ -32,7 +32,9 @@ def extreme_rays(basis: Array, others: Array) -> Array:
             new_tight.append(tight[near] & tight[out])
         rays, tight = np.concatenate(new_rays), np.concatenate(new_tight)
         if len(rays) > MOST_RAYS:
-            raise InputError(f"the cone is too complex: it needs more than {MOST_RAYS} extreme rays")
+            raise InputError(
+                f"the cone is too complex: it needs more than {MOST_RAYS} extreme rays"
+            )
         rays /= np.abs(rays).sum(axis=1, keepdims=True)
         on_face = np.append(slack[slack >= 0] == 0, np.ones(len(rays) - (slack >= 0).sum(), bool))
         tight = np.column_stack([tight, on_face])

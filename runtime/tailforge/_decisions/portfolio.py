@@ -29,7 +29,12 @@ class Portfolio:
 
 
 def optimize_portfolio(
-    law: Law, level: float, *, budget: float = 1.0, target_mean: float | None = None, bounds: Any = None
+    law: Law,
+    level: float,
+    *,
+    budget: float = 1.0,
+    target_mean: float | None = None,
+    bounds: Any = None,
 ) -> Portfolio:
     """Return the weights of least ES that sum to `budget` and have the mean loss `target_mean`.
 
@@ -49,7 +54,13 @@ def optimize_portfolio(
 
 
 def efficient_frontier(
-    law: Law, level: float, target_means: Any = None, *, points: int = 20, budget: float = 1.0, bounds: Any = None
+    law: Law,
+    level: float,
+    target_means: Any = None,
+    *,
+    points: int = 20,
+    budget: float = 1.0,
+    bounds: Any = None,
 ) -> list[Portfolio]:
     """Return the portfolio of least ES for each target mean loss.
 
@@ -71,7 +82,9 @@ def _means(law: Law) -> Array:
     return np.asarray(finite(checked_law(law)._everything().expect(law)))
 
 
-def _linear_programme(values: Array, probabilities: Array, level: float, limits: Constraints) -> Array:
+def _linear_programme(
+    values: Array, probabilities: Array, level: float, limits: Constraints
+) -> Array:
     """Solve the dual of Rockafellar and Uryasev's programme, which has one row a line.
 
     ES is the largest mean under probabilities of at most ``p / (1 − level)``. The weights come
@@ -93,4 +106,4 @@ def _linear_programme(values: Array, probabilities: Array, level: float, limits:
         raise InputError(UNBOUNDED)
     if not result.success:
         raise AccuracyError(f"the linear programme was not solved: {result.message}")
-    return np.asarray(-result.eqlin.marginals[:lines])
+    return np.asarray(result.eqlin.marginals[:lines])

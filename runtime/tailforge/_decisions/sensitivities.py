@@ -20,12 +20,15 @@ from .._types import RTOL, Array
 class Sensitivities:
     """A risk measure and its derivatives in the weights. Made by `sensitivities`."""
 
+    value: float
+    gradient: Array
+
     def __init__(self, law: Law, tail: Tail, measure: str) -> None:
         self._law, self._tail, self._measure = law, tail, measure
         self._y, self._margin, self._rtol = tail._cut.threshold, tail._margin, tail._rtol
-        self.value: float = tail.mean() if measure == "es" else tail.threshold
+        self.value = tail.mean() if measure == "es" else tail.threshold
         event = tail if measure == "es" else self._at_var
-        self.gradient: Array = event.expect(law)
+        self.gradient = event.expect(law)
 
     def __repr__(self) -> str:
         return f"<Sensitivities of {self._measure}: value {self.value:g}, gradient {self.gradient}>"
@@ -46,8 +49,9 @@ class Sensitivities:
         if self._measure == "es" and strictly_beyond >= self._tail.probability * (1 - 1e-12):
             return True
         means = finite(self._at_var.expect(self._law))
-        variances, errors, _ = self._at_var._measure.line_products(self._law, means)
-        return bool((variances.diagonal() <= errors + (1e-14 * means) ** 2).all())
+        variances = self._at_var._measure.line_products(self._law, means).value
+        size = np.abs(means) + np.abs(self._tail.expect(self._law))
+        return bool((variances.diagonal() <= (1e-12 * size) ** 2).all())
 
     @cached_property
     def hessian(self) -> Array:
@@ -63,7 +67,9 @@ class Sensitivities:
             return np.zeros((len(self._law),) * 2)
         if self._measure == "var":
             return self._about_means(self._margin.slope(self._y, self._rtol))
-        log_density = self._margin.log_density(self._y, self._rtol).checked("the density", self._rtol)
+        log_density = self._margin.log_density(self._y, self._rtol).checked(
+            "the density", self._rtol
+        )
         covariance = self._about_means(self._at_var._measure)
         covariance *= np.exp(log_density - self._tail.log_probability)
         return covariance
@@ -87,23 +93,35 @@ def _as_a_whole(found: Estimate) -> Estimate:
 
 
 def sensitivities(
-    law: Law, weights: Any, level: float, measure: str = "es", *, method: str = "auto", rtol: float = RTOL
+    law: Law,
+    weights: Any,
+    level: float,
+    measure: str = "es",
+    *,
+    method: str = "auto",
+    rtol: float = RTOL,
 ) -> Sensitivities:
     """Return ES or, with ``measure="var"``, VaR of ``law.total(weights)``, with its derivatives.
 
     Warns with `NonUniqueWarning` if a tie between scenarios makes the gradient one of many.
     """
     _checks.choice("measure", measure, ("es", "var"))
-    tail = checked_law(law).total(weights).tail(level=_checks.level(level), method=method, rtol=rtol)
+    tail = (
+        checked_law(law).total(weights).tail(level=_checks.level(level), method=method, rtol=rtol)
+    )
     found = Sensitivities(law, tail, measure)
     if not found.unique:
-        message = "different outcomes tie at VaR, so the gradient is not unique; this one averages them"
+        message = (
+            "different outcomes tie at VaR, so the gradient is not unique; this one averages them"
+        )
         warnings.warn(message, NonUniqueWarning, stacklevel=2)
     return found
 
 
-def tail_probability_gradient(law: Law, weights: Any, threshold: float, *, rtol: float = RTOL) -> Array:
-    """Return the gradient of ``P(loss > threshold)``: the density times ``E[lines | loss]`` there."""
+def tail_probability_gradient(
+    law: Law, weights: Any, threshold: float, *, rtol: float = RTOL
+) -> Array:
+    """Return the gradient of ``P(loss > threshold)``: the density times the lines' means there."""
     loss, threshold = checked_law(law).total(weights), _checks.number("threshold", threshold)
     margin = loss._margin()
     if margin.has_atom(margin.centred(threshold)):

@@ -33,7 +33,9 @@ class CapitalSet:
         """Tell whether a capital vector, or each row of a matrix, is acceptable, up to rounding."""
         points = _checks.array("capital", self._ordered("capital", capital))
         if points.shape[-1:] != (len(self.names),):
-            raise InputError(f"capital must have {len(self.names)} entries, not shape {points.shape}")
+            raise InputError(
+                f"capital must have {len(self.names)} entries, not shape {points.shape}"
+            )
         slack = 1e-12 * (np.abs(points) @ self.normals.T + np.abs(self.bounds).max())
         inside = (points @ self.normals.T >= self.bounds - slack).all(axis=-1)
         return inside if inside.ndim else bool(inside)
@@ -62,9 +64,15 @@ class CapitalSet:
     def cheapest(self, prices: Any = None) -> Array:
         """Return the acceptable capital vector that costs least; by default each unit costs 1."""
         size, unit = len(self.names), np.abs(self.bounds).max() or 1.0
-        prices = np.ones(size) if prices is None else _checks.vector("prices", self._ordered("prices", prices), size)
+        prices = (
+            np.ones(size)
+            if prices is None
+            else _checks.vector("prices", self._ordered("prices", prices), size)
+        )
         costs = prices / (np.abs(prices).max() or 1.0)
-        result = linprog(costs, -self.normals, -self.bounds / unit, bounds=(None, None), options=TIGHT)
+        result = linprog(
+            costs, -self.normals, -self.bounds / unit, bounds=(None, None), options=TIGHT
+        )
         if not result.success:
             raise InputError(
                 "the cost is unbounded below at these prices: they must lie in the dual cone, or "
@@ -73,7 +81,9 @@ class CapitalSet:
         return np.asarray(unit * result.x)
 
 
-def vector_tce(law: Law, level: float, cone: Cone | None = None, *, variant: str = "lower") -> CapitalSet:
+def vector_tce(
+    law: Law, level: float, cone: Cone | None = None, *, variant: str = "lower"
+) -> CapitalSet:
     """Return the capital vectors that cover the mean loss on every bad event, up to `cone`.
 
     A bad event contains, with any outcome, all that are worse in the cone's order. Its

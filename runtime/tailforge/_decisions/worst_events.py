@@ -23,7 +23,9 @@ MOST_ROUNDS, SECONDS = 200, 120
 TIE = 4e-15  # projections this close, relative to their terms, are equal
 
 
-def bounds(values: Array, probabilities: Array, normals: Array, level: float, strict: bool) -> Array:
+def bounds(
+    values: Array, probabilities: Array, normals: Array, level: float, strict: bool
+) -> Array:
     """Return one bound for each normal. `strict` asks for more than ``1 − level``."""
     projections, sizes = normals @ values.T, normals @ np.abs(values).T
     if not np.ptp(probabilities) and _all_distinct(projections, sizes):
@@ -38,7 +40,9 @@ def bounds(values: Array, probabilities: Array, normals: Array, level: float, st
 
 def _least_count(total: int, level: float, strict: bool) -> int:
     share, slack = 1 - level, leeway(1 - level, level)
-    count = math.floor((share + slack) * total) + 1 if strict else math.ceil((share - slack) * total)
+    count = (
+        math.floor((share + slack) * total) + 1 if strict else math.ceil((share - slack) * total)
+    )
     return min(max(count, 1), total)
 
 
@@ -74,7 +78,11 @@ def _in_whole_units(
             unit = int(np.gcd.reduce(masses.astype(int)))
             return masses / unit, _least_count(total // unit, level, strict), 0.0
     slack = 4 * leeway(1 - level, level)
-    return np.bincount(group, probabilities), min(1 - level + (slack if strict else -slack), 1 - slack), 2 * slack
+    return (
+        np.bincount(group, probabilities),
+        min(1 - level + (slack if strict else -slack), 1 - slack),
+        2 * slack,
+    )
 
 
 class _Events:
@@ -95,17 +103,21 @@ class _Events:
             return best
         if len(masses) > MOST_SCENARIOS:
             raise InputError(
-                f"with unequal probabilities or repeated rows, vector_tce needs an integer programme, "
+                "unequal probabilities or repeated rows need an integer programme, "
                 f"whose limit is {MOST_SCENARIOS} distinct scenarios; these are {len(masses)}. "
                 "Coarsen them with discretize()"
             )
-        settled = masses * np.abs(values - last) > gap * (1 + 1e-6)  # too costly to decide otherwise
+        settled = masses * np.abs(values - last) > gap * (
+            1 + 1e-6
+        )  # too costly to decide otherwise
         box = Bounds(settled & (values > last), ~settled | (values > last))
         unit = 1.0 if self.slack == 0 else 1e4 / self.need
         rules = [LinearConstraint(unit * masses, unit * self.need), *self._closed_under_worse()]
         for _ in range(MOST_ROUNDS):
             gains = masses * (values - best)
-            chosen = _solve(gains * (1e6 / (np.abs(gains[~settled]).max() or 1.0)) * ~settled, box, rules)
+            chosen = _solve(
+                gains * (1e6 / (np.abs(gains[~settled]).max() or 1.0)) * ~settled, box, rules
+            )
             if math.fsum(masses[chosen]) < self.need:  # admitted only by the solver's tolerance
                 rules.append(LinearConstraint(~chosen * 1.0, 1))
             elif (mean := float(np.average(values[chosen], weights=masses[chosen]))) > best:

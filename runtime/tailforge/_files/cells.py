@@ -32,7 +32,9 @@ def tidy(cell: Cell) -> str:
     if not isinstance(cell, str):
         return f"{cell:.15g}"
     plain = " ".join(unicodedata.normalize("NFKC", cell).translate(_DASHES).split())
-    return plain[2:-1] if plain.startswith('="') and plain.endswith('"') else plain.removeprefix("'")
+    return (
+        plain[2:-1] if plain.startswith('="') and plain.endswith('"') else plain.removeprefix("'")
+    )
 
 
 def is_blank(cell: Cell) -> bool:

@@ -16,7 +16,8 @@ _MONTHS = (  # how each begins in English, German, French and Danish
     "jul|juil", "aug|aoû", "sep", "oct|okt", "nov", "dec|dez|déc",
 )  # fmt: skip
 _TIME = re.compile(
-    r"(?:t|,? )(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$"
+    r"(?:t|,? )(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?"
+    r" ?(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,.]? ")
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
@@ -51,7 +52,11 @@ def _fields(spelled: str, order: str) -> tuple[int, int, int] | None:
         digits = ["1", *digits] if len(digits) == 1 and len(digits[0]) == 4 else digits
         if month is None or len(digits) != 2:
             return None
-        day, year = digits[::-1] if len(digits[0]) == 4 or (order == "ymd" and len(digits[1]) < 4) else digits
+        day, year = (
+            digits[::-1]
+            if len(digits[0]) == 4 or (order == "ymd" and len(digits[1]) < 4)
+            else digits
+        )
         return _year(year), month, int(day)
     if not re.fullmatch(r"\d+([-/. ]) ?\d+\1 ?\d+\.?", spelled):
         return None
@@ -68,7 +73,11 @@ def _year(digits: str) -> int:
 def from_serial(cell: Cell) -> datetime.datetime | None:
     """Return the date that a spreadsheet's day number stands for, between 1927 and 2173."""
     spelled = tidy(cell).replace(",", ".")
-    return _EXCEL_EPOCH + datetime.timedelta(float(spelled)) if re.fullmatch(r"[1-9]\d{4}(\.\d+)?", spelled) else None
+    return (
+        _EXCEL_EPOCH + datetime.timedelta(float(spelled))
+        if re.fullmatch(r"[1-9]\d{4}(\.\d+)?", spelled)
+        else None
+    )
 
 
 def is_date(cell: Cell) -> bool:

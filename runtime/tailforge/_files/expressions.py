@@ -52,14 +52,18 @@ def describe(law: CustomLaw) -> dict[str, Any]:
         if not plain or name in _CONSTANTS or name.startswith("_") or name in spellings.values():
             name = f"_{k}"
         spellings[symbol] = name
-        assumptions = {key: v for key, v in symbol._assumptions_orig.items() if key != "commutative"}
+        assumptions = {
+            key: v for key, v in symbol._assumptions_orig.items() if key != "commutative"
+        }
         if name != symbol.name or assumptions:
             details[name] = {"name": symbol.name, **assumptions}
     write = _Printer(spellings).doprint
     return {
         "cgf": write(law.cgf),
         "variables": [spellings[variable] for variable in law.variables],
-        "domain": [write(inequality) for inequality in law.domain if inequality not in (True, sp.true)],
+        "domain": [
+            write(inequality) for inequality in law.domain if inequality not in (True, sp.true)
+        ],
         "names": list(law.names),
         "parameters": {spellings[symbol]: value for symbol, value in law.parameters.items()},
         "symbols": details or None,
@@ -67,7 +71,12 @@ def describe(law: CustomLaw) -> dict[str, Any]:
 
 
 def build(
-    cgf: str, variables: list[str], parameters: Any = None, domain: Any = (), symbols: Any = None, names: Any = None
+    cgf: str,
+    variables: list[str],
+    parameters: Any = None,
+    domain: Any = (),
+    symbols: Any = None,
+    names: Any = None,
 ) -> CustomLaw:
     """Return the law that `describe` described."""
     parameters, details = dict(parameters or {}), symbols or {}

@@ -60,7 +60,7 @@ def _reader(content: str, delimiter: str) -> Any:
 
 
 def _delimiter(sample: str) -> str:
-    """Return the first delimiter that splits most rows alike. One that never occurs is one column."""
+    """Return the first delimiter that splits most rows; for one column, an unused character."""
     for delimiter in DELIMITERS:
         try:
             rows = [row for row in islice(_reader(sample, delimiter), 200) if "".join(row).strip()]
@@ -69,7 +69,11 @@ def _delimiter(sample: str) -> str:
         split = [row for row in rows if len(row) > 1]
         if 2 * len(split) < len(rows) or not split:
             continue
-        if delimiter == "," and len(rows[0]) == 1 and all(cells.is_number(",".join(r)) for r in split):
+        if (
+            delimiter == ","
+            and len(rows[0]) == 1
+            and all(cells.is_number(",".join(r)) for r in split)
+        ):
             break  # one column of numbers with commas in them, under its name
         return delimiter
     return "\x1f"
@@ -77,7 +81,9 @@ def _delimiter(sample: str) -> str:
 
 def _check_size(count: int, columns: int) -> None:
     if count > MOST_CELLS or columns > MOST_COLUMNS:
-        raise InputError(f"the table is over the limit of {MOST_CELLS:,} cells and {MOST_COLUMNS:,} columns")
+        raise InputError(
+            f"the table is over the limit of {MOST_CELLS:,} cells and {MOST_COLUMNS:,} columns"
+        )
 
 
 def _collected(numbered: Iterable[tuple[int, Sequence[Cell]]], delimiter: str = "") -> Grid:
@@ -97,8 +103,13 @@ def _workbook(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 2 * text.MOST_BYTES:
-            raise InputError(f"the workbook unpacks to more than {text.MOST_BYTES // 2**19} MiB, the limit")
+        if (
+            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            > 2 * text.MOST_BYTES
+        ):
+            raise InputError(
+                f"the workbook unpacks to more than {text.MOST_BYTES // 2**19} MiB, the limit"
+            )
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {each.title: each for each in book.worksheets}
@@ -113,7 +124,9 @@ def _workbook(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
         raise InputError(f"the file is not a readable .xlsx workbook: {error}") from None
     filled = [title for title, grid in grids.items() if _has_numbers(grid)]
     if len(filled) > 1:
-        raise InputError(f"several sheets hold numbers ({', '.join(filled)}); choose one with --sheet")
+        raise InputError(
+            f"several sheets hold numbers ({', '.join(filled)}); choose one with --sheet"
+        )
     if filled and len(grids) > 1:
         notes.append(f"read the sheet {filled[0]!r}, the only one with numbers")
     return grids[filled[0]] if filled else Grid([], [])
@@ -140,7 +153,7 @@ def _cell(value: Any) -> Cell:
 def usual_width(rows: Sequence[Sequence[Cell]]) -> int:
     """Return the commonest number of filled cells among rows that hold a number."""
     widths = Counter(filled(row) for row in rows if any(map(cells.is_number, row)))
-    return max(widths, key=lambda width: (widths[width], width), default=0)
+    return max(widths, key=lambda width: (widths[width], -width), default=0)
 
 
 def filled(row: Sequence[Cell]) -> int:

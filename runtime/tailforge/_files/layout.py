@@ -38,7 +38,9 @@ class Column:
         sample = [c for c in self.cells[:: len(self.cells) // 40 + 1] if not cells.is_missing(c)]
         named = bool(_DATE_NAMES.search(self.name.replace("_", " ")))
         as_dates = sum(
-            bool(dates.is_date(c) or dates.from_serial(c)) if named else not cells.is_number(c) and dates.is_date(c)
+            bool(dates.is_date(c) or dates.from_serial(c))
+            if named
+            else not cells.is_number(c) and dates.is_date(c)
             for c in sample
         )
         if 2 * as_dates > len(sample):
@@ -61,7 +63,9 @@ def columns(grid: Grid, options: ReadOptions, notes: list[str]) -> list[Column]:
     if header is None:
         names = [f"x{k + 1}" for k in range(max(map(len, rows)))]
     else:
-        names = [" ".join(unicodedata.normalize("NFC", _text(c)).split()) for c in grid.rows[header]]
+        names = [
+            " ".join(unicodedata.normalize("NFC", _text(c)).split()) for c in grid.rows[header]
+        ]
     for number, row in zip(numbers, rows):
         if len(row) > len(names):
             raise InputError(
@@ -93,8 +97,14 @@ def _header(grid: Grid, given: int | None, notes: list[str]) -> int | None:
     def labels(row: list[Cell]) -> bool:
         return any(k < len(row) and _is_label(row[k]) for k in numeric)
 
-    wide = [k for k, row in enumerate(rows) if filled(row) >= width - (width > 1 and cells.is_blank(row[0]))]
-    data = next((k for k in wide if not labels(rows[k]) and not _is_caption(grid, k, labels)), len(rows))
+    wide = [
+        k
+        for k, row in enumerate(rows)
+        if filled(row) >= width - (width > 1 and cells.is_blank(row[0]))
+    ]
+    data = next(
+        (k for k in wide if not labels(rows[k]) and not _is_caption(grid, k, labels)), len(rows)
+    )
     above = [k for k in wide if k < data and labels(rows[k])]
     if not above:
         if data:
@@ -127,11 +137,13 @@ def _numeric_positions(rows: list[list[Cell]]) -> list[int]:
 
 
 def _is_caption(grid: Grid, k: int, labels: Callable[[list[Cell]], bool]) -> bool:
-    """Tell whether a row such as "Exported, 2024-01-31" stands above the header, not in the data."""
+    """Tell whether a row such as "Exported, 2024-01-31" stands above the header."""
     row = grid.rows[k]
     if k > 4 or not _is_label(row[0]):
         return False
-    headers = [j for j, other in enumerate(grid.rows[: k + 4]) if labels(other) and len(other) >= len(row)]
+    headers = [
+        j for j, other in enumerate(grid.rows[: k + 4]) if labels(other) and len(other) >= len(row)
+    ]
     return bool(headers) and headers[0] > k and all(map(_is_label, grid.rows[headers[0]]))
 
 

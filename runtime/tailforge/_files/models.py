@@ -29,14 +29,25 @@ Builders = Mapping[str, Callable[..., Any]]
 
 
 def _process(
-    m: Any, sigma: Any, beta: Any = None, omega: Any = None, x0: Any = None, names: Any = None, date: Any = None
+    m: Any,
+    sigma: Any,
+    beta: Any = None,
+    omega: Any = None,
+    x0: Any = None,
+    names: Any = None,
+    date: Any = None,
 ) -> Model:
     process = WishartProcess(m, sigma, beta, omega, x0, names)
     return process if date is None else process.at(date)
 
 
 def _cgf(
-    cgf: str, variables: list[str], parameters: Any = None, domain: Any = (), symbols: Any = None, names: Any = None
+    cgf: str,
+    variables: list[str],
+    parameters: Any = None,
+    domain: Any = (),
+    symbols: Any = None,
+    names: Any = None,
 ) -> Model:
     from .expressions import build
 
@@ -76,10 +87,16 @@ def load_with_source(path: Path) -> tuple[Any, dict[str, str]]:
     try:
         entries = tomllib.loads(text.decode(text.read_bytes(path), None, []))
         if "format" not in entries:
-            close = next((k for k in entries if "did you" in _checks.suggestion(k, ["format"])), None)
-            raise InputError(f"a model file needs format = {FORMAT}" + f", not {close!r}" * bool(close))
+            close = next(
+                (k for k in entries if "did you" in _checks.suggestion(k, ["format"])), None
+            )
+            raise InputError(
+                f"a model file needs format = {FORMAT}" + f", not {close!r}" * bool(close)
+            )
         if (version := entries.pop("format")) != FORMAT or isinstance(version, bool):
-            raise InputError(f"format = {version!r} is not known; this version reads format = {FORMAT}")
+            raise InputError(
+                f"format = {version!r} is not known; this version reads format = {FORMAT}"
+            )
         source = entries.pop("source", {})
         if not isinstance(source, dict) or not all(isinstance(v, str) for v in source.values()):
             raise InputError("source must be a table of strings")
@@ -102,12 +119,20 @@ def _check_keys(entries: Mapping[str, Any], allowed: Any, what: str) -> None:
 def _built(entries: dict[str, Any], builders: Builders) -> Any:
     if "type" not in entries:
         close = next((k for k in entries if "did you" in _checks.suggestion(k, ["type"])), None)
-        hint = f"did you mean 'type' for {close!r}?" if close else f"it is one of {', '.join(builders)}"
+        hint = (
+            f"did you mean 'type' for {close!r}?"
+            if close
+            else f"it is one of {', '.join(builders)}"
+        )
         raise InputError(f"the key 'type' is missing; {hint}")
     kind = _checks.choice("type", entries.pop("type"), list(builders))
     builder = builders[kind]
     signature = inspect.signature(builder.__init__ if isinstance(builder, type) else builder)  # type: ignore[misc]
-    parameters = {k: p for k, p in signature.parameters.items() if k != "self" and p.kind == p.POSITIONAL_OR_KEYWORD}
+    parameters = {
+        k: p
+        for k, p in signature.parameters.items()
+        if k != "self" and p.kind == p.POSITIONAL_OR_KEYWORD
+    }
     _check_keys(entries, [*parameters, "type", *["source"] * (builders is _LAWS)], kind)
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in entries:
@@ -130,7 +155,9 @@ def as_toml(law: Any, source: Mapping[str, str] | None = None) -> str:
     entries = {"format": FORMAT, **_described(law), "source": source}
     tables = {key: value for key, value in entries.items() if isinstance(value, Mapping)}
     lines = [
-        f"{key} = {_array(value)}\n" if isinstance(value, np.ndarray) else tomli_w.dumps({key: value})
+        f"{key} = {_array(value)}\n"
+        if isinstance(value, np.ndarray)
+        else tomli_w.dumps({key: value})
         for key, value in entries.items()
         if value is not None and key not in tables
     ]
@@ -158,11 +185,21 @@ def _described(law: Frozen) -> dict[str, Any]:
 
 def _described_part(key: str, part: Any) -> dict[str, Any]:
     if type(part) in _PARTS[key].values():
-        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in _described(part).items()}
+        return {
+            k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in _described(part).items()
+        }
     if key == "mixing":
         import scipy.stats
 
-        if type(getattr(scipy.stats, str(part.dist.name), None)) is type(part.dist):
+        family = part.dist
+        if type(getattr(scipy.stats, str(family.name), None)) is type(family):
             keywords = {name: float(value) for name, value in part.kwds.items()}
-            return {"type": "scipy", "name": part.dist.name, "arguments": [*map(float, part.args)], "keywords": keywords}
-    raise InputError(f"this {key} is defined by Python code, which a model file cannot hold; pickle the law")
+            return {
+                "type": "scipy",
+                "name": family.name,
+                "arguments": [*map(float, part.args)],
+                "keywords": keywords,
+            }
+    raise InputError(
+        f"this {key} is defined by Python code, which a model file cannot hold; pickle the law"
+    )

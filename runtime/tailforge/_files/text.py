@@ -43,4 +43,6 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         if attempt != (encoding or "utf-8"):
             notes.append("not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
         return text.lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"the file is not text in {encoding or 'UTF-8 or Windows-1252'}; give --encoding")
+    raise InputError(
+        f"the file is not text in {encoding or 'UTF-8 or Windows-1252'}; give --encoding"
+    )

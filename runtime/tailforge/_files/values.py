@@ -54,15 +54,25 @@ def numbers(column: Column, mark: str, allow_missing: bool) -> Array:
     return values
 
 
-def times(column: Column, order: str | None, use: Callable[[Array], Any], notes: list[str]) -> Array:
-    """Return a column's dates. Readings that make no difference to ``use(dates)`` need no choice."""
+def times(
+    column: Column, order: str | None, use: Callable[[Array], Any], notes: list[str]
+) -> Array:
+    """Return a column's dates. Readings that agree under `use` need no choice."""
     distinct = dict.fromkeys(column.cells)
     serial = all(map(dates.from_serial, distinct))
-    readings, failures = {}, []
+    readings: dict[str, Array] = {}
+    failures = []
     for each in [order] if order else dates.ORDERS:
-        if each == "ymd" and readings and not any(len(cells.tidy(c)) == 8 and "-" in str(c) for c in distinct):
+        if (
+            each == "ymd"
+            and readings
+            and not any(len(cells.tidy(c)) == 8 and "-" in str(c) for c in distinct)
+        ):
             break  # a year of two digits comes first only in spellings like 24-01-31
-        parsed = {cell: dates.from_serial(cell) if serial else dates.parse(cell, each) for cell in distinct}
+        parsed = {
+            cell: dates.from_serial(cell) if serial else dates.parse(cell, each)
+            for cell in distinct
+        }
         found = [parsed[cell] for cell in column.cells]
         if None in found:
             failures.append(found.index(None))

@@ -86,9 +86,10 @@ def _expectation(data: Array, state: State) -> tuple[float, Array, int]:
     chis = np.maximum(chis, SPIKE / 100)
     if psi_given:
         log_normalisers, *means = gig.statistics(lam_given, chis, psi_given)
-    else:  # inverse gamma, and the mean of W is not needed
+    else:  # inverse gamma. Only a symmetric fit, which ignores it, can lack the mean of W
         log_normalisers = gig.log_normaliser(lam_given, chis, 0.0)
-        means = [np.log(chis / 2) - digamma(-lam_given), -2 * lam_given / chis, np.ones(len(chis))]
+        mean = chis / max(-2 * lam_given - 2, 1e-3)
+        means = [np.log(chis / 2) - digamma(-lam_given), -2 * lam_given / chis, mean]
     constant = gig.log_normaliser(lam, np.array([chi]), psi)[0] + n * LOG_ROOT_TWO_PI
     constant += np.log(state.factor.diagonal()).sum()
     total = log_normalisers.sum() + offsets.sum(axis=0) @ drift - len(data) * constant
@@ -104,13 +105,19 @@ def _maximisation(data: Array, state: State, means: Array, held: Restrictions) -
     mu = (weighted - gamma) / inverse
     centred = data - mu
     factor = np.linalg.cholesky((centred.T * weights) @ centred - mean * np.outer(gamma, gamma))
-    mixing = mixing_step.improve(state.mixing, averages, held.free_lam) if held.free_mixing else state.mixing
+    mixing = (
+        mixing_step.improve(state.mixing, averages, held.free_lam)
+        if held.free_mixing
+        else state.mixing
+    )
     unit = gig.summary(*mixing.tolist())[0]
     return State(mixing * [1, 1 / unit, unit], mu, gamma * unit, factor * math.sqrt(unit))
 
 
 @np.errstate(all="ignore")
-def run(data: Array, start: State, held: Restrictions, tolerance: float, most_steps: int) -> Outcome:
+def run(
+    data: Array, start: State, held: Restrictions, tolerance: float, most_steps: int
+) -> Outcome:
     """Climb until two cycles running each gain less than `tolerance` for each observation."""
     state, steps, calm, longest = start, 0, 0, 4.0
     value, means, spike = _expectation(data, state)
@@ -133,9 +140,15 @@ def run(data: Array, start: State, held: Restrictions, tolerance: float, most_st
             steps += 1
             if (found := _expectation(data, leap))[0] >= reached:
                 following = leap, found
-        longest = max(longest / 4, 2) if following is None else longest * (4 if length == longest else 1)
+        longest = (
+            max(longest / 4, 2) if following is None else longest * (4 if length == longest else 1)
+        )
         state, (improved, means, spike) = following or (second, _expectation(data, second))
-        if not math.isfinite(improved) or spike > 1 or np.linalg.svd(state.factor)[1][-1] < THINNEST:
+        if (
+            not math.isfinite(improved)
+            or spike > 1
+            or np.linalg.svd(state.factor)[1][-1] < THINNEST
+        ):
             raise Collapse
         calm = calm + 1 if improved - value < tolerance * len(data) else 0
         value = improved

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,7 +60,9 @@ def fit(
     table = _checks.table("data", data)
     names = _checks.names(names, table.shape[1])
     if len(table) < len(names) + 2:
-        raise InputError(f"data needs at least {len(names) + 2} rows for {len(names)} lines, not {len(table)}")
+        raise InputError(
+            f"data needs at least {len(names) + 2} rows for {len(names)} lines, not {len(table)}"
+        )
     if not (spans := np.ptp(table, axis=0)).all():
         raise InputError(f"data for {names[spans.argmin()]!r} never varies; leave that line out")
     if model == "matrix-gamma":
@@ -67,7 +71,10 @@ def fit(
         law = matrix_gamma.by_moments(table, names)
         return Fit(law, model, False, None, None, True, 0, "method of moments")
     problem = _Problem(
-        table, names, _checks.positive("tolerance", tolerance), _checks.integer("max_iterations", max_iterations, 1)
+        table,
+        names,
+        _checks.positive("tolerance", tolerance),
+        _checks.integer("max_iterations", max_iterations, 1),
     )
     return problem.best(symmetric) if model == "best" else problem.fit(model, symmetric)
 
@@ -87,7 +94,9 @@ def _starting_shapes(n: int) -> dict[str, tuple[float, float, float]]:
 class _Problem:
     """The data, standardised to mean zero and unit covariance."""
 
-    def __init__(self, table: Array, names: tuple[str, ...], tolerance: float, most_steps: int) -> None:
+    def __init__(
+        self, table: Array, names: tuple[str, ...], tolerance: float, most_steps: int
+    ) -> None:
         self.names, self.tolerance, self.most_steps = names, tolerance, most_steps
         self.table, self.centre = table, table.mean(axis=0)
         covariance = np.atleast_2d(np.cov(table.T, bias=True))
@@ -133,31 +142,50 @@ class _Problem:
         ending = "converged" if converged else "stopped without converging"
         message = message or f"{ending} after {outcome.steps} EM steps"
         law = self._law(outcome.state)
-        return Fit(law, model, held.symmetric, value, 2 * (count - value), converged, outcome.steps, message)
+        return Fit(
+            law,
+            model,
+            held.symmetric,
+            value,
+            2 * (count - value),
+            converged,
+            outcome.steps,
+            message,
+        )
 
     def _climb(self, model: str, held: em.Restrictions) -> tuple[em.Outcome, str]:
         """Run EM. If that does not end at a maximum of the likelihood, say why."""
         n = self.data.shape[1]
-        start = em.State(np.array(_starting_shapes(n)[model]), np.zeros(n), np.zeros(n), 0.8 * np.eye(n))
-        try:
+        start = em.State(
+            np.array(_starting_shapes(n)[model]), np.zeros(n), np.zeros(n), 0.8 * np.eye(n)
+        )
+        with contextlib.suppress(em.Collapse):
             outcome = em.run(self.data, start, held, self.tolerance, self.most_steps)
-        except em.Collapse:
-            cause = f"the scale collapses onto repeated values ({self._repeats()})"
-            try:
-                outcome = em.run(self.data, start, replace(held, free_mixing=False), self.tolerance, self.most_steps)
-            except em.Collapse:
-                raise InputError(f"{model} cannot be fitted: {cause}; remove those rows") from None
-            return outcome, (
-                f"the likelihood has no maximum: {cause}. The tail shape was held at its starting "
-                "value instead; removing those rows may give a true fit"
+            if not outcome.on_spike:
+                return outcome, ""
+            if self._repeats == 1:
+                return outcome, (
+                    "the likelihood has no maximum: mu has settled on one observation, where the "
+                    "density is unbounded"
+                )
+        cause = (
+            f"the scale collapses onto a few values ({self._repeats} of {len(self.table)} rows are "
+            f"identical, and {np.count_nonzero(self.table == 0)} cells are zero)"
+        )
+        try:
+            outcome = em.run(
+                self.data, start, replace(held, free_mixing=False), self.tolerance, self.most_steps
             )
-        spiked = "mu has settled on one observation, where the density is unbounded, so the likelihood has no maximum"
-        return outcome, spiked if outcome.on_spike else ""
+        except em.Collapse:
+            raise InputError(f"{model} cannot be fitted: {cause}; remove those rows") from None
+        return outcome, (
+            f"the likelihood has no maximum: {cause}. The tail shape was held at its starting "
+            "value instead; removing those rows may give a true fit"
+        )
 
-    def _repeats(self) -> str:
-        rows = np.unique(self.table, axis=0, return_counts=True)[1].max()
-        zeros = np.count_nonzero(self.table == 0)
-        return f"{rows} of {len(self.table)} rows are identical, and {zeros} cells are zero"
+    @cached_property
+    def _repeats(self) -> int:
+        return int(np.unique(self.table, axis=0, return_counts=True)[1].max())
 
     def _law(self, state: em.State) -> GeneralizedHyperbolic:
         """Undo the standardisation. W gets mean 1, or for a t law ``chi = df``."""
@@ -165,4 +193,6 @@ class _Problem:
         unit = GIG(lam, chi, psi)._mean if psi else chi / (-2 * lam)
         root = self.factor @ state.factor * math.sqrt(unit)
         mu, gamma = self.centre + self.factor @ state.mu, self.factor @ state.gamma * unit
-        return GeneralizedHyperbolic(lam, chi / unit, psi * unit, mu, root @ root.T, gamma, self.names)
+        return GeneralizedHyperbolic(
+            lam, chi / unit, psi * unit, mu, root @ root.T, gamma, self.names
+        )

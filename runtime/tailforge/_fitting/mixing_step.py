@@ -46,7 +46,9 @@ def _objective(parameters: Array, averages: Array) -> tuple[float, Array, Array,
     """Return its value; and its gradient and curvature in the units that come last."""
     peak, a, b, log_integral, moments = gig.summary(*parameters.tolist())
     units = _SIGNS * [1, 1 / peak, peak]
-    relative = np.array([averages[0] - math.log(peak), averages[1] * peak - 1, averages[2] / peak - 1])
+    relative = np.array(
+        [averages[0] - math.log(peak), averages[1] * peak - 1, averages[2] / peak - 1]
+    )
     value = parameters[0] * relative[0] - a * relative[1] - b * relative[2] - log_integral
     return value, relative - moments[0], moments[1:] - np.outer(moments[0], moments[0]), units
 
@@ -60,7 +62,9 @@ def _newton_step(parameters: Array, averages: Array, free_lam: bool) -> Array:
     correlation = curvature / np.outer(sizes, sizes)
     for _ in range(3):
         pull = (gradient - curvature[:, ~free] @ step[~free]) / sizes
-        step[free] = np.linalg.lstsq(correlation[np.ix_(free, free)], pull[free], 1e-14)[0] / sizes[free]
+        step[free] = (
+            np.linalg.lstsq(correlation[np.ix_(free, free)], pull[free], 1e-14)[0] / sizes[free]
+        )
         # χ and ψ may approach zero but not cross it: hold one that would, and solve for the rest.
         crossing = free & (parameters + step / units < parameters / 10) & [False, True, True]
         if not crossing.any():

@@ -21,9 +21,7 @@ from tailforge_kernels._series import norm, reciprocal
 
 from .._kernels.calling import call
 from .._types import EPSILON, Array
-
-# The slots of a `shape` array, which describes a law to the driver.
-EDGE, SPREAD, LOG_ATOM, MAY_BEND, LEAST_HEIGHT, ROOM = range(6)
+from .saddle import LEAST_HEIGHT, LOG_ATOM, MAY_BEND, ROOM, log_peak, saddle_point
 
 BENDS = (0.42, -0.42, 0.14, -0.14, 0.04, 0.0)
 FIRST_STEP = 0.05
@@ -36,54 +34,6 @@ Path = tuple[float, float, float, float, float, float]  # x, peak, width, bend, 
 
 
 @helper
-def _log_slopes(
-    exponent: int, slopes: int, parameters: Array, work: Array, x: float, y: float, log_atom: float
-) -> tuple[float, float]:
-    """Return ``x E'`` and ``x² E''`` for the exponent E of the law without its atom."""
-    call(slopes, x, 0.0, y, parameters, work)
-    first, second = work[0], work[1]
-    if log_atom > -math.inf:
-        work[3:] = 0
-        call(exponent, x, 0.0, 0.0, parameters, work)
-        boost, own = -1 / math.expm1(min(log_atom - work[0], -1e-300)), first + x * y
-        first, second = own * boost - x * y, abs(boost * (second - (boost - 1) * own * own))
-    return first, second
-
-
-@helper
-def _saddle_point(
-    exponent: int, slopes: int, parameters: Array, shape: Array, work: Array, y: float
-) -> tuple[float, float]:
-    """Minimise ``E(x) − log x − log(edge − x)``; return x and the relative width there.
-
-    The last term keeps x off the edge of the strip even where the MGF stays finite at it.
-    """
-    edge = shape[EDGE]
-    low, high, stride = -math.inf, math.inf, 2.0
-    x = 1 / shape[SPREAD]
-    v = math.log(min(x / edge, 1.0) if edge < math.inf else x)
-    curvature = 1.0
-    for attempt in range(120):
-        odds = math.exp(v) if edge < math.inf else 0.0  # x / (edge − x)
-        x = edge / (1 + 1 / odds) if edge < math.inf else math.exp(v)
-        first, second = _log_slopes(exponent, slopes, parameters, work, x, y, shape[LOG_ATOM])
-        slope, curvature = first - 1 + odds, second + 1 + odds * odds
-        if slope * slope < 0.04 * curvature < math.inf or high - low < 1e-15 * abs(v):
-            break
-        low, high = (v, high) if slope < 0 else (low, v)  # an overflow counts as too far
-        newton = v - slope * (1 + odds) / curvature
-        if attempt < 8 and low < newton < high and abs(newton - v) <= stride:
-            v = newton
-        elif high - low < math.inf:
-            v = (low + high) / 2
-        else:
-            v += stride if slope < 0 else -stride
-            stride *= 2
-        v = min(v, 35.0 if edge < math.inf else 709.0)
-    return x, 2 / math.sqrt(curvature)
-
-
-@helper
 def _expm1(z: complex) -> complex:
     real = math.expm1(z.real) * math.cos(z.imag) - 2 * math.sin(z.imag / 2) ** 2
     return complex(real, math.exp(z.real) * math.sin(z.imag))
@@ -91,7 +41,13 @@ def _expm1(z: complex) -> complex:
 
 @helper
 def _integrand(
-    exponent: int, parameters: Array, work: Array, z: complex, y: float, peak: float, log_atom: float
+    exponent: int,
+    parameters: Array,
+    work: Array,
+    z: complex,
+    y: float,
+    peak: float,
+    log_atom: float,
 ) -> tuple[complex, float]:
     """Return ``(M(z) − atom) exp(−zy − peak)`` and a bound on its error."""
     if log_atom == -math.inf:
@@ -108,18 +64,6 @@ def _integrand(
 
 
 @helper
-def _log_peak(
-    exponent: int, parameters: Array, work: Array, x: float, y: float, log_atom: float
-) -> float:
-    work[:] = 0
-    if log_atom == -math.inf:
-        call(exponent, x, 0.0, y, parameters, work)
-        return float(work[0])
-    call(exponent, x, 0.0, 0.0, parameters, work)
-    return float(work[0] + np.log(-math.expm1(log_atom - work[0])) - x * y)
-
-
-@helper
 def _point(width: float, bend: float, u: float) -> tuple[complex, complex]:
     """Return ζ and its derivative."""
     rise = math.exp(u) / 2
@@ -131,6 +75,12 @@ def _point(width: float, bend: float, u: float) -> tuple[complex, complex]:
 @helper
 def _taper(height: float, window: float) -> float:
     return 1.0 if height < 0.15 * window else math.erfc(15 * (height / window - 0.6)) / 2
+
+
+@kernel
+def averaging(squares: float, total: float) -> float:
+    """Return how much of the summed bounds on many independent roundings can really add up."""
+    return min(3 * math.sqrt(squares) / total, 1.0) if 0 < squares < math.inf else 1.0
 
 
 @helper
@@ -148,12 +98,12 @@ def _walk(
     x, peak, width, bend, step, window = path
     work[:] = 0
     sums[:] = 0
-    quiet, u = 0, 0.0
+    quiet, u, squares, rest, shrink = 0, 0.0, 0.0, 0.0, 0.0
     for node in range(MOST_NODES):
         u = node * step
         zeta, tangent = _point(width, bend, u)
         if zeta.imag > window:
-            return u
+            break
         value, noise = _integrand(exponent, parameters, work, x * zeta, y, peak, shape[LOG_ATOM])
         inverse = reciprocal(zeta)
         term, noise = value * tangent, noise * norm(tangent)
@@ -162,7 +112,12 @@ def _walk(
             return math.nan
         full = _taper(zeta.imag, window) * (1.0 if node else 0.5)
         short = _taper(2 * zeta.imag, window) * (1.0 if node else 0.5)
-        terms = (term * inverse).imag, (term * inverse * inverse).imag, term.imag, (term * zeta).imag
+        terms = (
+            (term * inverse).imag,
+            (term * inverse * inverse).imag,
+            term.imag,
+            (term * zeta).imag,
+        )
         for k in range(4):
             sums[FINE, k] += full * terms[k]
             sums[COARSE, k] += 0.0 if node % 2 else 2 * full * terms[k]
@@ -170,18 +125,19 @@ def _walk(
         sums[NOISE, PROBABILITY] += full * noise * shrink
         sums[NOISE, EXCESS] += full * noise * shrink * shrink
         sums[NOISE, DENSITY] += full * noise
+        squares += (full * noise * shrink) ** 2
         small = size * shrink <= NEGLIGIBLE * abs(sums[FINE, PROBABILITY])
         small = small and (size <= NEGLIGIBLE * abs(sums[FINE, DENSITY]) or not density)
         quiet = quiet + 1 if small or (size <= noise and shape[LOG_ATOM] > -math.inf) else 0
         done = quiet == 2 and x * zeta.imag >= shape[LEAST_HEIGHT]
         quiet = min(quiet, 1)
-        if done or u > 600 or x * zeta.imag > 1e300 or node == MOST_NODES - 1:
+        if done or u > 600 or x * zeta.imag > 1e305 or node == MOST_NODES - 1:
             # What is left falls at least like a small power of z.
             rest = 0.0 if size <= noise else size * 50 / step
-            sums[NOISE, PROBABILITY] += rest * shrink
-            sums[NOISE, EXCESS] += rest * shrink * shrink
-            sums[NOISE, DENSITY] += rest
             break
+    share = averaging(squares, sums[NOISE, PROBABILITY]) if window < math.inf else 1.0
+    for k, left in (PROBABILITY, rest * shrink), (EXCESS, rest * shrink**2), (DENSITY, rest):
+        sums[NOISE, k] = sums[NOISE, k] * share + left
     return u
 
 
@@ -200,7 +156,9 @@ def _error(sums: Array, k: int) -> float:
 @helper
 def _longer(window: float, width: float, frequency: float) -> float:
     """Double a taper, or leap while the integrand has not begun to oscillate."""
-    return 2 * window if window < 1e3 * width else max(2 * window, min(1e4 * window, 100 / frequency))
+    return (
+        2 * window if window < 1e3 * width else max(2 * window, min(1e4 * window, 100 / frequency))
+    )
 
 
 @helper
@@ -232,21 +190,42 @@ def _row(sums: Array, path: Path, log_rest: float, blur: float, reach: float) ->
 
 @kernel
 def invert(
-    exponent: int, slopes: int, parameters: Array, shape: Array, y: float, goal: float, density: bool
+    exponent: int,
+    slopes: int,
+    parameters: Array,
+    shape: Array,
+    y: float,
+    goal: float,
+    density: bool,
 ) -> tuple[float, ...]:
     """Return the seven numbers of a `Row`, then the path that gave them and its last u.
 
     If nothing converges, the first is Chernoff's bound and the errors are infinite.
     """
     work, sums = np.zeros(int(shape[ROOM])), np.zeros((4, 4))
-    x, width = _saddle_point(exponent, slopes, parameters, shape, work, y)
-    peak = _log_peak(exponent, parameters, work, x, y, shape[LOG_ATOM])
+    x, width = saddle_point(exponent, slopes, parameters, shape, work, y)
+    peak = log_peak(exponent, parameters, work, x, y, shape[LOG_ATOM])
     call(slopes, x, 0.0, y, parameters, work)
     blur = work[2] + EPSILON * (2 + abs(peak))
     log_rest = math.log(-math.expm1(shape[LOG_ATOM]))
 
     inf, bound = math.inf, min(peak - log_rest, 0.0)
-    best = (bound, bound + math.log(x), -x, 1 / x, inf, inf, inf, x, peak, width, 0.0, 1.0, inf, 0.0)
+    best: tuple[float, ...] = (
+        bound,
+        bound + math.log(x),
+        -x,
+        1 / x,
+        inf,
+        inf,
+        inf,
+        x,
+        peak,
+        width,
+        0.0,
+        1.0,
+        inf,
+        0.0,
+    )
     least, budget = 0.01, 3.0 * MOST_NODES
     first = len(BENDS) if not shape[MAY_BEND] else len(BENDS) - 1 if y == 0 else 0
     for attempt in range(first, len(BENDS) + 1):
@@ -296,7 +275,9 @@ def nodes(
         value, noise = _integrand(exponent, parameters, work, x * zeta, y, peak, shape[LOG_ATOM])
         has_atom = shape[LOG_ATOM] > -math.inf
         values[0, node], values[1, node] = zeta, value * tangent
-        values[2, node] = cmath.exp(shape[LOG_ATOM] - x * zeta * y - peak) * tangent if has_atom else 0
+        values[2, node] = (
+            cmath.exp(shape[LOG_ATOM] - x * zeta * y - peak) * tangent if has_atom else 0
+        )
         reals[0, node] = noise * norm(tangent)
         reals[1, node], reals[2, node] = _taper(zeta.imag, window), _taper(2 * zeta.imag, window)
     return values, reals

@@ -34,7 +34,11 @@ class FourierMargin(ContinuousMargin):
 
     def __init__(self, transform: Transform) -> None:
         self.transform = transform
-        self.form, self.location, self.residue = transform.form, transform.location, transform.residue
+        self.form, self.location, self.residue = (
+            transform.form,
+            transform.location,
+            transform.residue,
+        )
         self.low, self.high = transform.low, transform.high
         self._rest = -math.expm1(transform.log_atom)
         self.mean = transform.mean / self._rest
@@ -45,7 +49,12 @@ class FourierMargin(ContinuousMargin):
         settings = transform.log_atom, transform.may_bend, transform.least_height, transform.room
         self.shape = np.array([transform.edge, self.spread, *settings], dtype=float)
         kernels = transform.kernels
-        self._law = kernels.exponent.address, kernels.slopes.address, transform.parameters, self.shape
+        self._law = (
+            kernels.exponent.address,
+            kernels.slopes.address,
+            transform.parameters,
+            self.shape,
+        )
 
     def _mirrored(self) -> Margin:
         return FourierMargin(self.transform.mirrored())
@@ -68,7 +77,7 @@ class FourierMargin(ContinuousMargin):
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         self._check_strip()
         found = contour.invert(*self._law, y, rtol / 8, density)
-        return Row(*found[:6], found[6] + min(found[4], self.transform.blur), found[7:])
+        return Row._make([*found[:6], found[6] + min(found[4], self.transform.blur), found[7:]])
 
     def _singular_density(self, y: float) -> float | None:
         return self.transform.singular_density(y)
@@ -77,7 +86,9 @@ class FourierMargin(ContinuousMargin):
         return ContourMeasure(self, y, row or self.row(y, rtol), TAIL, rtol)
 
     def _point(self, y: float, rtol: float, derivative: bool) -> Measure:
-        return ContourMeasure(self, y, self.row(y, rtol, True), SLOPE if derivative else POINT, rtol)
+        return ContourMeasure(
+            self, y, self.row(y, rtol, True), SLOPE if derivative else POINT, rtol
+        )
 
     def everything(self, rtol: float) -> Measure:
         whole = TiltedMeasure(self.transform, rtol)

@@ -54,15 +54,9 @@ class _FourierMeasure(Measure):
         """Return the mean of what `summation` adds up times the factors of Y, and its error."""
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
-        value, error = self._product(factors)
-        scale = abs(value)
-        if error > self.rtol / 8 * scale and any(factor.power % 2 for factor in factors):
-            squares = [self._product([factor._replace(power=2)]) for factor in factors]
-            sizes = (max(v - e, 0.0) ** (f.power / 2) for (v, e), f in zip(squares, factors))
-            scale = max(scale, math.prod(sizes))
-        return Estimate(value, error, scale)
+        return self._sized(self._product, factors)
 
-    def _product(self, factors: Sequence[Factor]) -> tuple[float, float]:
+    def _product(self, factors: Sequence[Factor]) -> Estimate:
         others = [factor for factor in factors if factor.form is not None]
 
         def summation(rule: Rule) -> tuple[Array, Array, Array]:
@@ -78,7 +72,7 @@ class _FourierMeasure(Measure):
         value, error = map(float, found)
         blur = self.blur * sum(factor.power for factor in factors)
         centred = any(self._is_centred(factor) for factor in factors)
-        return value, error + (blur + self.slip * centred) * abs(value)
+        return Estimate(value, error + (blur + self.slip * centred) * abs(value), abs(value))
 
     def _is_centred(self, factor: Factor) -> bool:
         return False
@@ -122,7 +116,7 @@ class TiltedMeasure(_FourierMeasure):
         weights[0, -1] = 1
         self.rule = Rule(z, weights, np.zeros(len(z)))
 
-    def _product(self, factors: Sequence[Factor]) -> tuple[float, float]:
+    def _product(self, factors: Sequence[Factor]) -> Estimate:
         if self.on_atom:
             return super()._product(factors)
         return super()._product([self._spelled_out(factor) for factor in factors])
@@ -176,7 +170,10 @@ class ContourMeasure(_FourierMeasure):
             if np.any(stepping > goal) and reach / step < contour.MOST_NODES:
                 step /= 2
             elif np.any(cutting > goal) and reach < 400:
-                window, reach = 2 * window, reach + (math.log(2) if window < math.inf else reach / 2)
+                window, reach = (
+                    2 * window,
+                    reach + (math.log(2) if window < math.inf else reach / 2),
+                )
             else:
                 break
         return best
@@ -184,7 +181,8 @@ class ContourMeasure(_FourierMeasure):
     def _rule(self, step: float, window: float, reach: float, own: Sequence[Factor]) -> Rule:
         x, transform = self.path[0], self.transform
         if (key := (step, window, reach)) not in self._nodes:
-            path, count = (*self.path[:4], step, window), int(reach / step) + 1
+            _, peak, width, bend = self.path[:4]
+            path, count = (x, peak, width, bend, step, window), int(reach / step) + 1
             exponent = transform.kernels.exponent.address
             arguments = exponent, transform.parameters, self.shape, self.y, path, count
             self._nodes[key] = contour.nodes(*arguments)
@@ -199,6 +197,8 @@ class ContourMeasure(_FourierMeasure):
         factor, size = self._kernel(zeta, own)
         base = -1j * rules * factor / mass[:, None]
         noise = taper * (noise + 2 * EPSILON * np.abs(smooth)) * size / abs(mass[0])
+        if window < math.inf:
+            noise *= contour.averaging(noise @ noise, noise.sum())
         if transform.log_atom == -math.inf:
             return Rule(x * zeta, base * smooth, noise)
         # The MGF includes the atom, so one more node, at infinity, takes that out again.
@@ -214,7 +214,9 @@ class ContourMeasure(_FourierMeasure):
             for _ in range(factor.power):
                 coefficients = np.convolve(coefficients, linear)
         if self.power == TAIL:
-            coefficients = np.append(0, coefficients * np.cumprod([1, *range(1, len(coefficients))]))
+            coefficients = np.append(
+                0, coefficients * np.cumprod([1, *range(1, len(coefficients))])
+            )
             size = polynomial.polyval(1 / np.abs(zeta), np.abs(coefficients))
             return polynomial.polyval(1 / zeta, coefficients), size
         first, second = np.append(coefficients, 0)[:2]

@@ -55,18 +55,27 @@ def backtest(
     """
     _checks.choice("model", model, (*MODELS, "scenarios"))
     history, level = Scenarios(data), _checks.level(level)
-    window, stride = _checks.integer("window", window, 1), _checks.integer("refit_every", refit_every, 1)
+    window, stride = (
+        _checks.integer("window", window, 1),
+        _checks.integer("refit_every", refit_every, 1),
+    )
     table, held = history.values, history.total(weights)._form.coefficients
     if window >= len(table):
         raise InputError(f"window must be shorter than the {len(table)} rows of data, not {window}")
     ends = range(window, len(table), stride)
-    work = [(table[end - window : end], history.names, model, symmetric, held, level) for end in ends]
-    found = jobs.run(_forecast, work, lambda k: f"the window before row {ends[k]}", executor, progress)
+    work = [
+        (table[end - window : end], history.names, model, symmetric, held, level) for end in ends
+    ]
+    found = jobs.run(
+        _forecast, work, lambda k: f"the window before row {ends[k]}", executor, progress
+    )
     var, es, converged = np.repeat(found, stride, axis=0)[: len(table) - window].T
     losses = table[window:] @ held
     count = int((losses > var).sum())
     p_value = coverage_p_value(count, len(losses), level)
-    return Backtest(level, losses, var, es, converged > 0, count, len(losses) * (1 - level), p_value)
+    return Backtest(
+        level, losses, var, es, converged > 0, count, len(losses) * (1 - level), p_value
+    )
 
 
 def _forecast(

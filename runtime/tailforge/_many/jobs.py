@@ -36,7 +36,9 @@ def run(
     waiting = enumerate(jobs)
     with contextlib.ExitStack() as stack:
         pool = executor or stack.enter_context(ThreadPoolExecutor(os.cpu_count()))
-        bar = stack.enter_context(tqdm(total=len(jobs), disable=None if progress is None else not progress))
+        bar = stack.enter_context(
+            tqdm(total=len(jobs), disable=None if progress is None else not progress)
+        )
         stack.callback(lambda: [future.cancel() for future in running])
         while len(results) < len(jobs):
             for k, job in islice(waiting, IN_FLIGHT - len(running)):

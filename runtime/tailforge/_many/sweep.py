@@ -44,11 +44,18 @@ def sweep(
     portfolio in each row; without it, the plain total is used. Jobs run on local threads, or on
     any `executor`. The progress bar shows on a terminal, or as `progress` says.
     """
-    level, grid = _checks.level(level), {str(name): list(v) for name, v in (parameters or {}).items()}
+    level, grid = (
+        _checks.level(level),
+        {str(name): list(v) for name, v in (parameters or {}).items()},
+    )
     checked_law(law)
     if hasattr(weights, "columns"):
         weights = weights.to_dict("records")
-    if weights is not None and not (len(weights) and all(hasattr(row, "__len__") for row in weights) and not hasattr(weights, "items")):
+    if weights is not None and not (
+        len(weights)
+        and all(hasattr(row, "__len__") for row in weights)
+        and not hasattr(weights, "items")
+    ):
         raise InputError("weights must have one portfolio in each row")
     portfolios = [None] if weights is None else [law._aligned("weights", row) for row in weights]
     settings = [dict(zip(grid, values)) for values in product(*grid.values())]

@@ -23,13 +23,22 @@ def logpdf(law: MixtureLaw, points: Array) -> Array:
     if len(law) == 1:
         margin = law[0]._margin()
         logs, errors, _ = margin.log_density(margin.centred(points[:, 0]), RTOL)
-        return np.asarray(Estimate(logs, errors, np.maximum(np.abs(logs), 1)).checked("the density", RTOL))
+        return np.asarray(
+            Estimate(logs, errors, np.maximum(np.abs(logs), 1)).checked("the density", RTOL)
+        )
     if law._root.shape[1] < len(law):
         raise InputError("dispersion is singular, so the vector has no density")
     factor = np.linalg.cholesky(law.dispersion)
-    offsets, drift = np.linalg.solve(factor, (points - law.mu).T).T, np.linalg.solve(factor, law.gamma)
+    offsets, drift = (
+        np.linalg.solve(factor, (points - law.mu).T).T,
+        np.linalg.solve(factor, law.gamma),
+    )
     mixing = law._mixing
-    if isinstance(mixing, GIG) and mixing.chi < 1e4 / max(mixing.psi, 1e-300) and law.generator == Normal():
+    if (
+        isinstance(mixing, GIG)
+        and mixing.chi < 1e4 / max(mixing.psi, 1e-300)
+        and law.generator == Normal()
+    ):
         logs = _closed_form(mixing, offsets, drift)
     else:
         logs = np.array([_integrated(law, offset, drift) for offset in offsets])
@@ -39,7 +48,9 @@ def logpdf(law: MixtureLaw, points: Array) -> Array:
 def _closed_form(mixing: GIG, offsets: Array, drift: Array) -> Array:
     """Given the point, W is GIG again, so the density is a ratio of two normalisers."""
     lam, chi, psi, n = mixing.lam, mixing.chi, mixing.psi, len(drift)
-    posterior = gig.log_normaliser(lam - n / 2, chi + (offsets**2).sum(axis=1), psi + float(drift @ drift))
+    posterior = gig.log_normaliser(
+        lam - n / 2, chi + (offsets**2).sum(axis=1), psi + float(drift @ drift)
+    )
     prior = gig.log_normaliser(lam, np.array([chi]), psi)
     return np.asarray(posterior - prior + offsets @ drift - n * LOG_ROOT_TWO_PI)
 
@@ -54,7 +65,9 @@ def _integrated(law: MixtureLaw, offset: Array, drift: Array) -> float:
 
     if (atoms := mixing._atoms()) is not None:
         t = np.log(atoms[0] / mixing._typical)
-        found = quadrature.at_points(lambda t: quadrature.Sample.positive(given(t)), t, np.log(atoms[1]))
+        found = quadrature.at_points(
+            lambda t: quadrature.Sample.positive(given(t)), t, np.log(atoms[1])
+        )
     else:
         edges, (distance, speed) = mixing._landmarks(), map(np.linalg.norm, (offset, drift))
         if distance * speed > 1:  # a narrow peak where the drift passes the point

@@ -44,13 +44,18 @@ class Event:
         self.shift = math.log(self.reference / self.mixing._typical)
 
     def integrate(
-        self, function: Callable[[Nodes], quadrature.Sample], rtol: float, controlled: slice = slice(None)
+        self,
+        function: Callable[[Nodes], quadrature.Sample],
+        rtol: float,
+        controlled: slice = slice(None),
     ) -> quadrature.Integrals:
         """Return the means of some functions of W."""
         if (atoms := self.mixing._atoms()) is not None:
             values, probabilities = atoms
             tau = np.log(values / self.reference)
-            return quadrature.at_points(lambda t: function(self._nodes(t, 0 * t)), tau, np.log(probabilities))
+            return quadrature.at_points(
+                lambda t: function(self._nodes(t, 0 * t)), tau, np.log(probabilities)
+            )
 
         def integrand(tau: Array) -> quadrature.Sample:
             return function(self._nodes(tau, self.mixing._log_density(tau + self.shift)))
@@ -69,7 +74,9 @@ class Event:
         # the drift overtakes the dispersion.
         for size, power in (self.y, 2), (self.loss.gamma, -2):
             if 0 < abs(size) < math.inf and self.step_width >= 1 and self.loss.sigma:
-                place = power * (math.log(abs(size)) - math.log(self.sigma)) - math.log(self.reference)
+                place = power * (math.log(abs(size)) - math.log(self.sigma)) - math.log(
+                    self.reference
+                )
                 if abs(place + self.shift) > 5:
                     edges.append(quadrature.graded(place, 2.0))
         return np.concatenate(edges)

@@ -110,7 +110,9 @@ class StudentT(Symmetric):
         return -(self.df + 1) / (self.df / z + z)
 
     def _sample(self, size: int, dimension: int, rng: np.random.Generator) -> Array:
-        return rng.standard_normal((size, dimension)) / np.sqrt(rng.chisquare(self.df, (size, 1)) / self.df)
+        return rng.standard_normal((size, dimension)) / np.sqrt(
+            rng.chisquare(self.df, (size, 1)) / self.df
+        )
 
     def _log_radial(self, squares: Array, dimension: int) -> Array:
         power = (self.df + dimension) / 2
@@ -203,14 +205,18 @@ class Generator(Symmetric):
     ) -> None:
         if callable(density) == callable(log_density):
             raise InputError("give exactly one of the functions density and log_density")
-        self._set(density=density, log_density=log_density, score=score, max_dimension=max_dimension)
+        self._set(
+            density=density, log_density=log_density, score=score, max_dimension=max_dimension
+        )
         z = np.append(0.0, np.geomspace(1e-4, 30, 200))
         right, left = self._given(z), self._given(-z)
         if not np.isfinite(right[z < 1]).all() or not np.allclose(right, left, 1e-12, 1e-12):
             raise InputError("the generator's density must be symmetric, positive and finite")
         shape = PowerTail.probe(self._given, 1.0)
         if shape.index <= 0:
-            raise InputError("the generator's density must be integrable, but its tail is too heavy")
+            raise InputError(
+                "the generator's density must be integrable, but its tail is too heavy"
+            )
         if max_dimension is None:
             max_dimension = 3 if (right[1:] <= right[:-1] + 1e-12).all() else 1
         limit = _checks.number("max_dimension", max_dimension, infinite=True)
@@ -224,7 +230,9 @@ class Generator(Symmetric):
         try:
             values = np.asarray(function(z), dtype=float).reshape(z.shape)
         except (TypeError, ValueError) as error:
-            raise InputError(f"the generator's density must map an array to an array: {error}") from None
+            raise InputError(
+                f"the generator's density must map an array to an array: {error}"
+            ) from None
         if self.density is None:
             return values
         return np.log(np.where((values >= 0) & (values < 1e-300), 0.0, values))

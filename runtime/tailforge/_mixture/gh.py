@@ -30,10 +30,19 @@ class GeneralizedHyperbolic(MixtureLaw):
     _mixing: GIG
 
     def __init__(
-        self, lam: float, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
+        self,
+        lam: float,
+        chi: float,
+        psi: float,
+        mu: Any,
+        dispersion: Any,
+        gamma: Any = 0.0,
+        names: Names = None,
     ) -> None:
         mixing = GIG(lam, chi, psi)
-        self._set(lam=mixing.lam, chi=mixing.chi, psi=mixing.psi, _mixing=mixing, generator=Normal())
+        self._set(
+            lam=mixing.lam, chi=mixing.chi, psi=mixing.psi, _mixing=mixing, generator=Normal()
+        )
         self._set_lines(mu, dispersion, gamma, names)
 
     @classmethod
@@ -60,7 +69,9 @@ class GeneralizedHyperbolic(MixtureLaw):
         return cls(lam, 0.0, psi, mu, dispersion, gamma, names)
 
     @classmethod
-    def nig(cls, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None) -> Self:
+    def nig(
+        cls, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
+    ) -> Self:
         """Return the normal inverse Gaussian law: ``lam = −1/2``."""
         return cls(-0.5, chi, psi, mu, dispersion, gamma, names)
 
@@ -74,12 +85,23 @@ class GeneralizedHyperbolic(MixtureLaw):
 
     @classmethod
     def from_alpha_beta_delta(
-        cls, lam: float, alpha: float, beta: Any, delta: float, mu: Any, shape: Any = None, names: Names = None
+        cls,
+        lam: float,
+        alpha: float,
+        beta: Any,
+        delta: float,
+        mu: Any,
+        shape: Any = None,
+        names: Names = None,
     ) -> Self:
         """Convert from Barndorff-Nielsen's parameters. `shape` is the matrix Δ, by default I."""
         beta, alpha = _checks.vector("beta", beta), _checks.number("alpha", alpha)
         shape = np.eye(len(beta)) if shape is None else _checks.definite("shape", shape, len(beta))
-        length = abs(float(beta[0])) * math.sqrt(shape[0, 0]) if len(beta) == 1 else math.sqrt(beta @ shape @ beta)
+        length = (
+            abs(float(beta[0])) * math.sqrt(shape[0, 0])
+            if len(beta) == 1
+            else math.sqrt(beta @ shape @ beta)
+        )
         if alpha < length * (1 - 1e-15):
             raise InputError(f"alpha must be at least |beta| = {length:g}, not {alpha:g}")
         if (delta := _checks.number("delta", delta)) < 0:
@@ -101,13 +123,22 @@ class GeneralizedHyperbolic(MixtureLaw):
 
     @classmethod
     def from_alpha_bar(
-        cls, lam: float, alpha_bar: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
+        cls,
+        lam: float,
+        alpha_bar: float,
+        mu: Any,
+        dispersion: Any,
+        gamma: Any = 0.0,
+        names: Names = None,
     ) -> Self:
         """Convert from ``alpha_bar = sqrt(chi psi)`` with E[W] = 1.
 
         ``alpha_bar = 0`` is the variance gamma law if lam > 0, and the skew t if lam < −1.
         """
-        lam, alpha_bar = _checks.number("lam", lam), _checks.number("alpha_bar", alpha_bar, infinite=True)
+        lam, alpha_bar = (
+            _checks.number("lam", lam),
+            _checks.number("alpha_bar", alpha_bar, infinite=True),
+        )
         if alpha_bar < 0 or (alpha_bar == 0 and -1 <= lam <= 0):
             raise InputError("alpha_bar must be positive, or zero with lam > 0 or lam < −1")
         if alpha_bar == 0:
@@ -120,9 +151,15 @@ class GeneralizedHyperbolic(MixtureLaw):
     def to_alpha_bar(self) -> dict[str, Any]:
         """Return the arguments of `from_alpha_bar`."""
         if (mean := self._mixing._mean) == math.inf:
-            raise InputError("alpha_bar needs E[W] = 1, but W has no mean when psi = 0 and lam ≥ −1")
+            raise InputError(
+                "alpha_bar needs E[W] = 1, but W has no mean when psi = 0 and lam ≥ −1"
+            )
         found = {"lam": self.lam, "alpha_bar": math.sqrt(self.chi) * math.sqrt(self.psi)}
-        return found | {"mu": self.mu, "dispersion": self.dispersion * mean, "gamma": self.gamma * mean}
+        return found | {
+            "mu": self.mu,
+            "dispersion": self.dispersion * mean,
+            "gamma": self.gamma * mean,
+        }
 
     @classmethod
     def from_scipy(cls, frozen: Any) -> Self:

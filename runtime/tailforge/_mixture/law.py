@@ -91,7 +91,9 @@ class MixtureLaw(Law):
         if len(self) == 1 and (points.ndim < 2 or points.shape[-1] != 1):
             points = points[..., None]
         if points.shape[-1:] != (len(self),):
-            raise InputError(f"x must have {len(self)} entries on its last axis, not shape {points.shape}")
+            raise InputError(
+                f"x must have {len(self)} entries on its last axis, not shape {points.shape}"
+            )
         logs = density.logpdf(self, points.reshape(-1, len(self))).reshape(points.shape[:-1])
         return logs if logs.ndim else float(logs)
 
@@ -104,7 +106,9 @@ class MixtureLaw(Law):
         matrix = np.atleast_2d(_checks.array("matrix", matrix))
         if matrix.ndim != 2 or matrix.shape[1] != len(self):
             raise InputError(f"matrix must have {len(self)} columns, not shape {matrix.shape}")
-        shift = _checks.vector("shift", np.full(len(matrix), shift) if np.isscalar(shift) else shift, len(matrix))
+        shift = _checks.vector(
+            "shift", np.full(len(matrix), shift) if np.isscalar(shift) else shift, len(matrix)
+        )
         root = matrix @ self._root
         mu, gamma = matrix @ self.mu + shift, matrix @ self.gamma
         return self.replace(mu=mu, dispersion=root @ root.T, gamma=gamma, names=names)
@@ -149,3 +153,11 @@ class Mixture(MixtureLaw):
         mixing = getattr(internal, "frozen", internal)
         self._set(mixing=mixing, _mixing=internal, generator=generator or Normal())
         self._set_lines(mu, dispersion, gamma, names)
+
+    def _compared(self) -> list[Any]:
+        # scipy's frozen distributions compare by identity, so spell one out.
+        frozen = self.mixing
+        mixing = (
+            (type(frozen.dist), frozen.args, frozen.kwds) if hasattr(frozen, "dist") else frozen
+        )
+        return [mixing, *super()._compared()[1:]]

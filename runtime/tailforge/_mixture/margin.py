@@ -22,7 +22,7 @@ from .quadrature import Sample
 
 
 class MixtureMargin(ContinuousMargin):
-    """Uses the compiled sum for a generalized hyperbolic loss, and adaptive quadrature otherwise."""
+    """Uses the compiled sum for a GH loss, and adaptive quadrature otherwise."""
 
     def __init__(self, loss: Projection) -> None:
         self.loss, self.form = loss, loss.form
@@ -46,7 +46,7 @@ class MixtureMargin(ContinuousMargin):
         if self._compiled is not None:
             found = normal_gig.integrate(*self._compiled, y, rtol / 8, density)
             if (found[5] if density else found[4] + found[6]) <= rtol:
-                return Row(*found[:7], (y + found[3], found[3] * found[6], *found[7:]))
+                return Row._make([*found[:7], (y + found[3], found[3] * found[6], *found[7:])])
         return self._adaptive_row(y, rtol, density)
 
     @np.errstate(all="ignore")
@@ -79,7 +79,11 @@ class MixtureMargin(ContinuousMargin):
         steepness = abs(y * score) if y else 0.0
         if not abs(found.values[3]) > 100 * found.errors[3] + 1e-3 * found.sizes[3]:
             score, steepness = math.nan, hazard + 1  # it cancels across a sharp step
-        lost = np.exp(generator._floor - np.array([log_p, log_f])) if generator._floor > -np.inf else (0, 0)
+        lost = (
+            np.exp(generator._floor - np.array([log_p, log_f]))
+            if generator._floor > -np.inf
+            else (0, 0)
+        )
         error = float(errors[0] + 2 * EPSILON * hazard + lost[0])
         density_error = float(errors[2] + 2 * EPSILON * steepness + lost[1])
         excess = float(np.exp(logs[1] - logs[0])) if order else math.inf

@@ -26,14 +26,21 @@ if TYPE_CHECKING:
 Variable = tuple[float, float, float, float]  # offset, slope, drift, gamma
 Basis = tuple[list[Variable], Array]
 ONE: Variable = (1.0, 0.0, 0.0, 0.0)
-UNIT_RESIDUAL = Product((2,), *np.zeros((4, 1)), residual=np.ones((1, 1)))
+UNIT_RESIDUAL = replace(
+    Product.without_residual((0, 0, 0, 0.0)), powers=(2,), residual=np.ones((1, 1))
+)
 
 
 class MixtureMeasure(Measure):
     """`known` holds the tail means of Y and of W with their errors, where those are at hand."""
 
     def __init__(
-        self, loss: Projection, y: float, tabulate: Tabulate, rtol: float, known: Sequence[float] | None = None
+        self,
+        loss: Projection,
+        y: float,
+        tabulate: Tabulate,
+        rtol: float,
+        known: Sequence[float] | None = None,
     ) -> None:
         super().__init__(loss.form, loss.location, rtol)
         self.loss, self.y, self.tabulate, self.known = loss, y, tabulate, known
@@ -43,7 +50,9 @@ class MixtureMeasure(Measure):
     def _event(self) -> Event:
         return Event(self.loss, self.y)
 
-    def _estimate(self, products: Sequence[Product], tabulate: Tabulate | None = None) -> list[Estimate]:
+    def _estimate(
+        self, products: Sequence[Product], tabulate: Tabulate | None = None
+    ) -> list[Estimate]:
         return moments.estimate(self._event, tabulate or self.tabulate, products, self.rtol)
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
@@ -92,7 +101,10 @@ class MixtureMeasure(Measure):
         if loss.gamma and loss.sigma:
             bases.append(([(0.0, 1.0, -loss.gamma, 0.0), mixing], [loss.slopes, loss.law.gamma]))
         return [
-            ([v for v, row in zip(*basis) if row.any()], np.array(basis[1])[np.any(basis[1], axis=1)])
+            (
+                [v for v, row in zip(*basis) if row.any()],
+                np.array(basis[1])[np.any(basis[1], axis=1)],
+            )
             for basis in (bases if self.y > -math.inf else bases[::-1])
         ]
 
@@ -122,7 +134,9 @@ class MixtureMeasure(Measure):
             # A residual has mean zero, but only if it has a mean at all.
             residual = [replace(UNIT_RESIDUAL, powers=(1,))] * bool(self.loss.residuals.any())
             plain = tables.at if self.tabulate is tables.slope else self.tabulate
-            self._means[key] = self._finite([*map(Product.without_residual, variables), *residual], plain)
+            self._means[key] = self._finite(
+                [*map(Product.without_residual, variables), *residual], plain
+            )
         return self._means[key]
 
     def _means_in(self, basis: Basis) -> Estimate:
@@ -133,7 +147,9 @@ class MixtureMeasure(Measure):
         error = (errors + 4 * EPSILON * sizes)[:count] @ np.abs(loadings) + EPSILON * np.abs(value)
         spread = np.sqrt(self.loss.residuals) * sizes[count:].sum()
         if count and variables[0][1]:
-            spread += np.abs(loadings[0]) * min(sizes[0], self.loss.sigma * math.sqrt(law._mixing._typical))
+            spread += np.abs(loadings[0]) * min(
+                sizes[0], self.loss.sigma * math.sqrt(law._mixing._typical)
+            )
         return Estimate(value, error, np.abs(value) + spread)
 
     def line_products(self, law: Law, centres: Array) -> Estimate:
@@ -164,7 +180,9 @@ class MixtureMeasure(Measure):
         right = np.vstack([inner @ loadings, -variance * loss.covariances])
         matrix = _symmetric_update(loss.law.dispersion, variance, left, right)
         error = (np.abs(loadings) * (inner_error @ np.abs(loadings))).sum(axis=0)
-        error += variance_error * loss.residuals + 4 * EPSILON * abs(variance) * loss.law._deviations**2
+        error += (
+            variance_error * loss.residuals + 4 * EPSILON * abs(variance) * loss.law._deviations**2
+        )
         return Estimate(matrix, error, np.abs(matrix.diagonal()))
 
 

@@ -73,7 +73,9 @@ class GIG(Frozen, Mixing):
             return
         typical, a, b, log_integral, moments = gig.summary(lam, chi, psi)
         if not (0 < typical < math.inf and math.isfinite(log_integral)):
-            raise InputError("chi and psi put the mixing variable beyond the range of floating point")
+            raise InputError(
+                "chi and psi put the mixing variable beyond the range of floating point"
+            )
         if psi == 0:
             mean = chi / (-2 * lam - 2) if lam < -1 else math.inf
         else:
@@ -106,7 +108,9 @@ class GIG(Frozen, Mixing):
             side = np.where(rng.random(size) < left / (left + right), -left, right)
             x = rng.random(size) * (1 + 1 / math.e)
             x = np.where(x < 1, x, 1 + rng.exponential(size=size))
-            keep = -rng.exponential(size=size) - np.where(x < 1, 0, x) < gig.log_shapes(a, b, side * x)
+            keep = -rng.exponential(size=size) - np.where(x < 1, 0, x) < gig.log_shapes(
+                a, b, side * x
+            )
             draws = np.append(draws, (side * x)[keep])
         return np.asarray(self._typical * np.exp(draws[:size]))
 

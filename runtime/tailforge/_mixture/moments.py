@@ -40,8 +40,8 @@ class Product:
     @classmethod
     def without_residual(cls, *factors: tuple[float, float, float, float]) -> Product:
         """Return the product of factors given as (offset, slope, drift, gamma)."""
-        count = len(factors)
-        return cls((1,) * count, *np.array(factors).T, residual=np.zeros((count, count)))
+        count, (offset, slope, drift, gamma) = len(factors), np.array(factors).T
+        return cls((1,) * count, offset, slope, drift, gamma, np.zeros((count, count)))
 
     def generator_order(self, in_tail: bool) -> int:
         """Return the total power of the factors in which Z is still random."""
@@ -55,12 +55,16 @@ class Product:
         if of_y_alone[odd].all():  # a tail bounds Y from below
             sign = math.prod(np.where(self.slope == 0, self.offset, self.slope)[odd])
         if math.isnan(sign):
-            raise DivergenceError("the moment does not exist: it diverges both upwards and downwards")
+            raise DivergenceError(
+                "the moment does not exist: it diverges both upwards and downwards"
+            )
         return Estimate(math.copysign(math.inf, sign), 0.0, math.inf)
 
 
 @np.errstate(all="ignore")
-def estimate(event: Event, tabulate: Tabulate, products: Sequence[Product], rtol: float) -> list[Estimate]:
+def estimate(
+    event: Event, tabulate: Tabulate, products: Sequence[Product], rtol: float
+) -> list[Estimate]:
     """Return the conditional mean of each product, all from one set of nodes."""
     in_tail, bounded = tabulate is tables.beyond, event.y > -math.inf
     generator, independent = event.loss.law.generator, not event.loss.sigma
@@ -76,17 +80,23 @@ def estimate(event: Event, tabulate: Tabulate, products: Sequence[Product], rtol
         if independent:  # Y says nothing about Z, so the residual keeps its own moments
             factors = 2 * tables.half_moments(generator, order, room)[0][:, :1]
             table = table._replace(entries=table.entries * factors, sizes=table.sizes * factors)
-        log_weight = nodes.log_weight + table.log_scale - (0 if in_tail else np.log(nodes.deviation))
+        log_weight = (
+            nodes.log_weight + table.log_scale - (0 if in_tail else np.log(nodes.deviation))
+        )
         mass = table.entries[0, 0] if in_tail else np.ones(len(log_weight))
         rows = [(log_weight, mass, mass, mass * table.error)]
         if tabulate is tables.slope:
             log_weight = log_weight - np.log(nodes.deviation)
-        rows += [_at_nodes(product, event.y, nodes, table, log_weight, room) for product in products]
+        rows += [
+            _at_nodes(product, event.y, nodes, table, log_weight, room) for product in products
+        ]
         return Sample(*np.array(rows).transpose(1, 0, 2))
 
     found = event.integrate(integrand, rtol / 100)
     if math.isinf(found.sizes[0]):
-        raise DivergenceError("the density is infinite at this point, so it cannot be conditioned on")
+        raise DivergenceError(
+            "the density is infinite at this point, so it cannot be conditioned on"
+        )
     units = np.exp(found.logs - found.logs[0]) / found.values[0]
     doubt = found.errors[0] / found.values[0] + math.exp(min(generator._floor - found.logs[0], 0))
     results = []
@@ -95,7 +105,9 @@ def estimate(event: Event, tabulate: Tabulate, products: Sequence[Product], rtol
         if math.isinf(found.sizes[k]):
             results.append(product.infinite(found.values[k], in_tail and bounded))
         else:
-            positive = not any(power % 2 for power in product.powers) and tabulate is not tables.slope
+            positive = (
+                not any(power % 2 for power in product.powers) and tabulate is not tables.slope
+            )
             error = float(found.errors[k] * units[k] + doubt * abs(value))
             results.append(Estimate(value, error, abs(value) if positive else size))
     return results
@@ -118,7 +130,10 @@ def _at_nodes(
     residual = product.residual[:, :, None] * (spread / units) * (spread / units)[:, None]
 
     # A second run on absolute values gives the size of what is averaged.
-    d, b = (np.hstack([d / units, (np.abs(d) + noise) / units]), np.hstack([b, np.abs(b)]) / np.tile(units, 2))
+    d, b = (
+        np.hstack([d / units, (np.abs(d) + noise) / units]),
+        np.hstack([b, np.abs(b)]) / np.tile(units, 2),
+    )
     series = grid.linear(d), grid.linear(b), grid.quadratic(np.dstack([residual, np.abs(residual)]))
     entries = np.dstack([table.entries, table.sizes])
     results = store.of_order("nmvm", room).moments(*series, entries, grid.pairs)

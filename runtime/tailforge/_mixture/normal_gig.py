@@ -72,7 +72,9 @@ def _add_side(
 
 
 @kernel
-def integrate(normal_tail: int, law: Array, y: float, goal: float, density: bool) -> tuple[float, ...]:
+def integrate(
+    normal_tail: int, law: Array, y: float, goal: float, density: bool
+) -> tuple[float, ...]:
     """Return the seven numbers of a `Row`, then the tail mean of W and its relative error.
 
     `law` holds a, b and the log-integral of the GIG shape; γ in units where σ and the mode of W

@@ -17,7 +17,9 @@ from .._types import EPSILON, Array
 if TYPE_CHECKING:
     from .law import MixtureLaw
 
-CANCELLATION = 1e3  # a sum that is this much smaller than its terms is redone in twice the precision
+CANCELLATION = (
+    1e3  # a sum that is this much smaller than its terms is redone in twice the precision
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,10 @@ class Projection:
         location, residue, gamma = float(weights @ law.mu), 0.0, float(weights @ law.gamma)
         covariances = law.dispersion @ weights
         variance = float(weights @ covariances)
-        most_variance, most_gamma = float(sizes @ law._deviations) ** 2, float(sizes @ np.abs(law.gamma))
+        most_variance, most_gamma = (
+            float(sizes @ law._deviations) ** 2,
+            float(sizes @ np.abs(law.gamma)),
+        )
         width = math.sqrt(abs(variance) * law._mixing._typical)
         hedged = CANCELLATION * max(len(law) / 10, 1) * variance < most_variance
         if hedged:
@@ -71,7 +76,9 @@ class Projection:
     @cached_property
     def residuals(self) -> Array:
         """The dispersion of each line's residual."""
-        return np.maximum(difference(self.law.dispersion.diagonal(), self.slopes * self.covariances), 0)
+        return np.maximum(
+            difference(self.law.dispersion.diagonal(), self.slopes * self.covariances), 0
+        )
 
     @cached_property
     def regression(self) -> Array:

@@ -88,11 +88,13 @@ def integrate(
 
     Only the `controlled` integrands drive refinement. Nothing is evaluated outside `limits`.
     """
-    ends = [limit if math.isinf(bound) else bound for bound, limit in zip(bounds, limits)]
-    edges = np.unique(np.clip(np.append(edges, [b for b in bounds if math.isfinite(b)]), *ends))
+    low, high = [limit if math.isinf(bound) else bound for bound, limit in zip(bounds, limits)]
+    edges = np.unique(np.clip(np.append(edges, [b for b in bounds if math.isfinite(b)]), low, high))
     probes = np.concatenate([edges[0] + _INWARD, edges[-1] - _INWARD]).clip(edges[0], edges[-1])
     survey = integrand(np.append(probes, edges))
-    heights = np.nan_to_num(survey.logs + np.log(survey.sizes), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+    heights = np.nan_to_num(
+        survey.logs + np.log(survey.sizes), nan=-np.inf, posinf=np.inf, neginf=-np.inf
+    )
     tails = [
         _remainder(heights[:, 3 * k : 3 * k + 3], (survey.values / survey.sizes)[:, 3 * k])
         for k in range(2)
@@ -105,7 +107,9 @@ def integrate(
         logs, (values, sizes, gaps, noise) = _together(table, tails)
         limit = np.maximum(rtol * sizes.sum(axis=1), noise.sum(axis=1))[:, None]
         gaps = gaps[:, : len(panels)]
-        split = ((gaps.sum(axis=1, keepdims=True) > limit) & (gaps > limit / len(panels)))[controlled]
+        split = ((gaps.sum(axis=1, keepdims=True) > limit) & (gaps > limit / len(panels)))[
+            controlled
+        ]
         split = split.any(axis=0)
         if not split.any() or attempt == MOST_ROUNDS or len(panels) > MOST_PANELS:
             break

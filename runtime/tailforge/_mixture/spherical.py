@@ -22,7 +22,9 @@ def by_level_sets(
 
     half = SimpleNamespace(pdf=lambda z: float(np.exp(log_density(np.array([z])))[0]))
     with np.errstate(all="ignore"):
-        inverse = NumericalInversePolynomial(half, center=0.1, domain=(0, np.inf), u_resolution=1e-12)
+        inverse = NumericalInversePolynomial(
+            half, center=0.1, domain=(0, np.inf), u_resolution=1e-12
+        )
         z = np.asarray(inverse.ppf(rng.random(size)))
         if dimension == 1:
             return (z * rng.choice([-1.0, 1.0], size))[:, None]

@@ -47,7 +47,9 @@ class GHTransform(Transform):
         grid = lattice(tuple(factor.power for factor in factors))
         kernels = store.of_order("gh", grid.order)
         rho = np.zeros((kernels.ORDER + 1, len(z)), complex)
-        psi_v = mixing.psi - z * (2 * loss.gamma + loss.sigma**2 * z) if mixing.psi < math.inf else z
+        psi_v = (
+            mixing.psi - z * (2 * loss.gamma + loss.sigma**2 * z) if mixing.psi < math.inf else z
+        )
         gh_base.bessel_ratios(mixing.lam, mixing.chi, psi_v, grid.order, rho)
 
         weights = np.array([factor.form.coefficients for factor in factors if factor.form])

@@ -99,7 +99,9 @@ class Report:
 
     def _compare(self, level: Level, observed: Array) -> None:
         tail = Scenarios(observed)[0].tail(level=level.level)
-        level.empirical = measure(tail, lambda what, compute: self._optional(f"empirical {what}", compute))
+        level.empirical = measure(
+            tail, lambda what, compute: self._optional(f"empirical {what}", compute)
+        )
         count = int((observed > level.figures["value_at_risk"].value).sum())
         p_value = coverage_p_value(count, len(observed), level.level)
         level.coverage = Coverage(count, len(observed) * (1 - level.level), p_value)
@@ -116,8 +118,12 @@ class Report:
 def measure(tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any]) -> dict[str, Figure]:
     """Return the `MEASURES` of a tail; `attempt` decides what becomes of one that fails."""
     located = tail._located()
-    figures = {"value_at_risk": Figure(tail.threshold, float(located.error + 2e-16 * abs(located.value)))}
-    for name, method in zip(list(MEASURES)[1:], (tail.mean, tail.variance, tail.skewness, tail.kurtosis)):
+    figures = {
+        "value_at_risk": Figure(tail.threshold, float(located.error + 2e-16 * abs(located.value)))
+    }
+    for name, method in zip(
+        list(MEASURES)[1:], (tail.mean, tail.variance, tail.skewness, tail.kurtosis)
+    ):
         found = attempt(MEASURES[name].replace("Tail", "tail"), partial(method, return_error=True))
         figures[name] = Figure(None, None) if found is None else Figure(*map(float, found))
     return figures

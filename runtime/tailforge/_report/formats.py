@@ -19,8 +19,15 @@ def as_text(report: Report) -> str:
     """Return the report for a terminal."""
     lines = [f"Model:  {tables.model_name(report)}", f"Source: {report.source}"]
     lines += [f"Data:   {report.data_source}"] * bool(report.data_source)
-    shown = [tables.risk(report), tables.contributions(report), *tables.against_data(report), *tables.verification(report)]
-    return "\n\n".join(["\n".join(map(tables.printable, lines)), *map(tables.as_text, shown)]) + "\n"
+    shown = [
+        tables.risk(report),
+        tables.contributions(report),
+        *tables.against_data(report),
+        *tables.verification(report),
+    ]
+    return (
+        "\n\n".join(["\n".join(map(tables.printable, lines)), *map(tables.as_text, shown)]) + "\n"
+    )
 
 
 def json_text(content: Any) -> str:
@@ -80,7 +87,11 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
     def safe(cell: Any) -> Any:
         if isinstance(cell, str):
-            return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r") else cell
+            return (
+                "'" + cell
+                if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r")
+                else cell
+            )
         return _plain(cell)
 
     text = io.StringIO()
@@ -90,7 +101,9 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 def as_csv(report: Report) -> str:
     """Return the report with one number in each row."""
-    rows = [[level.level, *row] for level in report.levels for row in _rows(level, report.law.names)]
+    rows = [
+        [level.level, *row] for level in report.levels for row in _rows(level, report.law.names)
+    ]
     return csv_text([["level", "quantity", "line", "other_line", "value", "error"], *rows])
 
 

@@ -28,7 +28,12 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
-_STYLE = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "tailforge"}
+_STYLE = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "svg.hashsalt": "tailforge",
+}
 
 
 class Plot(NamedTuple):
@@ -56,11 +61,15 @@ def plot(title: str, draw: Callable[..., Any]) -> Plot:
     return Plot(title, base64.b64encode(image.getvalue()).decode())
 
 
-def render(title: str, facts: dict[str, str], notes: Sequence[str], sections: Sequence[Section]) -> str:
+def render(
+    title: str, facts: dict[str, str], notes: Sequence[str], sections: Sequence[Section]
+) -> str:
     """Return a page."""
     filled = [section for section in sections if section.tables or section.plots]
     template = _TEMPLATES.get_template("page.html.jinja")
-    return template.render(title=title, facts=facts, notes=notes, sections=filled, version=__version__)
+    return template.render(
+        title=title, facts=facts, notes=notes, sections=filled, version=__version__
+    )
 
 
 def as_html(report: Report) -> str:
@@ -74,7 +83,9 @@ def as_html(report: Report) -> str:
     }
     if isinstance(law, WishartAtDate) and law.date < float("inf"):
         level = report.levels[0].level
-        shape["Decay of the two-date ES"] = partial(plots.two_date_decay, law, level, weights=report.weights)
+        shape["Decay of the two-date ES"] = partial(
+            plots.two_date_decay, law, level, weights=report.weights
+        )
     if data is not None:
         shape["QQ plot"] = partial(plots.qq, loss, data)
     drawn = []
@@ -84,10 +95,17 @@ def as_html(report: Report) -> str:
         except TailforgeError as error:
             report.notes.append(f"the plot {title!r} is left out: {error}")
     sections = [
-        Section("Risk", [tables.risk(report), tables.contributions(report), *tables.correlations(report)]),
+        Section(
+            "Risk",
+            [tables.risk(report), tables.contributions(report), *tables.correlations(report)],
+        ),
         Section("Shape", plots=drawn),
         Section("Checks", [*tables.against_data(report), *tables.verification(report)]),
         Section("Model", [tables.parameters(report)]),
     ]
-    facts = {"Model": tables.model_name(report), "Source": report.source, "Data": report.data_source}
+    facts = {
+        "Model": tables.model_name(report),
+        "Source": report.source,
+        "Data": report.data_source,
+    }
     return render("Tail risk report", facts, report.notes, sections)

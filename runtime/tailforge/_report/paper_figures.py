@@ -31,12 +31,22 @@ def da_fonseca_wong() -> list[Plot]:
     """Return Figures 1 to 3."""
     law: Any = example("table-1")
     figures = []
-    for k, (name, loss, y) in enumerate([("x11", law[0], np.linspace(0.6, 1.5, 60)), ("s", law.total(), np.linspace(0.8, 1.8, 60))], 1):
+    for k, (name, loss, y) in enumerate(
+        [("x11", law[0], np.linspace(0.6, 1.5, 60)), ("s", law.total(), np.linspace(0.8, 1.8, 60))],
+        1,
+    ):
         means = {name: loss.tail(threshold=y).mean()}
-        figures.append(_figure(f"Figure {k}: the tail mean of {name}", y, means, "threshold", "tail mean"))
+        figures.append(
+            _figure(f"Figure {k}: the tail mean of {name}", y, means, "threshold", "tail mean")
+        )
     dates, tail = np.linspace(1, 200, 60), law[0].tail(threshold=1.0)
     later = {"x11": [tail.expect(law.process.at(date)[0]) for date in dates]}
-    return [*figures, _figure("Figure 3 (CORRECTED): x11 later, given x11 > 1 at date 1", dates, later, "date", "mean")]
+    return [
+        *figures,
+        _figure(
+            "Figure 3 (CORRECTED): x11 later, given x11 > 1 at date 1", dates, later, "date", "mean"
+        ),
+    ]
 
 
 def li_yin() -> list[Plot]:
@@ -56,6 +66,9 @@ def bentahar() -> list[Plot]:
     """Return Figures 1 to 4."""
     law = example("two-markets")
     return [
-        plot(f"Capital set at level {level:g} (CORRECTED level)", partial(plots.capital_set, vector_tce(law, level), scenarios=law))
+        plot(
+            f"Capital set at level {level:g} (CORRECTED level)",
+            partial(plots.capital_set, vector_tce(law, level), scenarios=law),
+        )
         for level in BENTAHAR_LEVELS
     ]

@@ -28,14 +28,18 @@ _TABLE_4 = "1.0405 1.0944 1.3406 1.8160 1.0594 1.1346 1.3011 1.7127"
 _TABLE_6 = {"x11": ("74.09", "5732.04"), "x22": ("100.40", "10534.68"), "s": ("145.47", "21632.63")}
 
 
-def _compared(title: str, rows: Sequence[tuple[str, str, float]], caption: str = "", slack: float = 0.0) -> Table:
+def _compared(
+    title: str, rows: Sequence[tuple[str, str, float]], caption: str = "", slack: float = 0.0
+) -> Table:
     """Mark each printed value that is off by more than its rounding, or by more than `slack`."""
 
     def verdict(printed: str, value: float) -> str:
         rounding = 0.51 * 10.0 ** -len(printed.partition(".")[2])
         return "agrees" if abs(float(printed) - value) <= rounding + slack * value else "CORRECTED"
 
-    cells = [[label, printed, number(value), verdict(printed, value)] for label, printed, value in rows]
+    cells = [
+        [label, printed, number(value), verdict(printed, value)] for label, printed, value in rows
+    ]
     return Table(title, ["Quantity", "Printed", "Computed", ""], cells, caption)
 
 
@@ -47,8 +51,10 @@ def _moments(process: Any, date: float, printed: str) -> list[tuple[str, str, fl
     now, later, rows = _named(process.at(1.0)), _named(process.at(date)), []
     for (factors, given), text in zip(_ROWS, printed.split()):
         tail = now[given].tail(threshold=THRESHOLDS[given])
-        value = tail.expect(math.prod(later[name] for name in factors.split()))  # type: ignore[misc]
-        rows.append((f"E[{factors.replace(' ', '·')} | {given} > {THRESHOLDS[given]:g}]", text, value))
+        value = tail.expect(math.prod(later[name] for name in factors.split()))
+        rows.append(
+            (f"E[{factors.replace(' ', '·')} | {given} > {THRESHOLDS[given]:g}]", text, value)
+        )
     return rows
 
 
@@ -60,7 +66,7 @@ def _allocations(process: Any) -> Table:
     ):
         law = model.at(1.0)
         capital = allocate_mean_variance(law, law[0, 1].tail(level=0.95), 1.3, 1.0)
-        rows += [(f"{name}, {label}", *pair) for name, *pair in zip(law.names, printed, capital)]
+        rows += [(f"{name}, {label}", p, c) for name, p, c in zip(law.names, printed, capital)]
     return _compared("Section 4.5: mean-variance allocation given x12", rows)
 
 
@@ -69,15 +75,22 @@ def _table_5(monthly: Array | None) -> list[Table]:
         return []
     law = fit(monthly, "matrix-gamma").law
     values = law.beta, law.scale[0, 0], law.scale[0, 1], law.scale[1, 1]
-    rows = list(zip(("beta", "scale 11", "scale 12", "scale 22"), ("3.24", "7.09", "4.65", "9.60"), values))
-    return [_compared("Table 5: the Danish fit", rows, "From monthly totals; the paper says weekly.")]
+    rows = list(
+        zip(("beta", "scale 11", "scale 12", "scale 22"), ("3.24", "7.09", "4.65", "9.60"), values)
+    )
+    return [
+        _compared("Table 5: the Danish fit", rows, "From monthly totals; the paper says weekly.")
+    ]
 
 
 def _table_6() -> Table:
     losses, rows = _named(example("danish")), []
     for name, printed in _TABLE_6.items():
         tail = losses[name].tail(level=0.95)
-        rows += [(f"E[{name}^{k} | tail of {name}]", printed[k - 1], tail.expect(losses[name] ** k)) for k in (1, 2)]
+        rows += [
+            (f"E[{name}^{k} | tail of {name}]", printed[k - 1], tail.expect(losses[name] ** k))
+            for k in (1, 2)
+        ]
     caption = "The printed parameters have three digits, so values within 0.2% agree."
     return _compared("Table 6: the matrix gamma at level 0.95", rows, caption, slack=2e-3)
 
@@ -85,7 +98,10 @@ def _table_6() -> Table:
 def _table_7() -> Table:
     total = example("five-stocks").total()
     tails = [total.tail(level=0.95, method=method) for method in ("mixture", "fourier")]
-    rows = [[name, *(number(getattr(tail, name)(), 12) for tail in tails)] for name in ("mean", "variance", "skewness")]
+    rows = [
+        [name, *(number(getattr(tail, name)(), 12) for tail in tails)]
+        for name in ("mean", "variance", "skewness")
+    ]
     caption = "The paper does not give its parameters, so its claim is checked on the five stocks."
     return Table("Table 7: the two routes agree", ["Tail", "Mixture", "Fourier"], rows, caption)
 
@@ -96,7 +112,9 @@ def da_fonseca_wong(monthly: Array | None) -> list[Table]:
     erratum = "The paper's two-date MGF leaves the later date out of one term."
     return [
         _compared("Table 2: one date", _moments(process, 1.0, _TABLE_2)),
-        _compared("Table 3: without dependence", _moments(process.without_dependence(), 1.0, _TABLE_3)),
+        _compared(
+            "Table 3: without dependence", _moments(process.without_dependence(), 1.0, _TABLE_3)
+        ),
         _compared("Table 4: moments at date 1.5", _moments(process, 1.5, _TABLE_4), erratum),
         *_table_5(monthly),
         _table_6(),
@@ -108,6 +126,11 @@ def da_fonseca_wong(monthly: Array | None) -> list[Table]:
 def bentahar() -> Table:
     """Return the corners of the example's capital sets."""
     law = example("two-markets")
-    rows = [[f"{level:g}", *map(number, vector_tce(law, level).vertices[0])] for level in BENTAHAR_LEVELS]
-    caption = "CORRECTED: the paper's 2% to 6% all give one set on ten outcomes, so these are 20% to 60%."
+    rows = [
+        [f"{level:g}", *map(number, vector_tce(law, level).vertices[0])]
+        for level in BENTAHAR_LEVELS
+    ]
+    caption = (
+        "CORRECTED: the paper's 2% to 6% all give one set on ten outcomes, so these are 20% to 60%."
+    )
     return Table("Example 4.1: the corner of the capital set", ["Level", *law.names], rows, caption)

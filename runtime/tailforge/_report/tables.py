@@ -31,12 +31,20 @@ def number(value: float | None, digits: int = 8) -> str:
 def model_name(report: Report) -> str:
     """Describe the law in a few words."""
     law = report.law
-    kind = f"WishartProcess at date {law.date:g}" if isinstance(law, WishartAtDate) else type(law).__name__
+    kind = (
+        f"WishartProcess at date {law.date:g}"
+        if isinstance(law, WishartAtDate)
+        else type(law).__name__
+    )
     return f"{kind}, {len(law)} line{'s' * (len(law) > 1)}"
 
 
 def _error(figure: Figure) -> str:
-    return "" if figure.error is None or not math.isfinite(figure.value or 0) else f"{figure.error:.0e}"
+    return (
+        ""
+        if figure.error is None or not math.isfinite(figure.value or 0)
+        else f"{figure.error:.0e}"
+    )
 
 
 def _by_level(report: Report, *columns: str) -> list[str]:
@@ -46,10 +54,19 @@ def _by_level(report: Report, *columns: str) -> list[str]:
 def risk(report: Report) -> Table:
     """VaR, ES and the tail moments."""
     rows = [
-        [label, *(cell for each in report.levels for cell in (number(each.figures[name].value), _error(each.figures[name])))]
+        [
+            label,
+            *(
+                cell
+                for each in report.levels
+                for cell in (number(each.figures[name].value), _error(each.figures[name]))
+            ),
+        ]
         for name, label in MEASURES.items()
     ]
-    caption = "± bounds the numerical error, not the uncertainty of the model. Kurtosis is not excess."
+    caption = (
+        "± bounds the numerical error, not the uncertainty of the model. Kurtosis is not excess."
+    )
     return Table("Risk of the total", ["Level", *_by_level(report, "{}", "±")], rows, caption)
 
 
@@ -71,7 +88,10 @@ def correlations(report: Report) -> Iterator[Table]:
     caption = f"The first {MOST_SHOWN} lines; --json has all." * (len(report.law) > MOST_SHOWN)
     for level in report.levels:
         if level.correlation is not None:
-            cells = [["undefined" if np.isnan(x) else f"{x:.3f}" for x in row[:MOST_SHOWN]] for row in level.correlation]
+            cells = [
+                ["undefined" if np.isnan(x) else f"{x:.3f}" for x in row[:MOST_SHOWN]]
+                for row in level.correlation
+            ]
             rows = [[name, *row] for name, row in zip(names, cells)]
             yield Table(f"Tail correlation at {level.level:.12g}", ["", *names], rows, caption)
 
@@ -81,12 +101,24 @@ def against_data(report: Report) -> Iterator[Table]:
     if report.data is None:
         return
     rows = [
-        [label, *(number(side[name].value, 6) for each in report.levels for side in (each.figures, each.empirical))]
+        [
+            label,
+            *(
+                number(side[name].value, 6)
+                for each in report.levels
+                for side in (each.figures, each.empirical)
+            ),
+        ]
         for name, label in MEASURES.items()
     ]
     yield Table("Model and data", ["Level", *_by_level(report, "{} model", "{} data")], rows)
     counts = [
-        [f"{each.level:.12g}", str(found.exceedances), f"{found.expected:.1f}", number(found.p_value, 3)]
+        [
+            f"{each.level:.12g}",
+            str(found.exceedances),
+            f"{found.expected:.1f}",
+            number(found.p_value, 3),
+        ]
         for each in report.levels
         if (found := each.coverage)
     ]
@@ -116,7 +148,11 @@ def parameters(report: Report) -> Table:
     """The arguments of the law."""
     model = getattr(report.law, "process", report.law)
     given = {name: getattr(model, name) for name in model._arguments()}
-    rows = [[name, _parameter(value)] for name, value in given.items() if value is not None and name != "names"]
+    rows = [
+        [name, _parameter(value)]
+        for name, value in given.items()
+        if value is not None and name != "names"
+    ]
     return Table("Parameters", ["Name", "Value"], rows)
 
 
@@ -137,7 +173,8 @@ def as_text(table: Table) -> str:
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows)]
     lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
     ]
     return "\n".join([table.title, *lines, *[table.caption] * bool(table.caption)])
 

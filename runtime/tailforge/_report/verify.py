@@ -38,7 +38,7 @@ def _quietly(_: str, compute: Callable[[], Any]) -> Any:
         return None
 
 
-def _values(tail: Any, names: tuple[str, ...]) -> dict[str, float | None]:
+def _values(tail: Any, names: tuple[str, ...]) -> dict[str, Any]:
     shares = _quietly("", tail.contributions)
     values = {name: figure.value for name, figure in measure(tail, _quietly).items()}
     return values | _by_line(names, shares)
@@ -48,7 +48,9 @@ def _by_line(names: tuple[str, ...], shares: Array | None) -> dict[str, float | 
     return {} if shares is None else {f"contribution:{n}": float(x) for n, x in zip(names, shares)}
 
 
-def _compared(report: Report, level: Level, found: dict[str, Any], errors: dict[str, float]) -> dict[str, Check]:
+def _compared(
+    report: Report, level: Level, found: dict[str, Any], errors: dict[str, float]
+) -> dict[str, Check]:
     own = {name: figure.value for name, figure in level.figures.items()}
     own |= _by_line(report.law.names, level.contributions)
     size = abs(own["expected_shortfall"] or 0.0)
@@ -57,15 +59,25 @@ def _compared(report: Report, level: Level, found: dict[str, Any], errors: dict[
         if value is None or found.get(name) is None or math.isinf(value):
             continue
         difference, error = found[name] - value, errors.get(name)
-        rounding = max(AGREEMENT, 10 * report.rtol) * max(abs(value), 0.0 if name in MEASURES or math.isinf(size) else size)
-        checks[name] = Check(found[name], difference, error, abs(difference) <= rounding + 5 * (error or 0))
+        rounding = max(AGREEMENT, 10 * report.rtol) * max(
+            abs(value), 0.0 if name in MEASURES or math.isinf(size) else size
+        )
+        checks[name] = Check(
+            found[name], difference, error, abs(difference) <= rounding + 5 * (error or 0)
+        )
     return checks
 
 
 def _by_second_method(report: Report) -> list[dict[str, Check]]:
     report.loss._margin("mixture")  # raises unless that was the first method
-    tails = [report.loss.tail(level=each.level, method="fourier", rtol=AGREEMENT / 4) for each in report.levels]
-    checks = [_compared(report, level, _values(tail, report.law.names), {}) for level, tail in zip(report.levels, tails)]
+    tails = [
+        report.loss.tail(level=each.level, method="fourier", rtol=AGREEMENT / 4)
+        for each in report.levels
+    ]
+    checks = [
+        _compared(report, level, _values(tail, report.law.names), {})
+        for level, tail in zip(report.levels, tails)
+    ]
     report.check_method = "Fourier inversion, against the mixture recursion"
     return checks
 
@@ -75,7 +87,8 @@ def _by_simulation(report: Report) -> list[dict[str, Check]]:
     size = max(min(MOST_DRAWS, MOST_NUMBERS // law.sample(1, rng).size) // BATCHES, 1)
     batches = [law._lines_of(law.sample(size, rng)).copy() for _ in range(BATCHES)]
     totals = [Scenarios(each).total(report.weights) for each in (np.concatenate(batches), *batches)]
-    index, checks = report.loss.tail_index(), []
+    index = report.loss.tail_index()
+    checks: list[dict[str, Check]] = []
     for level in report.levels:
         if size * (1 - level.level) < FEWEST_IN_TAIL:
             report.notes.append(f"level {level.level:g} is too far out to verify by simulation")
@@ -84,7 +97,11 @@ def _by_simulation(report: Report) -> list[dict[str, Check]]:
         pooled, *parts = (_values(total.tail(level=level.level), law.names) for total in totals)
         # A sample moment has a standard error only if the moment of twice its order exists.
         orders = dict(zip(MEASURES, range(5)))
-        usable = [n for n in pooled if 2 * orders.get(n, 1) < index and all(p[n] is not None for p in parts)]
+        usable = [
+            n
+            for n in pooled
+            if 2 * orders.get(n, 1) < index and all(p[n] is not None for p in parts)
+        ]
         errors = {n: float(np.std([p[n] for p in parts], ddof=1)) / BATCHES**0.5 for n in usable}
         checks.append(_compared(report, level, {name: pooled[name] for name in usable}, errors))
     report.check_method = f"simulation of {size * BATCHES:,} draws"
@@ -100,7 +117,14 @@ def _by_density(report: Report) -> list[dict[str, Check]]:
         span = loss.isf(share * 1e-14) - start
 
         def moment(k: int, start: float = start, span: float = span) -> float:
-            found = quad(lambda u: u**k * loss.pdf(start + span * u, rtol=1e-8), 0, 1, epsabs=0, epsrel=1e-10, full_output=True)
+            found = quad(
+                lambda u: u**k * loss.pdf(start + span * u, rtol=1e-8),
+                0,
+                1,
+                epsabs=0,
+                epsrel=1e-10,
+                full_output=True,
+            )
             return float(found[0] * span ** (k + 1))
 
         mass, first, second = map(moment, range(3))

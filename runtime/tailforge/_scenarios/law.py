@@ -27,12 +27,16 @@ class Scenarios(Law):
     values: Array
     probabilities: Array | None
 
-    def __init__(self, values: Any, probabilities: Any = None, names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, values: Any, probabilities: Any = None, names: Sequence[str] | None = None
+    ) -> None:
         names = _checks.columns(values) if names is None else names
         values = _checks.table("values", values)
         if probabilities is not None:
             probabilities = _checks.probabilities("probabilities", probabilities, len(values))
-        self._set(values=values, probabilities=probabilities, names=_checks.names(names, values.shape[1]))
+        self._set(
+            values=values, probabilities=probabilities, names=_checks.names(names, values.shape[1])
+        )
 
     @cached_property
     def _possible(self) -> tuple[Array, Array | None]:
@@ -46,7 +50,9 @@ class Scenarios(Law):
 
     def _outcomes(self) -> tuple[Array, Array]:
         values, probabilities = self._possible
-        return values, np.full(len(values), 1 / len(values)) if probabilities is None else probabilities
+        return values, np.full(
+            len(values), 1 / len(values)
+        ) if probabilities is None else probabilities
 
     def _margin(self, form: Form, method: str) -> Margin:
         return ScenarioMargin.of(form, *self._possible)
@@ -57,7 +63,12 @@ class Scenarios(Law):
 
 
 def discretize(
-    law: Law, cells: int, bound: float | None = None, *, samples: int | None = None, rng: Seed = None
+    law: Law,
+    cells: int,
+    bound: float | None = None,
+    *,
+    samples: int | None = None,
+    rng: Seed = None,
 ) -> Scenarios:
     """Round each line up to a grid of `cells` steps from −bound to bound: Bentahar's section 4.2.
 

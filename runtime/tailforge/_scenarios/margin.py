@@ -38,7 +38,7 @@ class ScenarioMargin(Margin):
     def of(cls, form: Form, values: Array, probabilities: Array | None) -> ScenarioMargin:
         """Total the rows."""
         weights = form.coefficients.copy()
-        rounding = EPSILON * math.sqrt(2 * max(np.count_nonzero(weights) - 1, 0))
+        rounding = EPSILON * math.sqrt(2 * max(int(np.count_nonzero(weights)) - 1, 0))
         totals, slack = np.empty(len(values)), np.empty(len(values))
         _total(values, weights, rounding, totals, slack)
         if not math.isfinite(slack.max()):
@@ -59,7 +59,9 @@ class ScenarioMargin(Margin):
         weights, least = masses / masses.sum(), totals.min()
         mean, spread = float(least + weights @ (totals - least)), float(weights @ np.abs(totals))
         error = 8 * EPSILON * (spread + abs(least))
-        return Cut(y, p, math.log(p), 0.0, mean, error, spread + abs(least), 0.0, (rows, weights, totals))
+        return Cut(
+            y, p, math.log(p), 0.0, mean, error, spread + abs(least), 0.0, (rows, weights, totals)
+        )
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         return self._past(y, closed=False)
@@ -136,7 +138,9 @@ class ScenarioMargin(Margin):
     def at(self, y: float, rtol: float) -> Measure:
         if not len(rows := self._rows_at(y)):
             raise InputError(f"no scenario has the value {y!r}, so it cannot be conditioned on")
-        return self.measure(self._cut(y, 1.0, rows, self._masses(rows), np.full(len(rows), y)), rtol)
+        return self.measure(
+            self._cut(y, 1.0, rows, self._masses(rows), np.full(len(rows), y)), rtol
+        )
 
     def has_atom(self, y: float) -> bool:
         return bool(len(self._rows_at(y)))
@@ -160,7 +164,11 @@ def _running_sum(terms: Array) -> Array:
     sums, total, lost = np.empty(len(terms)), 0.0, 0.0
     for k in range(len(terms)):
         larger = total + terms[k]
-        lost += (total - larger) + terms[k] if abs(total) >= abs(terms[k]) else (terms[k] - larger) + total
+        lost += (
+            (total - larger) + terms[k]
+            if abs(total) >= abs(terms[k])
+            else (terms[k] - larger) + total
+        )
         total = larger
         sums[k] = total + lost
     return sums

@@ -21,7 +21,9 @@ ROUNDING = 16 * EPSILON
 class RowMeasure(Measure):
     """The rows of an event, their conditional probabilities, and the conditioning loss on each."""
 
-    def __init__(self, form: Form, values: Array, weights: Array, totals: Array, rtol: float) -> None:
+    def __init__(
+        self, form: Form, values: Array, weights: Array, totals: Array, rtol: float
+    ) -> None:
         super().__init__(form, 0.0, rtol)
         self.values, self.weights, self.totals = values, weights, totals
 

@@ -36,7 +36,8 @@ def _line_by_line(beta: float, centres: Array, rng: np.random.Generator) -> Arra
     size, n, _ = centres.shape
     roots = np.concatenate([centres, np.zeros((size, n, n))], axis=2)
     for _ in range(n):
-        roots = transposed(np.linalg.qr(transposed(np.roll(roots, -1, axis=1)), mode="r"))
+        upper = np.linalg.qr(transposed(np.roll(roots, -1, axis=1)), mode="r")
+        roots = transposed(np.asarray(upper))
         roots[:, -1, :-1] += rng.standard_normal((size, n - 1))
         roots[:, -1, -1] = np.sqrt(_chi_square(beta - (n - 1), roots[:, -1, -1] ** 2, rng))
     return roots

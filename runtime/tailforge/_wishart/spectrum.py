@@ -32,7 +32,14 @@ class Spectrum:
     def parameters(self) -> Array:
         """Return the rows that the kernels read: λ, β, δ, the check and the two blurs."""
         deltas = (self.centre**2).sum(axis=2)
-        columns = self.eigenvalues, self.beta, deltas, self.check[:, None], self.blur, self.delta_blur
+        columns = (
+            self.eigenvalues,
+            self.beta,
+            deltas,
+            self.check[:, None],
+            self.blur,
+            self.delta_blur,
+        )
         table = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 6)
         return table[(table[:, 0] != 0) & (table[:, 1] + table[:, 2] > 0)]
 
@@ -83,7 +90,9 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
     centre = transposed(rotation) @ terms.centre
     deltas = (centre**2).sum(axis=2)  # a turn of the basis trades each against the others
     delta_blur += terms.blur * np.sqrt(deltas * deltas.sum(axis=1, keepdims=True))
-    return Spectrum(terms.beta, eigenvalues, basis, centre, terms.check, blur + terms.blur, delta_blur)
+    return Spectrum(
+        terms.beta, eigenvalues, basis, centre, terms.check, blur + terms.blur, delta_blur
+    )
 
 
 def _correction(nearly_diagonal: Array) -> Array:

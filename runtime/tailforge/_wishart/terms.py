@@ -16,6 +16,7 @@ from .stack import ROUNDING, Terms
 # The quadrature for a general ω runs over v, with ``age = span / (1 + exp(−v))``. Far tails
 # feel the very young and the very old, so the nodes are graded towards both ends.
 YOUNGEST, OLDEST, FIRST_STEP = -70.0, 36.0, 0.1
+DENSER = 7
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Dynamics:
         blur = self._blur(dates[-1])
         propagator, factor = steps[0]
         origin = propagator @ _linalg.root(self.start) if spans[0] < math.inf else self.m[:, :0]
-        found = [Terms(self.beta, *_stacked(factor[None], origin[None], steps, 0), np.zeros(1), blur)]
+        found = [
+            Terms(self.beta, *_stacked(factor[None], origin[None], steps, 0), np.zeros(1), blur)
+        ]
         if self.surplus.size:
             for k, span in enumerate(spans):
                 factors, origins, check = self._arrivals(span)
@@ -55,18 +58,30 @@ class Dynamics:
         """Treat the surplus that arrives at each moment as the start of a process with β = 0."""
         if flow.decay_rate(self.m) > 0:
             span = min(span, flow.horizon(self.m))
-        youngest = YOUNGEST - math.log1p(span * np.abs(self.m).max())
         for step in FIRST_STEP / 2.0 ** np.arange(6):
-            v = step * np.arange(int(youngest / step), int(OLDEST / step))
+            v, widths = _nodes(step, math.log1p(5 * span * np.abs(self.m).max()))
             ages = span / (1 + np.exp(-v))
             propagators, scales = flow.flow(self.m, self.variance, ages)
-            origins = propagators @ self.surplus * np.sqrt(step * ages / (1 + np.exp(v)))[:, None, None]
+            origins = (
+                propagators @ self.surplus * np.sqrt(widths * ages / (1 + np.exp(v)))[:, None, None]
+            )
             check = (-1.0) ** np.arange(len(v))
             means = origins @ _linalg.transposed(origins)
             if np.abs(np.tensordot(check, means, 1)).max() < 1e-14 * means.sum(axis=0).max():
                 break
         check[0] = 4 / step  # stands for all that is younger still
         return cholesky(scales), origins, check
+
+
+def _nodes(step: float, e_folds: float) -> tuple[Array, Array]:
+    """Return v and its weights, denser over the `e_folds` of age in which m is at work."""
+    length = DENSER * e_folds
+    s = step * np.arange(int((YOUNGEST - e_folds) / step), int((OLDEST + length) / step))
+    x = np.array([s + e_folds, s + e_folds - length])
+    entered, left = np.logaddexp(0, x)
+    entering, leaving = (1 + np.tanh(x / 2)) / 2
+    slowing = 1 - 1 / DENSER
+    return s - slowing * (entered - left), step * (1 - slowing * (entering - leaving))
 
 
 def cholesky(scale: Array) -> Array:

@@ -34,7 +34,9 @@ class WishartTransform(Transform):
 
     kernels = wishart_base
 
-    def __init__(self, source: Source, form: Form, known: dict[Dates, list[Spectrum]] | None = None):
+    def __init__(
+        self, source: Source, form: Form, known: dict[Dates, list[Spectrum]] | None = None
+    ):
         self.source, self.form, self._known = source, form, known or {}
         self.size = len(next(iter(form.parts.values())))
         self.location = self._certain_part(form)
@@ -50,7 +52,7 @@ class WishartTransform(Transform):
             self.atom_path = np.array([1e150j / np.abs(eigenvalues).min() if len(table) else 0j])
         if not len(table):
             return
-        largest = np.abs(eigenvalues[-1])
+        largest = abs(float(eigenvalues[-1]))
         self.mean = float(eigenvalues @ (betas + deltas))
         self.mean_error = float(np.abs(eigenvalues) @ (blurs * betas + delta_blurs))
         self.spread = largest * math.sqrt((eigenvalues / largest) ** 2 @ (2 * betas + 4 * deltas))
@@ -108,15 +110,21 @@ class WishartTransform(Transform):
         cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
         for spectrum in self._spectra(dates):
             count = len(spectrum.eigenvalues)
-            for part in _chunks(len(z), count * max(series.size, len(rows) * spectrum.basis.shape[2])):
+            for part in _chunks(
+                len(z), count * max(series.size, len(rows) * spectrum.basis.shape[2])
+            ):
                 batch = len(z[part]) * count
                 scale, noncentrality = (
                     matrices.reshape(1, batch, len(rows), len(rows))
                     for matrices in spectrum.tilted(z[part], rows)
                 )
                 direction = np.repeat(series[:, None], batch, axis=1)
-                found = kernels.cumulants(spectrum.beta, scale, noncentrality, direction, grid.pairs)
-                cumulants[:, :, part] += np.reshape(found, (len(found), grid.size, -1, count)).sum(3)
+                found = kernels.cumulants(
+                    spectrum.beta, scale, noncentrality, direction, grid.pairs
+                )
+                cumulants[:, :, part] += np.reshape(found, (len(found), grid.size, -1, count)).sum(
+                    3
+                )
         offsets = [f.offset + self._certain_part(form) for f, form in zip(factors, forms)]
         return moment_from_cumulants(kernels, grid, list(cumulants), np.array(offsets))
 
@@ -146,7 +154,9 @@ class WishartTransform(Transform):
                     noncentrality[k] = np.einsum("tij,tij->i", basis @ (mixed * centre), basis)
             diagonals = (np.ascontiguousarray(each, complex) for each in (scale, noncentrality))
             means += wishart_base.line_means(spectrum.beta, *diagonals).real
-        return means, 2 * np.abs(means[0])  # lines are positive, so their tilted means are no larger
+        return means, 2 * np.abs(
+            means[0]
+        )  # lines are positive, so their tilted means are no larger
 
     def line_products(
         self, law: Law, centres: Array, z: Array, weights: Array
@@ -159,12 +169,12 @@ class WishartTransform(Transform):
         for spectrum in spectra:
             count = len(spectrum.eigenvalues)
             for part in _chunks(len(z), count * n * spectrum.basis.shape[2]):
-                matrices = [each.reshape(-1, n, n) for each in spectrum.tilted(z[part], rows)]
-                diagonals = (each.diagonal(axis1=1, axis2=2).copy() for each in matrices)
+                scale, origin = (each.reshape(-1, n, n) for each in spectrum.tilted(z[part], rows))
+                diagonals = (each.diagonal(axis1=1, axis2=2).copy() for each in (scale, origin))
                 found = wishart_base.line_means(spectrum.beta, *diagonals)
                 means[part] += found.reshape(-1, count, n).sum(axis=1)
                 repeated = np.ascontiguousarray(checks[:, part].repeat(count, axis=1))
-                wishart_base.add_line_covariances(spectrum.beta, *matrices, repeated, total)
+                wishart_base.add_line_covariances(spectrum.beta, scale, origin, repeated, total)
         shifted = means - centres
         sums = total[:-1] + ((shifted.T * weights[:, None, :]) @ shifted).real
         share = np.abs(weights[0]) / np.abs(weights[0]).sum()
@@ -173,7 +183,9 @@ class WishartTransform(Transform):
 
 
 def _random_dates(forms: Sequence[Form]) -> Dates:
-    return tuple(sorted({d for form in forms for d, part in form.parts.items() if d and part.any()}))
+    return tuple(
+        sorted({d for form in forms for d, part in form.parts.items() if d and part.any()})
+    )
 
 
 def _chunks(nodes: int, per_node: int) -> list[slice]:

@@ -1,0 +1,135 @@
+"""The public surface, what importing costs, and installing outside the checkout."""
+
+import argparse
+import inspect
+import json
+import os
+import shutil
+import subprocess
+import sys
+from functools import cached_property
+
+import pytest
+
+import tailforge as tf
+from cases import ROOT, close
+from tailforge._cli.main import parser
+
+PINNED = ROOT / "tests" / "public_surface.txt"
+
+
+def signature(function):
+    found = inspect.signature(function)
+    parameters = [
+        p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"
+    ]
+    return found.replace(parameters=parameters, return_annotation=found.empty)
+
+
+def members(cls):
+    if (
+        "Made by" not in (cls.__doc__ or "")
+        and cls.__init__ is not object.__init__
+        and cls.__name__ not in MADE_FOR_YOU
+    ):
+        yield str(signature(cls.__init__))
+    attributes = {name for base in cls.__mro__ for name in vars(base).get("__annotations__", {})}
+    for name in sorted({*dir(cls), *attributes}):
+        if not name.startswith("_"):
+            member = getattr(cls, name, None)
+            is_method = inspect.isroutine(member) and not isinstance(member, cached_property)
+            yield f".{name}{signature(member) if is_method else ''}"
+
+
+MADE_FOR_YOU = {"Conditional", "Loss", "Portfolio", "Sweep"}
+
+
+def surface():
+    for name in [*tf.__all__, *(f"plots.{name}" for name in tf.plots.__all__)]:
+        value = getattr(tf.plots, name[6:]) if "." in name else getattr(tf, name)
+        if inspect.isfunction(value):
+            yield f"{name}{signature(value)}"
+        elif inspect.isclass(value) and issubclass(value, BaseException):
+            yield f"{name} < {', '.join(base.__name__ for base in value.__bases__)}"
+        elif inspect.isclass(value):
+            yield from (name + member for member in members(value))
+    (commands,) = (
+        action for action in parser()._actions if isinstance(action, argparse._SubParsersAction)
+    )
+    for command, each in commands.choices.items():
+        for action in each._actions:
+            spellings = action.option_strings or [action.dest]
+            yield " ".join(["tailforge", command, *spellings, *(action.choices or ())])
+
+
+def test_the_public_surface_is_pinned():
+    """A released line may gain optional parameters at its end. Nothing else about it may change."""
+    assert list(surface()) == PINNED.read_text(encoding="utf-8").splitlines()
+
+
+def test_the_runtime_loads_nothing_heavy():
+    code = (
+        "import sys, tailforge as tf\n"
+        "for name in 'table-1', 'five-stocks':\n"
+        "    tf.example(name).total().tail(level=0.9).covariance()\n"
+        "print(*{'sympy', 'jinja2', 'pandas', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    """The working tree as a git repository, an sdist and a wheel."""
+    repository = tmp_path_factory.mktemp("packaging") / "tailforge"
+    shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".*", "__pycache__", "dist"))
+    git = "git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    for command in (
+        ["init"],
+        ["add", "."],
+        ["commit", "--no-gpg-sign", "--no-verify", "-m", "Everything"],
+    ):
+        run(*git, *command)
+    run(sys.executable, "-m", "build", repository)
+    (wheel,), (sdist,) = (repository.glob(f"dist/*{suffix}") for suffix in (".whl", ".tar.gz"))
+    return {"wheel": wheel, "sdist": sdist, "git": f"git+{repository.as_uri()}"}
+
+
+@pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
+def test_each_kind_of_install_runs_the_report(sources, kind, tmp_path):
+    site = tmp_path / "site"
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, sources[kind])
+    assert (site / "tailforge" / "py.typed").exists()
+    options = {
+        "cwd": tmp_path,
+        "env": os.environ | {"PYTHONPATH": str(site), "TAILFORGE_CACHE": str(tmp_path / "cache")},
+    }
+    assert str(site) in run(
+        sys.executable, "-c", "import tailforge; print(tailforge.__file__)", **options
+    )
+    found = json.loads(
+        run(
+            site / "bin" / "tailforge",
+            "report",
+            "five-stocks",
+            "--json",
+            "--html",
+            "r.html",
+            **options,
+        )
+    )
+    assert found["levels"][0]["expected_shortfall"] == close(13.982205126833342)
+    if kind == "wheel":
+        run(site / "bin" / "tailforge", "generate", "--family", "gh", "--order", 6, **options)
+        assert [path.name for path in (tmp_path / "cache").glob("*/*.py")] == ["gh_order_6.py"]
+        code = (
+            "import sys, tailforge as tf; x = tf.example('five-stocks');"
+            "x[0].tail(level=0.9, method='fourier').expect(x[1] ** 5);"
+            "print('sympy' in sys.modules)"
+        )
+        assert run(sys.executable, "-c", code, **options).strip() == "False"

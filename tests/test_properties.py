@@ -1,0 +1,79 @@
+"""The short version of the stress sweep: identities on random laws, and the cases it once found."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, reject, settings
+from hypothesis import strategies as st
+
+import tailforge as tf
+from cases import close
+from stress import sweep
+
+trials = st.builds(sweep.trial, st.sampled_from(list(sweep.FAMILIES)), st.integers(0, 2**32))
+levels = st.floats(0.01, 0.9999)
+checked = settings(
+    max_examples=120,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+
+
+@checked
+@given(trials, levels, levels)
+def test_quantiles_are_monotone_and_round_trip(trial, first, second):
+    loss, (low, high) = trial.loss, sorted([first, second])
+    quantiles = loss.ppf([low, high])
+    assert quantiles[0] <= quantiles[1] + 1e-10 * abs(quantiles[1])
+    assert loss.expected_shortfall(high) >= quantiles[1]
+    nudge = 1e-10 * np.abs(quantiles)
+    assert (loss.cdf(quantiles - nudge) <= np.array([low, high]) + 1e-10).all()
+    assert (loss.cdf(quantiles + nudge) >= np.array([low, high]) - 1e-10).all()
+
+
+@checked
+@given(trials, levels, st.floats(1e-3, 1e3), st.floats(-10, 10))
+def test_scaling_and_shifting(trial, level, factor, shift):
+    tail = trial.loss.tail(level=level)
+    size = abs(tail.threshold) + trial.loss._margin().spread
+    moved = (factor * (trial.loss + shift * size)).tail(level=level)
+    expected = factor * (np.array([tail.threshold, tail.mean()]) + shift * size)
+    assert [moved.threshold, moved.mean()] == close(expected, abs=1e-9 * factor * size)
+
+
+@checked
+@given(trials, levels)
+def test_contributions_add_up_and_covariances_are_semidefinite(trial, level):
+    tail = trial.loss.tail(level=level, side=trial.side)
+    try:
+        contributions, covariance = tail.contributions(), tail.covariance()
+    except tf.DivergenceError:
+        reject()
+    assert contributions.sum() == close(tail.mean(), abs=1e-9 * np.abs(contributions).sum())
+    assert covariance.sum() == close(tail.variance(), abs=1e-9 * np.abs(covariance).sum())
+    assert np.linalg.eigvalsh(covariance)[0] >= -1e-9 * covariance.trace()
+
+
+@pytest.mark.parametrize("family", sweep.FAMILIES)
+def test_a_short_sweep(family):
+    verdicts = [sweep.verdict(family, seed) for seed in range(150)]
+    assert [verdict for verdict in verdicts if verdict.outcome not in ("right", "unchecked")] == []
+    assert sum(verdict.outcome == "right" for verdict in verdicts) > 145
+
+
+ONCE_FAILED = {
+    "a quantile where the probability hardly moves": ("wishart", 200),
+    "a variance just short of the mean": ("wishart", 1320),
+    "a likely tail that cancels against the whole law": ("wishart", 2988),
+    "a graded scale under a pivoting solver": ("wishart", 2059),
+    "a nearly constant loss's variance": ("wishart", 2263),
+    "a score that cancels across a sharp step": ("gh", 2),
+    "the other tail's contour fails": ("gh", 3841),
+    "a sharp step under a Student generator": ("elliptical", 180),
+}
+
+
+@pytest.mark.parametrize("case", ONCE_FAILED.values(), ids=ONCE_FAILED)
+def test_each_kind_of_failure_that_the_sweep_found(case):
+    assert sweep.verdict(*case).outcome == "right"
