@@ -35,30 +35,53 @@ def _theta(rng: np.random.Generator, units: Any) -> Any:
 
 
 def draw(rng: np.random.Generator) -> Trial:
-    """Draw 1 to 4 lines, with units, β and noncentrality each across many orders of magnitude."""
+    """Draw a law, or a process, of 1 to 4 lines, with each parameter across many magnitudes."""
     n = int(rng.integers(1, 5))
     units = log_uniform(rng, -6, 6) * 10 ** rng.uniform(-1.5, 1.5, n)
     scale = _definite(rng, units, n, log_uniform(rng, -2, 1))
     noncentrality = _definite(rng, units, n, 0.01) * log_uniform(rng, -4, 5) * (rng.random() < 0.7)
-    law = tf.Wishart(n - 1 + log_uniform(rng, -1.5, 4), scale, noncentrality)
-    theta = _theta(rng, units)
-    spectrum = _spectrum(law.scale, law.noncentrality, theta)
+    beta, theta = n - 1 + log_uniform(rng, -1.5, 4), _theta(rng, units)
+    law: Any = tf.Wishart(beta, scale, noncentrality)
+    exact = mp.matrix(law.scale.tolist()), mp.matrix(law.noncentrality.tolist())
+    if rng.random() < 0.15:
+        law, *exact = _process(rng, beta, n, units.mean())
+    spectrum = _spectrum(*exact, theta)
     # Near a bounded end the quantile is share^(2 / (β rank)), which must not underflow.
-    side, share = random_tail(rng, min(300, 100 * law.beta))
+    side, share = random_tail(rng, min(300, 100 * beta))
     sign = 1 if side == "upper" else -1
     if (sign * spectrum[0] <= 0).all():
-        share = max(share, 10 ** -min(300, 100 * law.beta))
-    return Trial(law.linear(theta), side, share, lambda y: _truth(law.beta, *spectrum, sign, y))
+        share = max(share, 10 ** -min(300, 100 * beta))
+    return Trial(law.linear(theta), side, share, lambda y: _truth(beta, *spectrum, sign, y))
+
+
+@mp.workdps(60)
+def _process(rng: np.random.Generator, beta: float, n: int, unit: float) -> tuple[Any, Any, Any]:
+    """Draw a process at a date, and get its scale from Van Loan's block exponential."""
+    rate, ones = log_uniform(rng, -3, 3), np.ones(n)
+    m = rate * (0.4 * rng.standard_normal((n, n)) - np.diag(10 ** rng.uniform(-1, 0.3, n)))
+    sigma, x0 = (
+        _definite(rng, ones, n, 1.0) * unit * rate**0.5,
+        _definite(rng, ones, n, 0.1) * unit**2,
+    )
+    law = tf.WishartProcess(m, sigma, beta, x0=x0 * log_uniform(rng, -1, 2)).at(
+        log_uniform(rng, -4, 1) / rate
+    )
+    drift, root, size = mp.matrix(m.tolist()), mp.matrix(law.process.sigma.tolist()), mp.mpf(unit)
+    block = mp.zeros(2 * n)
+    block[:n, :n], block[:n, n:], block[n:, n:] = -drift, root * root / size**2, drift.T
+    grown = mp.expm(block * law.date)
+    flow = grown[n:, n:].T
+    return law, flow * grown[:n, n:] * size**2, flow * mp.matrix(law.process.x0.tolist()) * flow.T
 
 
 @mp.workdps(60)
 def _spectrum(scale: Any, noncentrality: Any, theta: Any) -> tuple[Any, Any, Any]:
     """Return the eigenvalues, the noncentrality in their basis, and the first line's loadings."""
-    factor = mp.cholesky(mp.matrix(scale.tolist()), tol=0)
+    factor = mp.cholesky(scale, tol=0)
     values, vectors = mp.eigsy(factor.T * mp.matrix(theta.tolist()) * factor)
     basis = factor * vectors
     inverse = basis**-1
-    centre = inverse * mp.matrix(noncentrality.tolist()) * inverse.T
+    centre = inverse * noncentrality * inverse.T
     values, centre, basis = (
         np.array([[LONG(mp.nstr(x, 22)) for x in row] for row in m.tolist()])
         for m in (values, centre, basis)

@@ -381,3 +381,12 @@ def test_conversions_in_many_dimensions():
 def test_bad_input_names_the_rule(make, message):
     with pytest.raises(tf.InputError, match=message):
         make()
+
+
+def test_quantiles_at_and_beside_an_unbounded_density():
+
+    loss, shape = GH.variance_gamma(0.05, 1, 0, 1)[0], 0.05
+    assert loss.ppf(0.5) == 0
+    # Near zero the density is c |y|^(2 shape − 1).
+    c = math.gamma(0.5 - shape) / (4**shape * math.gamma(shape) * math.sqrt(math.pi))
+    assert loss.ppf(0.501) == close((0.001 * 2 * shape / c) ** (1 / (2 * shape)))

@@ -68,6 +68,14 @@ class _Printer(LatexPrinter):
         )
         return text if exp is None else f"{text}^{{{exp}}}"
 
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        """Put coefficients before the tail integral that they multiply."""
+        integrals = [f for f in expr.args if f.is_Symbol and re.match(r"[DJT]_\d", f.name)]
+        rest = sp.Mul(*(factor for factor in expr.args if factor not in integrals))
+        if not integrals or rest.is_Number or rest.is_Add:
+            return str(super()._print_Mul(expr))
+        return " ".join(map(self._print, [rest, *integrals]))
+
     def _print_Identity(self, expr: sp.Identity) -> str:
         return "I"
 

@@ -1,4 +1,4 @@
-# seal: 69359972f4541677
+# seal: b6dc3da891e6ed42
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "6398d4348a736e31"
+STAMP = "3e7e5fd271e515df"

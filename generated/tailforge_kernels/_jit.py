@@ -1,4 +1,4 @@
-# seal: d4998c14f407d95d
+# seal: d67dc5e818205bcd
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 39a8faeb2f0a89f2
+# seal: a94b72000ef1b72a
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

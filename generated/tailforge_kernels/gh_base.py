@@ -1,4 +1,4 @@
-# seal: faf1b0ea848c06cf
+# seal: 1268574336247d2a
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 

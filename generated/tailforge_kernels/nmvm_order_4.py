@@ -1,4 +1,4 @@
-# seal: 08e0f45893491a1a
+# seal: b6527bc406767015
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

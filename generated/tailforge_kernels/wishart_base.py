@@ -1,4 +1,4 @@
-# seal: d5b65251a24d6540
+# seal: a499a54354481aab
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 2705d9695793f046
+# seal: 645b8affd9a84e5a
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

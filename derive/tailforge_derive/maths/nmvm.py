@@ -158,5 +158,6 @@ def tail_moments(order: int, elliptical: bool = False) -> Formula:
         return unknown
 
     derive(0, order, 0)
+    by_power = sorted(equations.items(), key=lambda item: int(item[0].name.split("_")[-2]))
     kind = "an elliptical" if elliptical else "a normal"
-    return Formula(f"Tail moments of {kind} mixture", tuple(map(Equation._make, equations.items())))
+    return Formula(f"Tail moments of {kind} mixture", tuple(map(Equation._make, by_power)))

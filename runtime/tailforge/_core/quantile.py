@@ -30,7 +30,9 @@ def solve(margin: ContinuousMargin, share: float, rtol: float) -> tuple[float, R
         low, high = (y, high) if miss > 0 else (low, y)
         if settled:
             return y, row, miss, (abs(miss) + row.error) * _inverse_hazard(row)
-        following = _step(margin, y, row, miss) if attempt < PATIENCE else math.nan
+        following = (
+            _step(y, _pivot(margin, y, low, high), row, miss) if attempt < PATIENCE else math.nan
+        )
         if following == y:
             following = math.nextafter(y, math.copysign(math.inf, miss))
         if not low < following < high:
@@ -62,14 +64,20 @@ def _guess(margin: ContinuousMargin, target: float) -> float:
     )
 
 
-def _step(margin: ContinuousMargin, y: float, row: Row, miss: float) -> float:
+def _pivot(margin: ContinuousMargin, y: float, low: float, high: float) -> float:
+    """Return the point that the tail is taken to be a power of the distance from."""
+    if margin.high < math.inf:
+        return margin.high
+    if low == 0 or high == 0:
+        return 0.0
+    return margin.low if margin.low > -math.inf else min(margin.centre, y) - margin.spread
+
+
+def _step(y: float, pivot: float, row: Row, miss: float) -> float:
     """Solve ``log P = a − b |y − pivot|^k``, fitted to two derivatives: third order.
 
     That shape is exact for exponential, normal and power tails, and at the edge of a support.
     """
-    pivot = margin.high if margin.high < math.inf else margin.low
-    if math.isinf(pivot):
-        pivot = min(margin.centre, y) - margin.spread
     distance = y - pivot
     try:
         log_hazard = row.log_density - row.log_probability + math.log(abs(distance))
@@ -88,6 +96,8 @@ def _step(margin: ContinuousMargin, y: float, row: Row, miss: float) -> float:
 def _between(margin: ContinuousMargin, low: float, high: float, by_bits: bool) -> float:
     """Return a point inside a bracket. Halving the floats between ends within 64 steps."""
     if by_bits:
+        if low < 0 < high:
+            return 0.0  # where a density may be unbounded
         middle = (_rank(low) + _rank(high)) // 2
         return math.copysign(struct.unpack("d", struct.pack("q", abs(middle)))[0], middle)
     if math.isinf(high):

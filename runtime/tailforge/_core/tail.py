@@ -219,6 +219,8 @@ class Tail(Conditional):
             if variance.error:
                 raise AccuracyError("the tail variance is lost in rounding")
             raise InputError("skewness and kurtosis are undefined: the tail has no variance")
+        if not abs(math.log10(variance.value)) * order < 560:
+            raise AccuracyError("this moment is beyond floating point; change the loss's units")
         moment, unit = self._central(order), variance.value ** (order / 2)
         slack = (
             0 if math.isinf(moment.value) else abs(moment.value) * variance.error / variance.value

@@ -191,7 +191,7 @@ def _described_part(key: str, part: Any) -> dict[str, Any]:
     if key == "mixing":
         import scipy.stats
 
-        family = part.dist
+        family: Any = part.dist
         if type(getattr(scipy.stats, str(family.name), None)) is type(family):
             keywords = {name: float(value) for name, value in part.kwds.items()}
             return {

@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 from . import cells, dates
+from .cells import Cell
 from .layout import Column
 
 
@@ -35,7 +36,8 @@ def decimal_mark(columns: Sequence[Column], delimiter: str) -> str:
 def numbers(column: Column, mark: str, allow_missing: bool) -> Array:
     """Return a column's values, with NaN for what is missing if that is allowed."""
     with contextlib.suppress(ValueError):
-        if mark == "." and np.isfinite(plain := np.array(column.cells, dtype=float)).all():
+        plain = np.array(column.cells if mark == "." else _with_points(column), dtype=float)
+        if np.isfinite(plain).all():
             return plain
     values = np.array([cells.number(cell, mark) for cell in column.cells], dtype=float)
     for k in np.flatnonzero(np.isnan(values)).tolist():
@@ -52,6 +54,12 @@ def numbers(column: Column, mark: str, allow_missing: bool) -> Array:
                 "or leave the column out with --columns"
             )
     return values
+
+
+def _with_points(column: Column) -> list[Cell]:
+    """Swap points and commas, so that plain numbers with decimal commas convert in bulk."""
+    swap = str.maketrans(".,", ",.")
+    return [cell.translate(swap) if isinstance(cell, str) else cell for cell in column.cells]
 
 
 def times(

@@ -75,7 +75,7 @@ class MixtureMargin(ContinuousMargin):
         errors = np.where(np.isinf(found.values), 0.0, found.errors / found.sizes)
         log_p, log_f = min(float(logs[0]), 0.0), float(logs[2])
         score = float(np.sign(found.values[3]) * np.exp(logs[3] - log_f))
-        hazard = np.exp(log_f - log_p + np.log(abs(y))) if y else 0.0
+        hazard = np.exp(log_f - log_p + np.log(abs(y))) if y and log_f < math.inf else 0.0
         steepness = abs(y * score) if y else 0.0
         if not abs(found.values[3]) > 100 * found.errors[3] + 1e-3 * found.sizes[3]:
             score, steepness = math.nan, hazard + 1  # it cancels across a sharp step

@@ -12,7 +12,7 @@ import numpy as np
 from .._core.law import Law
 from .._core.loss import Loss
 from .._core.tail import Tail
-from .._errors import InputError
+from .._errors import TailforgeError
 from .._many.coverage import coverage_p_value
 from .._scenarios.law import Scenarios
 from .._types import RTOL, Array
@@ -28,7 +28,7 @@ MOST_CORRELATED = 200  # lines, beyond which the tail correlation is left out
 
 
 class Figure(NamedTuple):
-    """A number and a bound on its error. Both are None if it does not exist."""
+    """A number and a bound on its error. Both are None if it is left out."""
 
     value: float | None
     error: float | None
@@ -84,7 +84,7 @@ class Report:
         return self.law.total(self.weights)
 
     def add_levels(self, levels: Sequence[float]) -> None:
-        """Compute the figures. One that does not exist is left out, with a note."""
+        """Compute the figures. One that is undefined or out of reach is left out, with a note."""
         loss, correlated = self.loss, 1 < len(self.law) <= MOST_CORRELATED
         if len(self.law) > MOST_CORRELATED:
             self.notes.append(f"the tail correlation is left out above {MOST_CORRELATED} lines")
@@ -92,6 +92,7 @@ class Report:
             tail = loss.tail(level=level, rtol=self.rtol)
             contributions = self._optional("contributions", tail.contributions)
             covariance = self._optional("tail correlation", tail.covariance) if correlated else None
+            tail.mean()  # without which there is no report
             figures = measure(tail, self._optional)
             self.levels.append(Level(level, figures, contributions, _correlation(covariance)))
             if self.data is not None:
@@ -109,7 +110,7 @@ class Report:
     def _optional(self, what: str, compute: Callable[[], Any]) -> Any:
         try:
             return compute()
-        except InputError as error:
+        except TailforgeError as error:
             if (note := f"{what}: {error}") not in self.notes:
                 self.notes.append(note)
             return None

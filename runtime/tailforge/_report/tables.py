@@ -25,7 +25,7 @@ class Table(NamedTuple):
 
 def number(value: float | None, digits: int = 8) -> str:
     """Format a number, or say that there is none."""
-    return "undefined" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
+    return "n/a" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
 
 
 def model_name(report: Report) -> str:
@@ -89,7 +89,7 @@ def correlations(report: Report) -> Iterator[Table]:
     for level in report.levels:
         if level.correlation is not None:
             cells = [
-                ["undefined" if np.isnan(x) else f"{x:.3f}" for x in row[:MOST_SHOWN]]
+                ["n/a" if np.isnan(x) else f"{x:.3f}" for x in row[:MOST_SHOWN]]
                 for row in level.correlation
             ]
             rows = [[name, *row] for name, row in zip(names, cells)]

@@ -14,7 +14,7 @@ from typing import Protocol
 
 from .._types import EPSILON, Array
 
-ROUNDING = 3 * EPSILON  # what factoring and diagonalising a matrix leave in its entries
+ROUNDING = 4 * EPSILON  # what factoring and diagonalising a matrix leave in its entries
 
 
 @dataclass(frozen=True)
