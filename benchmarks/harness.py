@@ -36,7 +36,7 @@ class Result:
     def row(self) -> str:
         """Return a row of a Markdown table."""
         ratio, target = f"{self.theirs / self.ours:,.1f}× faster", f"{self.faster or 0:,g}×"
-        if self.faster is None:
+        if self.faster is None and (self.within or self.ours > self.theirs / 10):
             ratio, target = f"{self.ours / self.theirs:.2f}× as long", f"≤ {self.within or 0:g}×"
         target = target + " MISSED" * (not self.met) if self.faster or self.within else ""
         errors = "{:.0e} / {:.0e}".format(*self.errors) if self.errors else ""

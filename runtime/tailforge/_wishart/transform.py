@@ -17,14 +17,14 @@ from .._fourier.transform import Transform, moment_from_cumulants
 from .._kernels import store
 from .._kernels.lattice import lattice
 from .._linalg import transposed
-from .._types import Array
+from .._types import EPSILON, Array
 from .spectrum import Spectrum, diagonalise
 from .stack import Source
 
 if TYPE_CHECKING:
     from .._core.law import Law
 
-CHUNK = 2**16  # complex numbers in one working array, which keeps memory bounded and in cache
+CHUNK = 2**13  # complex numbers in one working array, which keeps memory bounded and in cache
 
 Dates = tuple[float, ...]
 
@@ -164,6 +164,9 @@ class WishartTransform(Transform):
         if (lines := self._lines(law)) is None:
             return None
         spectra, rows = lines
+        # Tilted moments of lines stay bounded along a contour, so the last nodes add nothing.
+        matters = np.abs(weights).max(axis=0) > EPSILON * np.abs(weights[0]).sum()
+        z, weights = z[matters], weights[:, matters]
         n, checks = self.size, np.vstack([weights, np.eye(1, len(z))])
         means, total = np.zeros((len(z), n), complex), np.zeros((len(checks), n, n))
         for spectrum in spectra:
