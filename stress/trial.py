@@ -77,7 +77,7 @@ def judge(trial: Trial) -> Verdict:
                 return verdict
             kept = verdict if verdict.outcome == "uncovered" else worst
             worst = kept._replace(error=max(worst.error, verdict.error))
-        return _round_trip(trial, y) or worst
+        return _round_trip(trial, y, tail.log_probability) or worst
     except tf.AccuracyError as error:
         return Verdict("refused", f"{doing}: {error}")
 
@@ -94,11 +94,11 @@ def _compare(name: str, value: float, estimate: float, exact: Truth) -> Verdict:
     return Verdict("right", error=relative) if covered else Verdict("uncovered", detail, relative)
 
 
-def _round_trip(trial: Trial, y: float) -> Verdict | None:
+def _round_trip(trial: Trial, y: float, log_p: float) -> Verdict | None:
     """The probability must be the one asked for, or else be so within the tolerance on y."""
     loss: Any = trial.loss
     tail = loss.logsf if trial.side == "upper" else loss.logcdf
-    if abs(tail(y) - math.log(trial.share)) <= 2 * TOLERANCE:
+    if abs(log_p - math.log(trial.share)) <= 2 * TOLERANCE:
         return None
     ends = tail(y + np.array([-1, 1]) * TOLERANCE * abs(y))
     if ends.min() <= math.log(trial.share) <= ends.max():

@@ -27,9 +27,8 @@ def test_parameters_are_recovered(model):
     found = tf.fit(data, model)
     assert found.converged
     assert found.log_likelihood == close(found.law.logpdf(data).sum())
-    assert (
-        0 <= found.log_likelihood - truth.logpdf(data).sum() < 20
-    )  # half a χ² on at most 14 degrees
+    # Half a χ² on at most 14 degrees.
+    assert 0 <= found.log_likelihood - truth.logpdf(data).sum() < 20
     for name in "mu", "gamma", "dispersion":
         assert getattr(found.law, name) == close(getattr(truth, name), abs=0.07)
     assert [found.law.lam, found.law.chi, found.law.psi] == close(

@@ -156,7 +156,6 @@ def test_the_mean_variance_allocation_minimises_its_criterion(make):
 
     assert capital.sum() == close(5.0)
     for direction in np.array([[1, -1, 0], [0, 1, -1]]):
-        assert criterion(capital + 0.5 * direction) == close(
-            criterion(capital - 0.5 * direction)
-        )  # it is quadratic
+        # It is quadratic.
+        assert criterion(capital + 0.5 * direction) == close(criterion(capital - 0.5 * direction))
         assert criterion(capital + 0.5 * direction) > criterion(capital)

@@ -1,4 +1,4 @@
-# seal: b6dc3da891e6ed42
+# seal: 7e5f3dc53899bc90
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "3e7e5fd271e515df"
+STAMP = "21d2f708f796e163"

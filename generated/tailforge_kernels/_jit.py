@@ -1,4 +1,4 @@
-# seal: d67dc5e818205bcd
+# seal: 160ad7de026d148c
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: a94b72000ef1b72a
+# seal: 411b92ed71186c2c
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

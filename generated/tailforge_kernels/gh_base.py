@@ -1,4 +1,4 @@
-# seal: 1268574336247d2a
+# seal: 69ab4973c612f213
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 

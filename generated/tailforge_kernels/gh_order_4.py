@@ -1,4 +1,4 @@
-# seal: 508b5fe6ba54415a
+# seal: cdce6c152a5d6b5f
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 858b50d2ed8b9949
+# seal: 1363a2e77af80939
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 

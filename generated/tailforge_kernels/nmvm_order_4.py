@@ -1,4 +1,4 @@
-# seal: b6527bc406767015
+# seal: e4c4cc6ef973dbac
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: a499a54354481aab
+# seal: 4c9ed8b01e2bdeaf
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 
@@ -91,18 +91,26 @@ def line_means(beta: float, S: Array, N: Array) -> Array:
 
 
 @kernel
-def add_line_covariances(beta: float, S: Array, N: Array, weights: Array, total: Array) -> None:
-    """Add the covariance of the lines at each node to `total`, once for each row of `weights`.
+def add_lines(beta: float, S: Array, N: Array, weights: Array, means: Array, total: Array) -> None:
+    """Add to the lines' `means` at each node, and to their covariance under each rule.
 
-    6 operations an entry.
+    S and N hold equally many terms for each row of `weights`, whose columns are the rules.
+    Only the upper triangles of `total` are filled; 6 operations an entry.
     """
-    for node in range(len(S)):
-        for rule in range(len(weights)):
-            weight = weights[rule, node]
-            if weight == 0:
-                continue
-            for i in range(S.shape[1]):
-                for j in range(S.shape[2]):
-                    Sij, Nij = S[node, i, j], N[node, i, j]
-                    covariance = 4*Nij*Sij + 2*Sij*Sij*beta
-                    total[rule, i, j] += (weight * covariance).real
+    size, terms = S.shape[1], len(S) // len(weights)
+    real, imaginary = np.empty(size), np.empty(size)
+    for term in range(len(S)):
+        node = term // terms
+        for i in range(size):
+            Sii, Nii = S[term, i, i], N[term, i, i]
+            mean = Nii + Sii*beta
+            means[node, i] += mean
+            scales, noncentralities = S[term, i, i:], N[term, i, i:]
+            for j in range(size - i):
+                Sij, Nij = scales[j], noncentralities[j]
+                covariance = 4*Nij*Sij + 2*Sij*Sij*beta
+                real[j], imaginary[j] = covariance.real, covariance.imag
+            for rule in range(len(total)):
+                weight, row = weights[node, rule], total[rule, i, i:]
+                for j in range(size - i if weight != 0 else 0):
+                    row[j] += weight.real * real[j] - weight.imag * imaginary[j]

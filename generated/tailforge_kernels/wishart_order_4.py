@@ -1,4 +1,4 @@
-# seal: 645b8affd9a84e5a
+# seal: 530f0c05720ea0aa
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

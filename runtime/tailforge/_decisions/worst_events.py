@@ -107,9 +107,8 @@ class _Events:
                 f"whose limit is {MOST_SCENARIOS} distinct scenarios; these are {len(masses)}. "
                 "Coarsen them with discretize()"
             )
-        settled = masses * np.abs(values - last) > gap * (
-            1 + 1e-6
-        )  # too costly to decide otherwise
+        # Too costly to decide otherwise.
+        settled = masses * np.abs(values - last) > gap * (1 + 1e-6)
         box = Bounds(settled & (values > last), ~settled | (values > last))
         unit = 1.0 if self.slack == 0 else 1e4 / self.need
         rules = [LinearConstraint(unit * masses, unit * self.need), *self._closed_under_worse()]

@@ -77,7 +77,14 @@ class FourierMargin(ContinuousMargin):
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         self._check_strip()
         found = contour.invert(*self._law, y, rtol / 8, density)
-        return Row._make([*found[:6], found[6] + min(found[4], self.transform.blur), found[7:]])
+        return Row._make([*found[:6], found[6] + self.slip(y, found[4]), found[7:]])
+
+    def slip(self, y: float, error: float) -> float:
+        """Bound how far, in spreads, rounded parameters move the law against y.
+
+        The `error` of the probability there includes that, so it is a bound too.
+        """
+        return min(error, self.transform.blur * (1 + abs(y) / self.spread))
 
     def _singular_density(self, y: float) -> float | None:
         return self.transform.singular_density(y)

@@ -47,7 +47,7 @@ class _FourierMeasure(Measure):
         self.transform = transform
         # How much the rounding of the law's parameters can move a moment, relatively. One about
         # the mean feels more, since that rounding also moves the law against the threshold.
-        self.blur, self.slip = 4 * EPSILON, 0.0
+        self.blur, self.slip = 32 * EPSILON, 0.0
 
     @abstractmethod
     def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
@@ -143,7 +143,7 @@ class ContourMeasure(_FourierMeasure):
         if not error < math.inf:
             raise AccuracyError("no contour gives a converging integral for this event")
         self.blur += min(error, self.transform.blur)
-        self.slip = min(error, self.transform.blur * abs(y) / margin.spread)
+        self.slip = margin.slip(y, error)
         self.shape, self.y, self.power = margin.shape, y, power
         self.path, self.reach = row.detail[:6], row.detail[6]
         self._nodes: dict[tuple[float, ...], tuple[Array, Array]] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._linalg import transposed
 from .._types import EPSILON, Array
 from .stack import Terms
 
+CHUNK = 2**13  # complex numbers in one working array, which keeps it in cache
 SMALL = 1e-3  # eigenvalues this far below the largest are recomputed on their own
 
 
@@ -47,14 +49,25 @@ class Spectrum:
         """Return r, of shape (nodes, terms, columns)."""
         return np.asarray(1 / (1 - 2 * z[:, None, None] * self.eigenvalues))
 
-    def tilted(self, z: Array, rows: Array) -> tuple[Array, Array]:
-        """Return these rows and columns of the scale and the noncentrality, by node and term."""
-        basis = self.basis[:, rows]
-        shrunk = np.multiply(self.shrinkage(z)[..., None], transposed(basis).copy(), order="C")
-        # A real matrix times a complex one is a real product on the interleaved parts.
-        scale = (basis @ shrunk.view(float)).view(complex)
-        loading = (transposed(self.centre) @ shrunk.view(float)).view(complex)
-        return scale, transposed(loading) @ loading
+    def tilted(
+        self, z: Array, rows: Array, copies: int = 1
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """Yield some nodes at a time, with these rows and columns of the scale and noncentrality.
+
+        Each has the shape (nodes × terms, rows, rows). The caller holds `copies` of such arrays.
+        """
+        basis, r, size = self.basis[:, rows], self.shrinkage(z)[..., None], len(rows)
+        columns, centres = (np.ascontiguousarray(transposed(m)) for m in (basis, self.centre))
+        length = max(CHUNK // max(basis.size, len(basis) * size * size * copies, 1), 1)
+        for start in range(0, len(z), length):
+            # A real matrix times a complex one is a real product on the interleaved parts.
+            shrunk = (r[start : start + length] * columns).view(float)
+            scale, loading = (basis @ shrunk).view(complex), (centres @ shrunk).view(complex)
+            noncentrality, shape = (
+                transposed(loading) @ loading,
+                (len(shrunk) * len(basis), size, size),
+            )
+            yield slice(start, start + length), scale.reshape(shape), noncentrality.reshape(shape)
 
 
 def diagonalise(terms: Terms, theta: Array) -> Spectrum:

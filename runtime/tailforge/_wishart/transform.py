@@ -24,8 +24,6 @@ from .stack import Source
 if TYPE_CHECKING:
     from .._core.law import Law
 
-CHUNK = 2**13  # complex numbers in one working array, which keeps memory bounded and in cache
-
 Dates = tuple[float, ...]
 
 
@@ -109,22 +107,11 @@ class WishartTransform(Transform):
 
         cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
         for spectrum in self._spectra(dates):
-            count = len(spectrum.eigenvalues)
-            for part in _chunks(
-                len(z), count * max(series.size, len(rows) * spectrum.basis.shape[2])
-            ):
-                batch = len(z[part]) * count
-                scale, noncentrality = (
-                    matrices.reshape(1, batch, len(rows), len(rows))
-                    for matrices in spectrum.tilted(z[part], rows)
-                )
-                direction = np.repeat(series[:, None], batch, axis=1)
-                found = kernels.cumulants(
-                    spectrum.beta, scale, noncentrality, direction, grid.pairs
-                )
-                cumulants[:, :, part] += np.reshape(found, (len(found), grid.size, -1, count)).sum(
-                    3
-                )
+            shape = (kernels.ORDER, grid.size, -1, len(spectrum.eigenvalues))
+            for part, scale, origin in spectrum.tilted(z, rows, grid.size):
+                inputs = scale[None], origin[None], np.repeat(series[:, None], len(scale), axis=1)
+                found = kernels.cumulants(spectrum.beta, *inputs, grid.pairs)
+                cumulants[:, :, part] += np.reshape(found, shape).sum(axis=3)
         offsets = [f.offset + self._certain_part(form) for f, form in zip(factors, forms)]
         return moment_from_cumulants(kernels, grid, list(cumulants), np.array(offsets))
 
@@ -154,9 +141,8 @@ class WishartTransform(Transform):
                     noncentrality[k] = np.einsum("tij,tij->i", basis @ (mixed * centre), basis)
             diagonals = (np.ascontiguousarray(each, complex) for each in (scale, noncentrality))
             means += wishart_base.line_means(spectrum.beta, *diagonals).real
-        return means, 2 * np.abs(
-            means[0]
-        )  # lines are positive, so their tilted means are no larger
+        # Lines are positive, so their tilted means along a contour are hardly larger.
+        return means, 2 * np.abs(means[0])
 
     def line_products(
         self, law: Law, centres: Array, z: Array, weights: Array
@@ -167,17 +153,15 @@ class WishartTransform(Transform):
         # Tilted moments of lines stay bounded along a contour, so the last nodes add nothing.
         matters = np.abs(weights).max(axis=0) > EPSILON * np.abs(weights[0]).sum()
         z, weights = z[matters], weights[:, matters]
-        n, checks = self.size, np.vstack([weights, np.eye(1, len(z))])
-        means, total = np.zeros((len(z), n), complex), np.zeros((len(checks), n, n))
+        # One more row of weights picks out the first node, for the size of what is added up.
+        n, by_node = self.size, np.column_stack([*weights, np.arange(len(z)) == 0])
+        means, total = np.zeros((len(z), n), complex), np.zeros((len(weights) + 1, n, n))
         for spectrum in spectra:
-            count = len(spectrum.eigenvalues)
-            for part in _chunks(len(z), count * n * spectrum.basis.shape[2]):
-                scale, origin = (each.reshape(-1, n, n) for each in spectrum.tilted(z[part], rows))
-                diagonals = (each.diagonal(axis1=1, axis2=2).copy() for each in (scale, origin))
-                found = wishart_base.line_means(spectrum.beta, *diagonals)
-                means[part] += found.reshape(-1, count, n).sum(axis=1)
-                repeated = np.ascontiguousarray(checks[:, part].repeat(count, axis=1))
-                wishart_base.add_line_covariances(spectrum.beta, scale, origin, repeated, total)
+            for part, scale, origin in spectrum.tilted(z, rows):
+                wishart_base.add_lines(
+                    spectrum.beta, scale, origin, by_node[part], means[part], total
+                )
+        total += transposed(np.triu(total, 1))
         shifted = means - centres
         sums = total[:-1] + ((shifted.T * weights[:, None, :]) @ shifted).real
         share = np.abs(weights[0]) / np.abs(weights[0]).sum()
@@ -189,8 +173,3 @@ def _random_dates(forms: Sequence[Form]) -> Dates:
     return tuple(
         sorted({d for form in forms for d, part in form.parts.items() if d and part.any()})
     )
-
-
-def _chunks(nodes: int, per_node: int) -> list[slice]:
-    length = max(CHUNK // max(per_node, 1), 1)
-    return [slice(start, start + length) for start in range(0, nodes, length)]
