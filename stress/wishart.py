@@ -1,4 +1,4 @@
-"""Random Wishart laws, against a contour sum in extended precision on 30-digit eigenvalues."""
+"""Random Wishart laws, against a contour sum in extended precision on 60-digit eigenvalues."""
 
 from __future__ import annotations
 

@@ -5,9 +5,9 @@ import shlex
 import shutil
 
 import pytest
-from cases import ROOT
 
 import tailforge as tf
+from cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

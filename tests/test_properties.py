@@ -68,6 +68,8 @@ ONCE_FAILED = {
     "a likely tail that cancels against the whole law": ("wishart", 2988),
     "a graded scale under a pivoting solver": ("wishart", 2059),
     "a nearly constant loss's variance": ("wishart", 2263),
+    "an eigenvector that is not quite of unit length": ("wishart", 18797),
+    "a line that the loss nearly determines": ("wishart", 58025),
     "a score that cancels across a sharp step": ("gh", 2),
     "the other tail's contour fails": ("gh", 3841),
     "a sharp step under a Student generator": ("elliptical", 180),

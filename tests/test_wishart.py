@@ -1,6 +1,7 @@
 """Wishart laws and processes, against chi-square laws, the composed MGF and simulation."""
 
 import math
+from fractions import Fraction
 
 import mpmath as mp
 import numpy as np
@@ -213,6 +214,19 @@ def test_eight_different_directions():
 
 
 ASYMMETRIC, INDEFINITE = [[1, 0.5], [0.4, 1]], [[1, 2], [2, 1]]
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-6, 1e-10])
+def test_a_line_that_the_loss_nearly_determines_has_an_honest_error(gap):
+    shared = math.sqrt(6) * (1 - gap)
+    x = tf.Wishart(4, [[2, shared], [shared, 3]])
+    exact = float(4 * (2 - Fraction(shared) ** 2 / 3))  # β times the Schur complement
+    pinned = x[1].tail(threshold=1e-30, side="lower", rtol=1e-3)
+    value, error = pinned.expect(x[0], return_error=True)
+    assert abs(value - exact) <= error
+    if gap < 1e-8:
+        with pytest.raises(tf.AccuracyError):
+            x[1].tail(threshold=1e-30, side="lower").expect(x[0])
 
 
 @pytest.mark.parametrize(

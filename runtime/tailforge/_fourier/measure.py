@@ -49,6 +49,11 @@ class _FourierMeasure(Measure):
         # the mean feels more, since that rounding also moves the law against the threshold.
         self.blur, self.slip = 32 * EPSILON, 0.0
 
+    @property
+    def line_blur(self) -> float:
+        """Like `blur`, for a factor other than the conditioning loss."""
+        return self.blur
+
     @abstractmethod
     def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
         """Return the mean of what `summation` adds up times the factors of Y, and its error."""
@@ -70,7 +75,7 @@ class _FourierMeasure(Measure):
         found = self._sum(summation, [factor for factor in factors if factor.form is None])
         assert found is not None
         value, error = map(float, found)
-        blur = self.blur * sum(factor.power for factor in factors)
+        blur = sum(f.power * (self.blur if f.form is None else self.line_blur) for f in factors)
         centred = any(self._is_centred(factor) for factor in factors)
         return Estimate(value, error + (blur + self.slip * centred) * abs(value), abs(value))
 
@@ -85,7 +90,7 @@ class _FourierMeasure(Measure):
 
         if found := self._sum(summation, ()):
             size = np.abs(found[0])
-            return Estimate(found[0], found[1] + self.blur * size, size)
+            return Estimate(found[0], found[1] + self.line_blur * size, size)
         return super().line_means(law)
 
     def line_products(self, law: Law, centres: Array) -> Estimate:
@@ -97,7 +102,8 @@ class _FourierMeasure(Measure):
             return None
 
         if found := self._sum(summation, ()):
-            return second_moments(found[0], found[1] + (self.blur + self.slip) * np.abs(found[0]))
+            blur = self.line_blur + self.slip
+            return second_moments(found[0], found[1] + blur * np.abs(found[0]))
         return super().line_products(law, centres)
 
 
@@ -147,6 +153,10 @@ class ContourMeasure(_FourierMeasure):
         self.shape, self.y, self.power = margin.shape, y, power
         self.path, self.reach = row.detail[:6], row.detail[6]
         self._nodes: dict[tuple[float, ...], tuple[Array, Array]] = {}
+
+    @property
+    def line_blur(self) -> float:
+        return self.blur + self.transform.line_blur(self.path[0])
 
     def _is_centred(self, factor: Factor) -> bool:
         if factor.form is not None:

@@ -56,6 +56,10 @@ class Transform(ABC):
         """Return the log-density at a point where it cannot be integrated, and None elsewhere."""
         return None
 
+    def line_blur(self, x: float) -> float:
+        """Return how far rounded parameters can move a line's mean under the tilt x, relatively."""
+        return 0.0
+
     def line_means(self, law: Law, z: Array, weights: Array) -> tuple[Array, Array] | None:
         """Return ``Re weights @ (tilted means)`` and their typical size, if there is a fast way."""
         return None

@@ -30,6 +30,7 @@ class Spectrum:
     check: Array
     blur: Array  # the relative uncertainty of each eigenvalue
     delta_blur: Array  # the absolute uncertainty of each δ
+    entry_blur: float  # the relative uncertainty of the scale's entries
 
     def parameters(self) -> Array:
         """Return the rows that the kernels read: λ, β, δ, the check and the two blurs."""
@@ -48,6 +49,21 @@ class Spectrum:
     def shrinkage(self, z: Array) -> Array:
         """Return r, of shape (nodes, terms, columns)."""
         return np.asarray(1 / (1 - 2 * z[:, None, None] * self.eigenvalues))
+
+    def line_blur(self, x: float) -> float:
+        """Return the largest relative uncertainty of a line's scale, tilted by a real x.
+
+        A tilt that pins a loss leaves, of a line that is highly correlated with it, only a small
+        difference of entries. With ``A = G diag(r) G⁻¹``, an error E in the scale becomes A E A'.
+        """
+        lengths = np.linalg.norm(self.basis[0], axis=1)
+        unit = self.basis[0][lengths > 0] / lengths[lengths > 0, None]
+        r = 1 / np.maximum(1 - 2 * x * self.eigenvalues[0], 1)
+        left = unit**2 @ r
+        if (left > 0.1).all():
+            return 0.0
+        reach = np.abs((unit * r) @ np.linalg.pinv(unit)).sum(axis=1)
+        return self.entry_blur * float((reach[left > 0] ** 2 / left[left > 0]).max(initial=0))
 
     def tilted(
         self, z: Array, rows: Array, copies: int = 1
@@ -87,6 +103,8 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
     if rank:
         for k in np.flatnonzero(sizes[:, -rank] < SMALL**2 * sizes[:, -1]):
             _refine(rotation[k], factor[k], theta, np.abs(eigenvalues[k]))
+    # An error in a column's length would move λ and δ the same way, and so move the mean.
+    rotation /= np.linalg.norm(rotation, axis=1, keepdims=True)
     basis = factor @ rotation
     if rank and (sizes[:, -rank] < 0.1 * sizes[:, -1]).any():
         rotation += rotation @ _correction(transposed(basis) @ applied(basis))
@@ -104,7 +122,14 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
     deltas = (centre**2).sum(axis=2)  # a turn of the basis trades each against the others
     delta_blur += terms.blur * np.sqrt(deltas * deltas.sum(axis=1, keepdims=True))
     return Spectrum(
-        terms.beta, eigenvalues, basis, centre, terms.check, blur + terms.blur, delta_blur
+        terms.beta,
+        eigenvalues,
+        basis,
+        centre,
+        terms.check,
+        blur + terms.blur,
+        delta_blur,
+        terms.blur,
     )
 
 

@@ -96,6 +96,9 @@ class WishartTransform(Transform):
             return math.inf if power < 1 and not checks.any() else -math.inf
         return -float(betas @ np.log(2 * np.abs(eigenvalues)) + deltas.sum()) / 2
 
+    def line_blur(self, x: float) -> float:
+        return max((each.line_blur(x) for each in self._spectra(self.dates)[:1]), default=0.0)
+
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         forms = [factor.form for factor in factors if factor.form is not None]
         grid = lattice(tuple(factor.power for factor in factors))
