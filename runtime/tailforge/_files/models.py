@@ -191,12 +191,12 @@ def _described_part(key: str, part: Any) -> dict[str, Any]:
     if key == "mixing":
         import scipy.stats
 
-        family: Any = part.dist
-        if type(getattr(scipy.stats, str(family.name), None)) is type(family):
+        family = str(part.dist.name)
+        if type(getattr(scipy.stats, family, None)) is type(part.dist):
             keywords = {name: float(value) for name, value in part.kwds.items()}
             return {
                 "type": "scipy",
-                "name": family.name,
+                "name": family,
                 "arguments": [*map(float, part.args)],
                 "keywords": keywords,
             }
