@@ -56,9 +56,11 @@ class Spectrum:
         A tilt that pins a loss leaves, of a line that is highly correlated with it, only a small
         difference of entries. With ``A = G diag(r) G⁻¹``, an error E in the scale becomes A E A'.
         """
+        r = 1 / np.maximum(1 - 2 * x * self.eigenvalues[0], 1)
+        if (r > 0.1).all():
+            return 0.0
         lengths = np.linalg.norm(self.basis[0], axis=1)
         unit = self.basis[0][lengths > 0] / lengths[lengths > 0, None]
-        r = 1 / np.maximum(1 - 2 * x * self.eigenvalues[0], 1)
         left = unit**2 @ r
         if (left > 0.1).all():
             return 0.0
