@@ -70,6 +70,8 @@ ONCE_FAILED = {
     "a nearly constant loss's variance": ("wishart", 2263),
     "an eigenvector that is not quite of unit length": ("wishart", 18797),
     "a line that the loss nearly determines": ("wishart", 58025),
+    "long and short means that nearly cancel": ("wishart", 23905),
+    "a tail that the small eigenvalue of a nearly singular θ governs": ("wishart", 89193),
     "a score that cancels across a sharp step": ("gh", 2),
     "the other tail's contour fails": ("gh", 3841),
     "a sharp step under a Student generator": ("elliptical", 180),

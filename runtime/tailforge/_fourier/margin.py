@@ -84,7 +84,8 @@ class FourierMargin(ContinuousMargin):
 
         The `error` of the probability there includes that, so it is a bound too.
         """
-        return min(error, self.transform.blur * (1 + abs(y) / self.spread))
+        stretch = self.transform.blur * (1 + abs(y) / self.spread)
+        return min(error, max(stretch, self.transform.mean_error / self.spread))
 
     def _singular_density(self, y: float) -> float | None:
         return self.transform.singular_density(y)

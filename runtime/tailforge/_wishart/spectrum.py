@@ -117,12 +117,16 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
     np.put_along_axis(eigenvalues, null, 0.0, axis=1)
 
     # Rounding moves entry (i, j) of a matrix by a part of the geometric mean of i and j.
-    duals = (image / np.where(eigenvalues == 0, np.inf, eigenvalues)[:, None]) ** 2
+    divisors = np.where(eigenvalues == 0, np.inf, np.abs(eigenvalues))
+    duals = (image / divisors[:, None]) ** 2
     diagonals = np.stack([(factor**2).sum(axis=2), terms.origin], axis=1)
     blur, delta_blur = terms.blur * (diagonals @ duals).transpose(1, 0, 2)
     centre = transposed(rotation) @ terms.centre
     deltas = (centre**2).sum(axis=2)  # a turn of the basis trades each against the others
     delta_blur += terms.blur * np.sqrt(deltas * deltas.sum(axis=1, keepdims=True))
+    if not is_diagonal:  # where θ is nearly singular, a Rayleigh quotient cancels
+        lost = EPSILON * (np.abs(basis) * (np.abs(theta) @ np.abs(basis))).sum(axis=1) / divisors
+        blur, delta_blur = blur + lost, delta_blur + lost * deltas
     return Spectrum(
         terms.beta,
         eigenvalues,
