@@ -73,6 +73,8 @@ ONCE_FAILED = {
     "long and short means that nearly cancel": ("wishart", 23905),
     "a tail that the small eigenvalue of a nearly singular θ governs": ("wishart", 89193),
     "a score that cancels across a sharp step": ("gh", 2),
+    "a normal excess just short of the downward recursion": ("gh", 3959),
+    "a tail mean far above every tilted mean": ("gh", 16970),
     "the other tail's contour fails": ("gh", 3841),
     "a sharp step under a Student generator": ("elliptical", 180),
 }

@@ -35,6 +35,7 @@ class Rule(NamedTuple):
     z: Array
     weights: Array  # fine; twice the step; cut short
     noise: Array  # a bound on the error of each fine weight
+    mass_noise: float = 0.0  # the relative error of the sum that the weights were divided by
 
 
 # From a rule to the sum under each row of weights, its rounding, and the size that it is held to.
@@ -169,9 +170,10 @@ class ContourMeasure(_FourierMeasure):
         reach = self.reach if window < math.inf else self.reach + 3 * step
         best = None
         for _ in range(MOST_REFINEMENTS):
-            if (found := summation(self._rule(step, window, reach, own))) is None:
+            if (found := summation(rule := self._rule(step, window, reach, own))) is None:
                 return None
             (fine, coarse, short), noise, size = found
+            noise = np.maximum(noise, rule.mass_noise * np.abs(fine))
             stepping, cutting = np.abs(fine - coarse), 8 * np.abs(fine - short)
             error = np.nan_to_num(stepping + cutting + noise, nan=np.inf)
             if best is None or np.sum(error) < np.sum(best[1]):
@@ -203,18 +205,22 @@ class ContourMeasure(_FourierMeasure):
         rules[1, 1::2] = 0
         if window == math.inf:
             rules[2, -max(2, len(zeta) // 20) :] = 0
-        mass = (rules @ (smooth * zeta ** min(self.power, 0))).imag
+        plain = zeta ** min(self.power, 0)
+        mass = (rules @ (smooth * plain)).imag
         factor, size = self._kernel(zeta, own)
         base = -1j * rules * factor / mass[:, None]
-        noise = taper * (noise + 2 * EPSILON * np.abs(smooth)) * size / abs(mass[0])
+        noise = taper * (noise + 2 * EPSILON * np.abs(smooth)) / abs(mass[0])
+        noise, in_mass = noise * size, noise * np.abs(plain)
         if window < math.inf:
-            noise *= contour.averaging(noise @ noise, noise.sum())
+            for each in noise, in_mass:
+                each *= contour.averaging(each @ each, each.sum())
         if transform.log_atom == -math.inf:
-            return Rule(x * zeta, base * smooth, noise)
+            return Rule(x * zeta, base * smooth, noise, in_mass.sum())
         # The MGF includes the atom, so one more node, at infinity, takes that out again.
         weights = np.column_stack([base * (smooth + atom), -base @ atom])
         noise += 2 * EPSILON * np.abs(base[0] * atom)
-        return Rule(np.append(x * zeta, transform.atom_path[-1]), weights, np.append(noise, 0.0))
+        z = np.append(x * zeta, transform.atom_path[-1])
+        return Rule(z, weights, np.append(noise, 0.0), in_mass.sum())
 
     def _kernel(self, zeta: Array, own: Sequence[Factor]) -> tuple[Array, Array]:
         """Return the power of ζ times the transform of the factors of Y, and a bound on that."""

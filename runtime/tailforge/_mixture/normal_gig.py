@@ -133,15 +133,17 @@ def _row(law: Array, y: float, log_scale: float, sums: Array, gaps: Array) -> tu
     score = -total[SLOPE] / f if gaps[SLOPE] < 0.01 * abs(total[SLOPE]) else math.nan
     steepness = abs(y * score) if score == score else abs(y) * f / p + 1
     noise = EPSILON * (8 + 3 * abs(log_scale))
-    p_error = gaps[PROBABILITY] / p + noise
+    p_error, log_p = gaps[PROBABILITY] / p + noise, log_scale + np.log(p)
+    # Below κ = 6 the normal excess is a difference, which costs κ⁴ roundings; κ² ≲ −2 log p.
+    cancelled = EPSILON * min(-2 * log_p, 36.0) ** 2 / 2
     return (
-        min(log_scale + np.log(p), 0.0) if log_scale == log_scale else math.nan,
+        min(log_p, 0.0) if log_scale == log_scale else math.nan,
         log_scale + np.log(f / unit),
         score / unit,
         total[EXCESS] / p * unit if law[6] else math.inf,
         p_error + 2 * EPSILON * abs(y) * f / p,
         gaps[DENSITY] / f + noise + 2 * EPSILON * steepness,
-        gaps[EXCESS] / total[EXCESS] + p_error if law[6] else 0.0,
+        gaps[EXCESS] / total[EXCESS] + p_error + cancelled if law[6] else 0.0,
         total[MIXING] / p * law[5] if law[7] else math.inf,
         gaps[MIXING] / total[MIXING] + p_error,
     )
