@@ -1,4 +1,4 @@
-# seal: 7e5f3dc53899bc90
+# seal: 19748ef5b08a980e
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "21d2f708f796e163"
+STAMP = "dc29b9503f32621c"

@@ -1,4 +1,4 @@
-# seal: 160ad7de026d148c
+# seal: 2537880171841711
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 411b92ed71186c2c
+# seal: a0aad275d4821fdc
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: 96dd14dff17862f9
+# seal: 627f295f76df38f9
 # Generated from cgf_order.py.jinja by `tailforge generate`. Do not edit.
 """Elementary functions of a series in ν, to total order 4: the parts of a user's cgf.
 

@@ -1,4 +1,4 @@
-# seal: 69ab4973c612f213
+# seal: 5c92258db8d280cd
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 

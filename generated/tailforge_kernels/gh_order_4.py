@@ -1,4 +1,4 @@
-# seal: cdce6c152a5d6b5f
+# seal: cf46b92b8aa02a21
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

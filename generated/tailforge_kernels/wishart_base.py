@@ -1,4 +1,4 @@
-# seal: 4c9ed8b01e2bdeaf
+# seal: 9d428ce68aff6eff
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 
@@ -34,7 +34,7 @@ def _log_remainder(v: complex) -> complex:
 def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Array) -> None:
     """Write ``log M(z) − zy`` and a bound on its error."""
     z = complex(real, imaginary)
-    total, check, drift, size = 0j, 0j, -y, 0.0
+    total, check, drift, size = 0j, 0j, 0.0, 0.0
     for at in range(1, 6 * int(parameters[0]), 6):
         eigenvalue, beta, delta = parameters[at], parameters[at + 1], parameters[at + 2]
         v = 2 * eigenvalue * z
@@ -55,6 +55,7 @@ def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Ar
             total += term
             size += norm(term) + norm(v * r) * (beta + delta * norm(r)) / 4
         check += parameters[at + 3] * term
+    drift -= y  # last, so that thousands of small means are not each rounded against it
     total += drift * z
     out[0], out[1] = total.real, total.imag
     out[2] = EPSILON * (size + norm(drift * z)) + norm(check)

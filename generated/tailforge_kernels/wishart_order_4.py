@@ -1,4 +1,4 @@
-# seal: 530f0c05720ea0aa
+# seal: 639007a267527833
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._core.form import Form
 from .._core.measure import Factor
 from .._errors import InputError
-from .._fourier import contour
+from .._fourier import integrand
 from .._fourier.transform import Transform, moment_from_cumulants
 from .._kernels import store
 from .._kernels.lattice import Lattice, lattice
@@ -32,7 +32,7 @@ CHUNK = 2**21  # complex numbers, over all steps, that one evaluation may hold
 def _call(law: CustomLaw, name: str, weights: Array, z: Array) -> Array:
     parameters = np.append(weights, law._constants[len(law) :])
     address = getattr(law._kernels, name).address
-    return contour.along(address, parameters, law._kernels.ROOM, np.asarray(z, dtype=complex))
+    return integrand.along(address, parameters, law._kernels.ROOM, np.asarray(z, dtype=complex))
 
 
 def moments_at_zero(law: CustomLaw, weights: Array) -> tuple[float, float, float, float]:

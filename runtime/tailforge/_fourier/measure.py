@@ -18,7 +18,7 @@ from .._core.continuous import Row
 from .._core.measure import Estimate, Factor, Measure, second_moments
 from .._errors import AccuracyError
 from .._types import EPSILON, Array
-from . import contour
+from . import integrand, trapezoid
 from .transform import Transform
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ class ContourMeasure(_FourierMeasure):
             if best is None or np.sum(error) < np.sum(best[1]):
                 best = fine, error
             goal = np.maximum(self.rtol / (30 if np.ndim(size) == 0 else 3) * size, 2 * noise)
-            if np.any(stepping > goal) and reach / step < contour.MOST_NODES:
+            if np.any(stepping > goal) and reach / step < trapezoid.MOST_NODES:
                 step /= 2
             elif np.any(cutting > goal) and reach < 400:
                 window, reach = (
@@ -197,7 +197,7 @@ class ContourMeasure(_FourierMeasure):
             path, count = (x, peak, width, bend, step, window), int(reach / step) + 1
             exponent = transform.kernels.exponent.address
             arguments = exponent, transform.parameters, self.shape, self.y, path, count
-            self._nodes[key] = contour.nodes(*arguments)
+            self._nodes[key] = integrand.nodes(*arguments)
         (zeta, smooth, atom), (noise, taper, short) = self._nodes[key]
 
         rules = np.array([taper, taper, short])
@@ -213,7 +213,7 @@ class ContourMeasure(_FourierMeasure):
         noise, in_mass = noise * size, noise * np.abs(plain)
         if window < math.inf:
             for each in noise, in_mass:
-                each *= contour.averaging(each @ each, each.sum())
+                each *= trapezoid.averaging(each @ each, each.sum())
         if transform.log_atom == -math.inf:
             return Rule(x * zeta, base * smooth, noise, in_mass.sum())
         # The MGF includes the atom, so one more node, at infinity, takes that out again.

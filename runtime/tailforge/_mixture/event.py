@@ -39,9 +39,19 @@ class Event:
         # Where gamma W passes y, the probability steps between 0 and 1. Measure log W from the
         # narrower of that step and the bulk, so that both are resolved in floating point.
         self.step_width = min(self.sigma / root, 1.0) if crosses else math.inf
-        self.on_step = self.step_width < self.mixing._width and self.mixing._atoms() is None
+        narrow = self.step_width < self.mixing._width and self.mixing._atoms() is None
+        self.on_step = narrow and not self._bulk_dominates()
         self.reference = y / loss.gamma if self.on_step else self.mixing._typical
         self.shift = math.log(self.reference / self.mixing._typical)
+
+    @np.errstate(all="ignore")
+    def _bulk_dominates(self) -> bool:
+        """Tell whether Y reaches y through a heavy generator, long before W reaches the step."""
+        gamma, typical = self.loss.gamma, self.mixing._typical
+        kappa = np.abs([self.y - gamma * typical]) / self.sigma / math.sqrt(typical)
+        step = np.log([abs(self.y)]) - np.log(abs(gamma) * typical)
+        through_generator = self.generator._log_density(kappa) + np.log1p(kappa)
+        return bool((through_generator > self.mixing._log_density(step) + 50)[0])
 
     def integrate(
         self,
