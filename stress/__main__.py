@@ -15,14 +15,15 @@ def main() -> bool:
     """Run the sweep, and tell whether every target is met."""
     parser = argparse.ArgumentParser(prog="python -m stress")
     parser.add_argument("--family", choices=list(FAMILIES), action="append")
-    parser.add_argument("--count", type=int, default=100_000, help="laws in each family")
+    parser.add_argument("--count", type=int, help="laws in each family, if not the full number")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    seeds, passed = range(arguments.first_seed, arguments.first_seed + arguments.count), True
+    first, passed = arguments.first_seed, True
     print(f"| Family | Laws | {' | '.join(map(str.capitalize, OUTCOMES))} | Largest error |")
     print("|---" * (len(OUTCOMES) + 3) + "|", flush=True)
     for family in arguments.family or FAMILIES:
+        seeds = range(first, first + (arguments.count or FAMILIES[family].laws))
         counts, largest = Counter[str](), 0.0
         with ProcessPoolExecutor(arguments.workers) as pool:
             verdicts = pool.map(partial(verdict, family), seeds, chunksize=50)
@@ -33,11 +34,8 @@ def main() -> bool:
                     tqdm.write(f"{family} seed {seed}: {found.outcome} {found.detail}", sys.stderr)
         cells = " | ".join(f"{counts[outcome]:,}" for outcome in OUTCOMES)
         print(f"| {family} | {len(seeds):,} | {cells} | {largest:.0e} |", flush=True)
-        passed &= (
-            not counts["wrong"]
-            and not counts["uncovered"]
-            and counts["refused"] < len(seeds) / 1000
-        )
+        passed &= not counts["wrong"] and not counts["uncovered"]
+        passed &= counts["refused"] < len(seeds) / 1000 or not FAMILIES[family].built_in
     return passed
 
 

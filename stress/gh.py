@@ -60,26 +60,26 @@ def draw(rng: np.random.Generator) -> Trial:
     def truth(y: float) -> dict[str, Truth] | None:
         for other, method in (law, "fourier"), (twin, "mixture"):
             try:
-                return _truths(
+                return truths(
                     other, other.total(weights).tail(threshold=y, side=side, method=method), y
                 )
             except (tf.AccuracyError, tf.InputError):
                 continue
         return None
 
-    return Trial(law.total(weights), side, share, truth)
+    return Trial(law.total(weights), side, share, truth, law[0])
 
 
-def _truths(law: tf.Law, tail: tf.Tail, y: float) -> dict[str, Truth]:
+def truths(law: tf.Law, tail: tf.Tail, y: float) -> dict[str, Truth]:
+    """Return what one route finds, as the truth for another."""
     log_p = math.log(tail.probability)
     mean, error = tail.mean(return_error=True)
-    truths = {
+    found = {
         "log_probability": Truth(log_p, tail._cut.error + 2e-16 * abs(log_p), 1.0),
         "mean": Truth(mean, error, abs(mean) + abs(mean - y)),
     }
     variance, error = tail.variance(return_error=True)
-    truths["variance"] = Truth(variance, error, variance)
+    found["variance"] = Truth(variance, error, variance)
     if math.isfinite(variance):
-        found = tail._expected(law[0])
-        truths["first line"] = Truth(*found)
-    return truths
+        found["line"] = Truth(*tail._expected(law[0]))
+    return found

@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from . import elliptical, gh, wishart
+from . import cgf, elliptical, gh, process, wishart
 from .trial import Trial, Verdict, judge
 
-FAMILIES: dict[str, Callable[[np.random.Generator], Trial]] = {
-    "wishart": wishart.draw,
-    "gh": gh.draw,
-    "elliptical": elliptical.draw,
+
+class Family(NamedTuple):
+    """How to draw a trial, and how many the full sweep draws."""
+
+    draw: Callable[[np.random.Generator], Trial]
+    laws: int = 100_000
+    built_in: bool = True  # the limit on refusals holds for these
+
+
+FAMILIES = {
+    "wishart": Family(wishart.draw),
+    "gh": Family(gh.draw),
+    "elliptical": Family(elliptical.draw),
+    "process": Family(process.draw, laws=10_000),
+    "cgf": Family(cgf.draw, laws=20_000, built_in=False),
 }
 OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked")
 
 
 def trial(family: str, seed: int) -> Trial:
     """Return the trial with this seed."""
-    return FAMILIES[family](np.random.default_rng(seed))
+    return FAMILIES[family].draw(np.random.default_rng(seed))
 
 
 def verdict(family: str, seed: int) -> Verdict:

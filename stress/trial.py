@@ -28,6 +28,7 @@ class Trial(NamedTuple):
     side: str
     share: float
     truth: Callable[[float], dict[str, Truth] | None]
+    line: tf.Loss | None = None  # whose mean in the tail is the truth called "line"
 
 
 class Verdict(NamedTuple):
@@ -54,17 +55,17 @@ def random_tail(rng: np.random.Generator, deepest: float = 300) -> tuple[str, fl
     return side, float(shares[rng.integers(3)])
 
 
-def _observed(tail: tf.Tail, name: str) -> tuple[float, float]:
+def _observed(tail: tf.Tail, name: str, line: Any) -> tuple[float, float]:
     if name == "log_probability":
         return math.log(tail.probability), tail._cut.error + 2e-16 * abs(tail.log_probability)
-    if name == "first line":
-        return tail.expect(tail._loss._law[0], return_error=True)
+    if name == "line":
+        return tail.expect(line, return_error=True)
     return getattr(tail, name)(return_error=True)
 
 
 def judge(trial: Trial) -> Verdict:
     """Find the quantile, then compare everything in the tail beyond it with the truth."""
-    loss, side, share, truth = trial
+    loss, side, share, truth, line = trial
     doing = "quantile"
     try:
         y = loss.isf(share) if side == "upper" else loss.ppf(share)
@@ -72,7 +73,7 @@ def judge(trial: Trial) -> Verdict:
             return Verdict("unchecked")
         tail, worst = loss.tail(threshold=y, side=side), Verdict("right")
         for doing, exact in expected.items():
-            verdict = _compare(doing, *_observed(tail, doing), exact)
+            verdict = _compare(doing, *_observed(tail, doing, line), exact)
             if verdict.outcome == "wrong":
                 return verdict
             kept = verdict if verdict.outcome == "uncovered" else worst

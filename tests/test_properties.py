@@ -9,7 +9,8 @@ import tailforge as tf
 from cases import close
 from stress import sweep
 
-trials = st.builds(sweep.trial, st.sampled_from(list(sweep.FAMILIES)), st.integers(0, 2**32))
+families = st.sampled_from(["wishart", "gh", "elliptical"])
+trials = st.builds(sweep.trial, families, st.integers(0, 2**32))
 levels = st.floats(0.01, 0.9999)
 checked = settings(
     max_examples=120,
@@ -55,11 +56,14 @@ def test_contributions_add_up_and_covariances_are_semidefinite(trial, level):
     assert np.linalg.eigvalsh(covariance)[0] >= -1e-9 * covariance.trace()
 
 
-@pytest.mark.parametrize("family", sweep.FAMILIES)
-def test_a_short_sweep(family):
-    verdicts = [sweep.verdict(family, seed) for seed in range(150)]
-    assert [verdict for verdict in verdicts if verdict.outcome not in ("right", "unchecked")] == []
-    assert sum(verdict.outcome == "right" for verdict in verdicts) > 145
+@pytest.mark.parametrize("name", sweep.FAMILIES)
+def test_a_short_sweep(name):
+    family = sweep.FAMILIES[name]
+    verdicts = [sweep.verdict(name, seed) for seed in range(150 if family.laws >= 100_000 else 50)]
+    allowed = {"right", "unchecked"} if family.built_in else {"right", "refused"}
+    assert [verdict for verdict in verdicts if verdict.outcome not in allowed] == []
+    right = sum(verdict.outcome == "right" for verdict in verdicts) / len(verdicts)
+    assert right > (0.97 if family.built_in else 0.9)
 
 
 ONCE_FAILED = {
@@ -77,6 +81,10 @@ ONCE_FAILED = {
     "a tail mean far above every tilted mean": ("gh", 16970),
     "the other tail's contour fails": ("gh", 3841),
     "a sharp step under a Student generator": ("elliptical", 180),
+    "nodes that jitter at a far step, under a heavy generator": ("elliptical", 5822),
+    "a threshold subtracted before small terms are added": ("process", 115),
+    "rounding that repeats up a vertical contour": ("cgf", 285),
+    "a reviving transform that both rules alias alike": ("cgf", 292),
 }
 
 
