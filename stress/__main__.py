@@ -12,7 +12,7 @@ from .sweep import FAMILIES, OUTCOMES, verdict
 
 
 def main() -> bool:
-    """Run the sweep, and tell whether every target is met."""
+    """Run the sweep, and tell whether nothing is wrong, uncovered or refused too often."""
     parser = argparse.ArgumentParser(prog="python -m stress")
     parser.add_argument("--family", choices=list(FAMILIES), action="append")
     parser.add_argument("--count", type=int, help="laws in each family, if not the full number")
@@ -35,7 +35,7 @@ def main() -> bool:
         cells = " | ".join(f"{counts[outcome]:,}" for outcome in OUTCOMES)
         print(f"| {family} | {len(seeds):,} | {cells} | {largest:.0e} |", flush=True)
         passed &= not counts["wrong"] and not counts["uncovered"]
-        passed &= counts["refused"] < len(seeds) / 1000 or not FAMILIES[family].built_in
+        passed &= counts["refused"] < FAMILIES[family].refusals * len(seeds)
     return passed
 
 

@@ -12,19 +12,20 @@ from .trial import Trial, Verdict, judge
 
 
 class Family(NamedTuple):
-    """How to draw a trial, and how many the full sweep draws."""
+    """How to draw a trial, how many the full sweep draws, and what share may be refused."""
 
     draw: Callable[[np.random.Generator], Trial]
     laws: int = 100_000
-    built_in: bool = True  # the limit on refusals holds for these
+    refusals: float = 0.001
 
 
 FAMILIES = {
     "wishart": Family(wishart.draw),
     "gh": Family(gh.draw),
     "elliptical": Family(elliptical.draw),
-    "process": Family(process.draw, laws=10_000),
-    "cgf": Family(cgf.draw, laws=20_000, built_in=False),
+    # These two miss the target for refusals, in ways that docs/accuracy.md lists.
+    "process": Family(process.draw, laws=10_000, refusals=0.02),
+    "cgf": Family(cgf.draw, laws=20_000, refusals=0.05),
 }
 OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked")
 

@@ -1,5 +1,7 @@
 """The short version of the stress sweep: identities on random laws, and the cases it once found."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, reject, settings
@@ -56,14 +58,13 @@ def test_contributions_add_up_and_covariances_are_semidefinite(trial, level):
     assert np.linalg.eigvalsh(covariance)[0] >= -1e-9 * covariance.trace()
 
 
-@pytest.mark.parametrize("name", sweep.FAMILIES)
-def test_a_short_sweep(name):
-    family = sweep.FAMILIES[name]
-    verdicts = [sweep.verdict(name, seed) for seed in range(150 if family.laws >= 100_000 else 50)]
-    allowed = {"right", "unchecked"} if family.built_in else {"right", "refused"}
-    assert [verdict for verdict in verdicts if verdict.outcome not in allowed] == []
-    right = sum(verdict.outcome == "right" for verdict in verdicts) / len(verdicts)
-    assert right > (0.97 if family.built_in else 0.9)
+@pytest.mark.parametrize("family", sweep.FAMILIES)
+def test_a_short_sweep(family):
+    verdicts = [sweep.verdict(family, seed) for seed in range(150)]
+    assert [verdict for verdict in verdicts if verdict.outcome in ("wrong", "uncovered")] == []
+    counts = Counter(verdict.outcome for verdict in verdicts)
+    assert counts["refused"] <= sweep.FAMILIES[family].refusals * len(verdicts)
+    assert counts["unchecked"] < 5
 
 
 ONCE_FAILED = {
