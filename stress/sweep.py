@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import cgf, elliptical, gh, process, wishart
+from . import cgf, elliptical, gh, process, regimes, wishart
 from .trial import Trial, Verdict, judge
 
 
@@ -23,9 +23,10 @@ FAMILIES = {
     "wishart": Family(wishart.draw),
     "gh": Family(gh.draw),
     "elliptical": Family(elliptical.draw),
-    # These two miss the target for refusals, in ways that docs/accuracy.md lists.
+    # These miss the target for refusals, in ways that docs/accuracy.md lists.
     "process": Family(process.draw, laws=10_000, refusals=0.02),
     "cgf": Family(cgf.draw, laws=20_000, refusals=0.05),
+    "regimes": Family(regimes.draw, laws=5_000, refusals=0.05),
 }
 OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked")
 

@@ -104,6 +104,34 @@ def test_a_jump_diffusion_with_sharp_jumps():
     assert tf.from_cgf(cgf, t)[0].sf(5.51) == close(exact)
 
 
+def test_normal_regimes_whose_mgf_overflows_as_written():
+    s = sp.Symbol("s")
+    calm, crisis = (s**2 + t**2) / 2, 3 * s + t + 2 * (s + t) ** 2
+    law = tf.from_cgf(sp.log((1 - a) * sp.exp(calm) + a * sp.exp(crisis)), [s, t], {a: 0.1})
+    regimes = (0.9, stats.norm(0, 2**0.5), 0), (0.1, stats.norm(4, 4), 1)
+    for y in -3.0, 2.0, 60.0:
+        # In either regime, the first line is half the total, plus a constant and noise.
+        p = sum(share * total.sf(y) for share, total, _ in regimes)
+        first = sum(
+            share * ((total.mean() / 2 + lead) * total.sf(y) + total.var() / 2 * total.pdf(y))
+            for share, total, lead in regimes
+        )
+        tail = law.total().tail(threshold=y)
+        assert [tail.probability, tail.contributions()[0]] == close([p, first / p])
+
+
+def test_a_normal_loss_that_may_not_happen():
+    loss = tf.from_cgf(sp.log(0.2 + 0.8 * sp.exp(3 * t + t**2 / 2)), t).total()
+    y = np.array([-1.0, 0.0, 2.0, 20.0])
+    assert loss.sf(y) == close(0.8 * stats.norm.sf(y - 3) + 0.2 * (y < 0))
+    assert loss.value_at_risk(0.1) == 0
+
+
+def test_the_logarithm_of_a_cosh():
+    loss, y = tf.from_cgf(sp.log(sp.cosh(2 * t)) + t**2 / 2, t).total(), np.array([0.5, 3, 30])
+    assert loss.sf(y) == close((stats.norm.sf(y - 2) + stats.norm.sf(y + 2)) / 2)
+
+
 def test_one_line_can_be_sampled():
     samples = gamma_law(3.0).sample(20_000, rng=0)
     assert samples.shape == (20_000, 1)
@@ -144,6 +172,7 @@ def test_a_users_text_never_reaches_source_or_latex(tmp_path):
         (lambda: tf.from_cgf(t**2, t, {}, [t > 1]), "around 0"),
         (lambda: tf.from_cgf(t**2, t, {}, ["t < 1"]), "inequalities"),
         (lambda: tf.from_cgf(GAMMA_CGF, t, {a: 1, b: 2})[0].sf(1), "domain admits"),
+        (lambda: tf.from_cgf(sp.log((1 + sp.exp(t**2)) ** 2 / 4), t)[0].sf(1), "overflows"),
         (lambda: tf.from_cgf(a * (sp.exp(t) - 1), t, {a: 2})[0].sf(1), "lattice"),
         (lambda: tf.from_cgf(a * (sp.exp(t) - 1), t, {a: 5000})[0].sf(5100), "lattice"),
     ],

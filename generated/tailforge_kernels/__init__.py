@@ -1,4 +1,4 @@
-# seal: 19748ef5b08a980e
+# seal: ac126ba605f9e99f
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "dc29b9503f32621c"
+STAMP = "f5c67600e890b0be"

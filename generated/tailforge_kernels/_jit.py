@@ -1,4 +1,4 @@
-# seal: 2537880171841711
+# seal: ee5f2eea3a4e3a37
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: a0aad275d4821fdc
+# seal: 4e257b98ae6f0693
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

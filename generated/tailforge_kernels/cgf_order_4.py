@@ -1,4 +1,4 @@
-# seal: 627f295f76df38f9
+# seal: 24d55ab0caa48d8a
 # Generated from cgf_order.py.jinja by `tailforge generate`. Do not edit.
 """Elementary functions of a series in ν, to total order 4: the parts of a user's cgf.
 

@@ -1,4 +1,4 @@
-# seal: 5c92258db8d280cd
+# seal: 82c12fa43520689a
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 

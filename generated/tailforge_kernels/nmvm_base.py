@@ -1,4 +1,4 @@
-# seal: a1f19e350f3d428f
+# seal: 2aba0373fed43eff
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 

@@ -1,4 +1,4 @@
-# seal: e154a6195eed1956
+# seal: f8ddd6b16fa76a9e
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 9d428ce68aff6eff
+# seal: e1f69bc8be4ae91c
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -9,21 +9,15 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from ..maths import elementary
-from . import modules
+from . import modules, rewrite
 from .printer import code
 
 MOST_STEPS = 2000
-_SPELLED_OUT = {
-    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
-    sp.tanh: lambda u: sp.sinh(u) / sp.cosh(u),
-    sp.sec: lambda u: 1 / sp.cos(u),
-    sp.sech: lambda u: 1 / sp.cosh(u),
-}
 
 
 class CannotEmit(ValueError):
@@ -35,7 +29,7 @@ class Step:
     """One assignment ``u<number> = …``, in each form that the template needs."""
 
     number: int
-    kind: str  # "variable", "sum", "product", or the name of an elementary function
+    kind: str  # "variable", "sum", "product", "peak", or the name of an elementary function
     operands: tuple[int, ...]
     value: str
     error: str  # what the operands' errors and this step's rounding leave in the value
@@ -43,6 +37,7 @@ class Step:
     second: str
     slots: tuple[int, ...] = ()  # of its constants
     tracked: bool = False  # whether its logarithm must follow the path
+    branch_matters: bool = True  # whether losing that path makes the value worthless
 
 
 class Program:
@@ -53,13 +48,15 @@ class Program:
         self.constants: list[sp.Expr] = [sp.S.Zero] * len(variables)
         self.steps: list[Step] = []
         self._known: dict[sp.Expr, int] = {}
-        for function, replacement in _SPELLED_OUT.items():
-            cgf = cgf.replace(function, replacement)
+        cgf = rewrite.rewritten(cgf, variables)
         terms = sp.Add.make_args(cgf)
         linear = sp.Add(*(term for term in terms if self._is_linear(term)))
         self.drift = [linear.diff(variable) for variable in variables]
         rest = [term for term in terms if not self._is_linear(term)]
         self._sum([*rest, linear.subs(dict.fromkeys(variables, 0))])
+        for number in map(self._known.get, rewrite.any_branch(cgf)):
+            if number is not None:
+                self.steps[number] = replace(self.steps[number], branch_matters=False)
 
     def _is_linear(self, term: sp.Expr) -> bool:
         polynomial = term.is_polynomial(*self._variables)
@@ -96,9 +93,13 @@ class Program:
             return self._product(self._step(expr.args[0]), self._step(sp.Mul(*expr.args[1:])))
         if expr.is_Pow:
             return self._power(*expr.args)
+        if isinstance(expr, rewrite.Peak):
+            operands = tuple(self._sum(sp.Add.make_args(power)) for power in expr.args)
+            largest = f"max([{', '.join(f'u{k}.real' for k in operands)}])"
+            return self._add("peak", operands, largest, "0.0", "0.0", "0.0")
         if type(expr) in {type(function) for function in elementary.FUNCTIONS.values()}:
             return self._function(type(expr).__name__, self._step(expr.args[0]))
-        known = ", ".join([*elementary.FUNCTIONS, *map(str, _SPELLED_OUT)])
+        known = ", ".join([*elementary.FUNCTIONS, *map(str, rewrite.SPELLED_OUT)])
         raise CannotEmit(
             f"cgf applies {type(expr).__name__} to a variable, which cannot be emitted; "
             f"the functions that can are {known}"

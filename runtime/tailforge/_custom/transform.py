@@ -93,8 +93,9 @@ class CustomTransform(Transform):
         if (wrong := matters & ~(rising & (second >= -slack))).any():
             point = (sign * self.weights * x[wrong.argmax()]).round(6).tolist()
             raise InputError(
-                f"cgf is not real and convex at {point}, which domain admits: give the "
-                "inequalities under which the MGF is finite"
+                f"cgf is not finite, real and convex at {point}, which domain admits: give the "
+                "inequalities under which the MGF is finite, or, if it is finite there, write cgf "
+                "so that no part of it overflows"
             )
         if edge < math.inf:
             return math.inf
@@ -108,6 +109,7 @@ class CustomTransform(Transform):
         """Far up the imaginary axis only an atom is left, and K tends to its log-probability."""
         path = 1j * np.append(HEIGHTS, FAR) / self.spread
         real, imaginary, _, _ = _call(self.law, "exponent", self.weights, path)
+        imaginary -= 2 * math.pi * np.round(imaginary / (2 * math.pi))
         last = int(np.flatnonzero(np.isfinite(real) & (np.abs(path) < 1e302))[-1])
         if last >= len(HEIGHTS) + 8:
             moved = np.ptp(real[last - 4 : last + 1]) + abs(imaginary[last])
