@@ -21,6 +21,7 @@ def solve(margin: ContinuousMargin, share: float, rtol: float) -> tuple[float, R
     target = math.log(share)
     low, high = margin.low, margin.high
     y, previous = _guess(margin, target), math.inf
+    doubts = {}  # for each end of the bracket, how far its own error could move the answer
     for attempt in range(PATIENCE + 70):
         row = margin.row(y, rtol)
         miss = row.log_probability - target
@@ -30,6 +31,8 @@ def solve(margin: ContinuousMargin, share: float, rtol: float) -> tuple[float, R
         low, high = (y, high) if miss > 0 else (low, y)
         if settled:
             return y, row, miss, (abs(miss) + row.error) * _inverse_hazard(row)
+        unsure = abs(miss) < max(row.error, 1)
+        doubts[miss > 0] = row.error * _inverse_hazard(row) if unsure else 0.0
         following = (
             _step(y, _pivot(margin, y, low, high), row, miss) if attempt < PATIENCE else math.nan
         )
@@ -40,8 +43,8 @@ def solve(margin: ContinuousMargin, share: float, rtol: float) -> tuple[float, R
         if not low < following < high:
             if math.isinf(high - low):
                 raise AccuracyError("the quantile lies beyond the range of floating point")
-            slack = row.error * _inverse_hazard(row) if abs(miss) < 1 else 0.0
-            return y, row, miss, max(high - low, slack) if abs(y) > sys.float_info.min else 0.0
+            gap = high - low if abs(y) > sys.float_info.min else 0.0
+            return y, row, miss, max(*doubts.values(), gap)
         y, previous = following, abs(miss)
     raise AccuracyError(f"the quantile at a tail probability of {share:g} did not converge")
 
