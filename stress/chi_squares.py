@@ -93,6 +93,8 @@ def _sum(beta: Any, values: Any, centre: Any, line: Any, y: Any, path: Any) -> A
             break
     else:
         return None
+    if np.abs(terms[1:][np.abs(np.diff(exponent.imag)) > 4]).sum() > 1e-16 * abs(terms[0]):
+        return None  # both steps could alias these alike
     first = r @ (beta * line**2) + (((r * line) @ centre) * (r * line)).sum(axis=1)
     rows = np.array([terms, terms / z, 2 * terms / z / z, terms * first]).imag
     fine, coarse = rows.sum(axis=1), 2 * rows[:, ::2].sum(axis=1)

@@ -120,6 +120,27 @@ def test_normal_regimes_whose_mgf_overflows_as_written():
         assert [tail.probability, tail.contributions()[0]] == close([p, first / p])
 
 
+@pytest.mark.parametrize("location", [1e2, 1e4])
+def test_a_mixture_far_from_zero_keeps_its_shape(location):
+    cgf = sp.log((sp.exp(a * t + t**2 / 2) + 2 * sp.exp((a + 1) * t + t**2)) / 3)
+    tail = tf.from_cgf(cgf, t, {a: location})[0].tail(threshold=location - 2)
+    regimes = stats.norm(0, 1), stats.norm(1, 2**0.5)
+
+    def moment(power, centre=0.0):
+        sums = [each.expect(lambda x: (x - centre) ** power, lb=-2) for each in regimes]
+        return np.dot([1, 2], sums) / np.dot([1, 2], [each.sf(-2) for each in regimes])
+
+    variance, fourth = (moment(power, moment(1)) for power in (2, 4))
+    assert [tail.variance(), tail.kurtosis()] == close([variance, fourth / variance**2])
+
+
+def test_cumulants_that_cancel_inside_a_cgf_are_refused():
+    # A standard normal law, but for a pair of large terms that sympy does not see to be equal.
+    law = tf.from_cgf(t**2 / 2 + a * t**4 * (sp.cos(t) ** 2 + sp.sin(t) ** 2 - 1), t, {a: 1e9})
+    with pytest.raises(tf.AccuracyError):
+        law[0].tail(threshold=-math.inf).expect(law[0] ** 6)
+
+
 def test_a_normal_loss_that_may_not_happen():
     loss = tf.from_cgf(sp.log(0.2 + 0.8 * sp.exp(3 * t + t**2 / 2)), t).total()
     y = np.array([-1.0, 0.0, 2.0, 20.0])

@@ -84,11 +84,19 @@ ONCE_FAILED = {
     "a sharp step under a Student generator": ("elliptical", 180),
     "nodes that jitter at a far step, under a heavy generator": ("elliptical", 5822),
     "a threshold subtracted before small terms are added": ("process", 115),
+    "rounding that builds up over thousands of terms": ("process", 6656),
+    "a second route that aliases at both of its steps": ("process", 9371),
     "rounding that repeats up a vertical contour": ("cgf", 285),
     "a reviving transform that both rules alias alike": ("cgf", 292),
+    "a revival that only the contour's own tilt shows": ("cgf", 12698),
+    "cumulants that cancel inside a cgf": ("regimes", 4968),
 }
 
 
 @pytest.mark.parametrize("case", ONCE_FAILED.values(), ids=ONCE_FAILED)
 def test_each_kind_of_failure_that_the_sweep_found(case):
     assert sweep.verdict(*case).outcome == "right"
+
+
+def test_failed_integrals_do_not_bracket_a_quantile():
+    assert sweep.verdict("cgf", 19495).outcome in ("right", "refused")

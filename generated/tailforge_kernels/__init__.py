@@ -1,4 +1,4 @@
-# seal: ac126ba605f9e99f
+# seal: d94c3b749a620211
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "f5c67600e890b0be"
+STAMP = "5e0479cdbf05a613"

@@ -1,4 +1,4 @@
-# seal: ee5f2eea3a4e3a37
+# seal: a55a91fab5df5c21
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 4e257b98ae6f0693
+# seal: de4f21f350c151bd
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: 82c12fa43520689a
+# seal: 84e6c42315fbc90b
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
 

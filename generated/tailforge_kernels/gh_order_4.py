@@ -1,4 +1,4 @@
-# seal: 5dd76e58c82f146d
+# seal: 90609b0fd2e6861c
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

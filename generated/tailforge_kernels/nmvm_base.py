@@ -1,4 +1,4 @@
-# seal: 2aba0373fed43eff
+# seal: 252e9ab808df0db4
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 

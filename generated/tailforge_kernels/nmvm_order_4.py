@@ -1,4 +1,4 @@
-# seal: f8ddd6b16fa76a9e
+# seal: 34b2ddc5c7c934bf
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: e1f69bc8be4ae91c
+# seal: f9b38c0f37d518a5
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 
@@ -10,6 +10,7 @@ uncertainty of δ.
 from __future__ import annotations
 
 import cmath
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +31,20 @@ def _log_remainder(v: complex) -> complex:
     return -s * (v + 2 * total)
 
 
+@helper
+def _add(total: Any, excess: Any, term: Any) -> tuple[Any, Any]:
+    """Add by Kahan's method, since a general ω has thousands of terms."""
+    corrected = term - excess
+    result = total + corrected
+    return result, (result - total) - corrected
+
+
 @Callback
 def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Array) -> None:
     """Write ``log M(z) − zy`` and a bound on its error."""
     z = complex(real, imaginary)
     total, check, drift, size = 0j, 0j, 0.0, 0.0
+    excess, drift_excess = 0j, 0.0
     for at in range(1, 6 * int(parameters[0]), 6):
         eigenvalue, beta, delta = parameters[at], parameters[at + 1], parameters[at + 2]
         v = 2 * eigenvalue * z
@@ -44,15 +54,15 @@ def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Ar
             remainder = _log_remainder(v)
             mean = (1/2)*beta + (1/2)*delta
             centred = -1/2*beta*remainder + (1/2)*delta*r*v*v
-            drift += 2 * eigenvalue * mean
-            total += centred
+            drift, drift_excess = _add(drift, drift_excess, 2 * eigenvalue * mean)
+            total, excess = _add(total, excess, centred)
             size += norm(centred)
             term = centred + mean * v
         else:
             # Sum logs per eigenvalue: the determinant's power jumps branch.
             logarithm = cmath.log(1 - v) if beta else 0j
             term = -1/2*beta*logarithm + (1/2)*delta*r*v
-            total += term
+            total, excess = _add(total, excess, term)
             size += norm(term) + norm(v * r) * (beta + delta * norm(r)) / 4
         check += parameters[at + 3] * term
     drift -= y  # last, so that thousands of small means are not each rounded against it

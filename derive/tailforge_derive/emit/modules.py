@@ -131,12 +131,12 @@ def _nmvm(order: int) -> dict[str, Any]:
 
 def _cgf(order: int) -> dict[str, Any]:
     cells = {
-        indexed("c", (k,)): sp.IndexedBase("c")[k, sp.Symbol("node")] for k in range(order + 1)
+        indexed("c", (k,)): sp.IndexedBase("c")[k, sp.Symbol("node")] for k in range(order + 2)
     }
     taylor = {
-        name: printer.scalar(elementary.taylor(name, order).equations, cells)
+        name: printer.scalar(elementary.taylor(name, order + 1).equations, cells)
         for name in elementary.FUNCTIONS
-    }
+    }  # the extra order bounds the error
     return {"taylor": taylor, "moments": _moments(order), **taylor}
 
 

@@ -134,10 +134,17 @@ def _word(product: sp.MatrixExpr) -> tuple[str, ...]:
     return (product.name,)
 
 
+def _factor(expr: sp.Expr) -> str:
+    return f"({code(expr)})" if expr.is_Add else code(expr)
+
+
 def _assignment(name: str, value: sp.Expr) -> str:
     line = f"{name} = {code(value)}"
-    if len(line) <= LINE_WIDTH or not value.is_Add:
+    if len(line) <= LINE_WIDTH or not (value.is_Add or value.is_Mul):
         return line
+    if value.is_Mul:
+        first, *others = (_factor(each) for each in value.as_ordered_factors())
+        return "\n    ".join([f"{name} = (", first, *(f"* {each}" for each in others)]) + "\n)"
     first, *others = map(code, value.as_ordered_terms())
     signed = [f"- {term[1:]}" if term.startswith("-") else f"+ {term}" for term in others]
     return "\n    ".join([f"{name} = (", first, *signed]) + "\n)"

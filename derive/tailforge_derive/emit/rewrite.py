@@ -15,7 +15,7 @@ SPELLED_OUT = {
 
 
 class Peak(sp.Function):
-    """The largest real part of its arguments. It cancels out, so it may count as a constant."""
+    """The argument of largest real part. It cancels out, so any value near that one will do."""
 
 
 def rewritten(cgf: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:

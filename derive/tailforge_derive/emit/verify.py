@@ -100,7 +100,7 @@ def _cgf(module: ModuleType, probe: _Probe) -> Comparisons:
     argument = probe.series(u, 0) + probe.series(1.0, 1)
     for name, function in elementary.FUNCTIONS.items():
         extra = (p,) if name == "power" else ()
-        found = getattr(module, name).py_func(argument, *extra, probe.pairs)
+        found, _ = getattr(module, name).py_func(argument, abs(argument), *extra, probe.pairs)
         for k in probe.orders:
             derivative = function.diff(elementary.u, k).subs({elementary.u: u, elementary.p: p})
             yield f"{name} {k}", found[k, 0], float(derivative) / math.factorial(k)

@@ -20,6 +20,7 @@ from .._fourier.transform import Transform, moment_from_cumulants
 from .._kernels import store
 from .._kernels.lattice import Lattice, lattice
 from .._types import EPSILON, Array
+from .series import Arithmetic, Series
 
 if TYPE_CHECKING:
     from .law import CustomLaw
@@ -64,12 +65,14 @@ class CustomTransform(Transform):
             self.log_atom, self.atom_path = 0.0, np.zeros(1, complex)
             return
         self.spread = math.sqrt(variance)
+        rising = 1j * np.linspace(0, 1, 32) / self.spread  # what blurs K there blurs its slope
+        self.mean_error = self.spread * float(_call(law, "exponent", self.weights, rising)[2, -1])
         self.edge = law._domain.edge(self.weights, 1 / self.spread)
         with np.errstate(all="ignore"):
             self.high = self._support_end(1.0, self.edge)
             self.low = -self._support_end(-1.0, law._domain.edge(-self.weights, 1 / self.spread))
             self._find_atom()
-            self.least_height = max(map(self._last_revival, self._typical_tilts()))
+            self.least_height = max(self.revival(x, 1 / self.spread) for x in self._typical_tilts())
 
     def mirrored(self) -> Transform:
         return CustomTransform(self.law, -self.form)
@@ -126,15 +129,14 @@ class CustomTransform(Transform):
     def _typical_tilts(self) -> list[float]:
         return [0.0, *(min(k / self.spread, self.edge * (1 - 1 / (k + 1))) for k in (1, 4, 30))]
 
-    def _last_revival(self, x: float) -> float:
+    @np.errstate(invalid="ignore")
+    def revival(self, x: float, unit: float) -> float:
         """Return a height beyond which |M| no longer climbs back from a deep valley.
 
         A law that is nearly on a lattice does that, and a sum that stopped in the valley would
         miss the structure. The peaks fall between the samples, so the rise stands in for them.
         """
-        real = _call(
-            self.law, "exponent", self.weights, x + 1j * np.append(0, HEIGHTS) / self.spread
-        )[0]
+        real = _call(self.law, "exponent", self.weights, x + 1j * np.append(0, HEIGHTS) * unit)[0]
         level = np.where(np.isnan(real[1:]), -np.inf, real[1:] - real[0])
         rise = level[12:] - sliding_window_view(level, 13).min(axis=1)
         revives = (
@@ -144,7 +146,7 @@ class CustomTransform(Transform):
             return 0.0
         if revives[-40:].any():
             raise _atoms_elsewhere()
-        return 1.5 * float(HEIGHTS[12:][revives][-1]) / self.spread
+        return 1.5 * float(HEIGHTS[12:][revives][-1]) * unit
 
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         grid = lattice(tuple(factor.power for factor in factors))
@@ -155,23 +157,25 @@ class CustomTransform(Transform):
         for start in range(0, len(z), length):
             lead = z[: start : 1 + start // 2000]  # a sparse path here, for logarithms to follow
             nodes = np.append(lead, z[start : start + length])
-            parts.append(self._series(kernels, grid, directions, nodes)[:, len(lead) :])
-        series = np.concatenate(parts, axis=1)
-        orders = range(1, kernels.ORDER + 1)
-        cumulants = [
-            np.where((grid.degrees == k)[:, None], math.factorial(k) * series, 0) for k in orders
-        ]
+            series = self._series(kernels, grid, directions, nodes)
+            parts.append([each[:, len(lead) :] for each in series])
+        values, errors = (
+            _cumulants(np.concatenate(each, axis=1), grid, kernels.ORDER) for each in zip(*parts)
+        )
         offsets = directions @ self.law._drift + [factor.offset for factor in factors]
-        value, rounding = moment_from_cumulants(kernels, grid, cumulants, offsets)
-        return value, 4 * rounding
+        return moment_from_cumulants(kernels, grid, values, offsets, errors)
 
-    def _series(self, kernels: Any, grid: Lattice, directions: Array, z: Array) -> Array:
+    def _series(self, kernels: Any, grid: Lattice, directions: Array, z: Array) -> Series:
         t = np.repeat(grid.linear(directions.astype(complex)).T[:, :, None], len(z), axis=2)
         t[:, 0] = np.outer(self.weights, z)
-        one = np.zeros(t.shape[1:], complex)
-        one[0] = 1
-        arguments = np.ascontiguousarray(t), one, self.parameters, grid.pairs
-        return np.asarray(self.kernels.series(kernels, *arguments))
+        do = Arithmetic(kernels, grid.pairs, t.shape[1:])
+        return Series(*self.kernels.series(do, np.ascontiguousarray(t), self.parameters))
+
+
+def _cumulants(series: Array, grid: Lattice, order: int) -> list[Array]:
+    """Split K's series by degree."""
+    degrees = grid.degrees[:, None]
+    return [np.where(degrees == k, math.factorial(k) * series, 0) for k in range(1, order + 1)]
 
 
 def _atoms_elsewhere() -> InputError:

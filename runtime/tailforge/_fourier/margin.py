@@ -14,6 +14,7 @@ from .._errors import InputError
 from .._types import EPSILON, Numbers
 from . import contour
 from .measure import POINT, SLOPE, TAIL, ContourMeasure, TiltedMeasure
+from .saddle import LEAST_HEIGHT
 from .transform import Transform
 
 
@@ -77,6 +78,11 @@ class FourierMargin(ContinuousMargin):
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         self._check_strip()
         found = contour.invert(*self._law, y, rtol / 8, density)
+        x, width = found[7], found[9]
+        if (height := self.transform.revival(x, x * width / 2)) > self.transform.least_height:
+            shape = self.shape.copy()
+            shape[LEAST_HEIGHT] = height
+            found = contour.invert(*self._law[:3], shape, y, rtol / 8, density)
         return Row._make([*found[:6], found[6] + self.slip(y, found[4]), found[7:]])
 
     def slip(self, y: float, error: float) -> float:

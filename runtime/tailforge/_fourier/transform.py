@@ -52,6 +52,10 @@ class Transform(ABC):
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         """Return the tilted mean of a product at each node, and a bound on its rounding."""
 
+    def revival(self, x: float, unit: float) -> float:
+        """Like `least_height`, up the one line from x, where |M| falls over about `unit`."""
+        return 0.0
+
     def singular_density(self, y: float) -> float | None:
         """Return the log-density at a point where it cannot be integrated, and None elsewhere."""
         return None
@@ -72,18 +76,23 @@ class Transform(ABC):
 
 
 def moment_from_cumulants(
-    kernels: ModuleType, grid: Lattice, cumulants: Sequence[Array], offsets: Array
+    kernels: ModuleType,
+    grid: Lattice,
+    cumulants: Sequence[Array],
+    offsets: Array,
+    errors: Sequence[Array] | None = None,
 ) -> tuple[Array, Array]:
     """Return a mixed moment of shifted variables at each node, and a bound on its rounding.
 
     The recurrence has positive coefficients, so running it on absolute values, nudged by the
-    size of what was added up, shows how far rounding can carry.
+    size of what was added up, shows how far rounding can carry. `errors` are those of the
+    cumulants, in units of the rounding error; by default they are the cumulants' sizes.
     """
     nudge = 1e-6
     shifted = [cumulants[0] + grid.linear(offsets)[:, None], *cumulants[1:]]
     runs = tuple(
         np.concatenate([value, np.abs(value), np.abs(value) + nudge * np.abs(raw)], axis=1)
-        for value, raw in zip(shifted, cumulants)
+        for value, raw in zip(shifted, errors or cumulants)
     )
     value, size, nudged = grid.derivative(kernels.moments(runs, grid.pairs)).reshape(3, -1)
     return value, EPSILON * (grid.order * size.real + 2 * np.abs(nudged - size) / nudge)

@@ -1,0 +1,53 @@
+"""Arithmetic on power series that carries a bound on its own rounding.
+
+A user's cgf may cancel anywhere, so the size of a cumulant says nothing of its error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+
+
+class Series(NamedTuple):
+    """Coefficients by power and node, and the error of each in units of the rounding error."""
+
+    value: Array
+    error: Array
+
+
+class Arithmetic:
+    """The steps that a generated `series` function is made of."""
+
+    def __init__(self, kernels: ModuleType, pairs: Array, shape: tuple[int, ...]) -> None:
+        self.kernels, self.pairs, self.shape = kernels, pairs, shape
+
+    def variable(self, value: Array) -> Series:
+        return Series(value, np.abs(value))
+
+    def sum(self, constant: float, *terms: tuple[float, Series]) -> Series:
+        value, error = np.zeros(self.shape, complex), np.zeros(self.shape)
+        value[0], error[0] = constant, abs(constant)
+        for factor, u in terms:
+            value += factor * u.value
+            error += abs(factor) * (u.error + np.abs(u.value))
+        return Series(value, error)
+
+    def product(self, left: Series, right: Series) -> Series:
+        return Series(*self.kernels.product(*left, *right, self.pairs))
+
+    def function(self, name: str, u: Series, *exponent: float) -> Series:
+        return Series(*getattr(self.kernels, name)(*u, *exponent, self.pairs))
+
+    def peak(self, candidates: Sequence[Series]) -> Series:
+        """Return, at each node, the one of largest real part. It cancels out, errors and all."""
+        values = np.array([u.value for u in candidates])
+        largest = values[:, :1].real.argmax(axis=0)
+        value = np.take_along_axis(values, largest[None], axis=0)[0]
+        value[0] = value[0].real
+        return Series(value, np.zeros(self.shape))
