@@ -111,8 +111,9 @@ def _sum(beta: Any, values: Any, centre: Any, line: Any, y: Any, path: Any) -> A
 def trial(rng: np.random.Generator, loss: tf.Loss, line: tf.Loss, beta: Any, *parts: Any) -> Trial:
     """Draw a tail of a loss whose `parts` are those that `spectrum` returns."""
     # Near a bounded end the quantile is share^(2 / (β rank)), which must not underflow.
-    side, share = random_tail(rng, min(300, 100 * np.min(beta)))
+    deepest = min(300, 100 * np.min(beta))
+    side, share = random_tail(rng, deepest)
     sign = 1 if side == "upper" else -1
     if (sign * parts[0] <= 0).all():
-        share = max(share, 10 ** -min(300, 100 * np.min(beta)))
+        share = max(share, 10**-deepest)
     return Trial(loss, side, share, lambda y: truth(beta, *parts, sign, y), line)
