@@ -2,7 +2,7 @@
 
 import sys
 
-from . import fitting, harness, peers, sizes, startup
+from . import fitting, harness, peers, reading, sizes, startup
 
 GROUPS = {
     group.__name__: group
@@ -12,6 +12,7 @@ GROUPS = {
         sizes.large,
         sizes.tenfold,
         fitting.fitting,
+        reading.reading,
         startup.startup,
     )
 }

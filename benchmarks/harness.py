@@ -26,6 +26,7 @@ class Result:
     within: float | None = None
     memory: float | None = None
     errors: tuple[float, float] | None = None
+    in_bytes: bool = False  # if the two figures are memory, not time
 
     @property
     def met(self) -> bool:
@@ -41,11 +42,13 @@ class Result:
         target = target + " MISSED" * (not self.met) if self.faster or self.within else ""
         errors = "{:.0e} / {:.0e}".format(*self.errors) if self.errors else ""
         memory = "" if self.memory is None else f"{self.memory / 1e6:.2f} MB"
+        show = (lambda size: f"{size / 1e6:.0f} MB") if self.in_bytes else _time
+        ratio = ratio.replace("as long", "as much") if self.in_bytes else ratio
         cells = (
             self.workload,
-            _time(self.ours),
+            show(self.ours),
             self.peer,
-            _time(self.theirs),
+            show(self.theirs),
             ratio,
             target,
             memory,

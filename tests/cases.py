@@ -16,9 +16,7 @@ def reference(name):
 
 
 def each_case(name):
-    corrections = reference("corrections").get(name, {})
-    cases = [case | corrections.get(case["name"], {}) for case in reference(name)]
-    return pytest.mark.parametrize("case", cases, ids=lambda case: case["name"])
+    return pytest.mark.parametrize("case", reference(name), ids=lambda case: case["name"])
 
 
 def close(expected, rel=1e-9, abs=0.0):

@@ -77,13 +77,15 @@ def test_best_takes_the_least_aic():
 
 
 def test_a_fit_that_is_cut_short_says_so():
-    found = tf.fit(TRUTHS["gh"].sample(500, rng=0), max_iterations=3)
+    with pytest.warns(tf.ConvergenceWarning):
+        found = tf.fit(TRUTHS["gh"].sample(500, rng=0), max_iterations=3)
     assert not found.converged
     assert "without converging" in found.message
 
 
 @pytest.mark.parametrize("model", ["gh", "nig", "variance-gamma", "student-t"])
 @pytest.mark.parametrize("lines", [1, 3])
+@pytest.mark.filterwarnings("ignore::tailforge.ConvergenceWarning")
 def test_repeated_zero_returns_do_not_collapse_the_scale(model, lines):
     data = TRUTHS["student-t"].sample(600, rng=3)[:, :lines]
     data[:330] = 0
@@ -124,3 +126,61 @@ def test_the_matrix_gamma_is_recovered():
 def test_what_cannot_be_fitted_says_why(data, model, message):
     with pytest.raises(tf.InputError, match=message):
         tf.fit(data, model)
+
+
+CONTAINED = {
+    "gh": ["nig", "hyperbolic", "variance-gamma", "skew-t"],
+    "skew-t": ["student-t"],
+    **{model: ["normal"] for model in ("nig", "hyperbolic", "variance-gamma", "student-t")},
+}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_family_fits_worse_than_one_that_it_contains(seed):
+    rng = np.random.default_rng(seed)
+    shape = (250, 1 + (seed > 8))
+    data = (
+        rng.standard_t(4, shape[0]) if seed == 6 else rng.standard_t([3, 6, 1e6][seed % 3], shape)
+    )
+    fits = {(each.model, each.symmetric): each for each in tf.fit(data, "best").candidates}
+    for (model, symmetric), found in fits.items():
+        assert found.log_likelihood == found.law.logpdf(data).sum()
+        inner = [fits.get((m, symmetric)) or fits.get((m, True)) for m in CONTAINED.get(model, [])]
+        for other in filter(None, [*inner, fits.get((model, True))]):
+            assert found.log_likelihood >= other.log_likelihood
+    assert tf.fit(data, "skew-t").law == fits["skew-t", False].law
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("model", "family"), [("nig", stats.norminvgauss), ("gh", stats.genhyperbolic)]
+)
+def test_a_search_on_scipys_density_finds_nothing_higher(seed, model, family):
+    data = np.random.default_rng(seed).standard_t(4, 200)
+    found = tf.fit(data, model)
+    theirs = family(*family.fit(data)).logpdf(data).sum()
+    assert found.converged
+    assert found.log_likelihood >= theirs - 1e-6
+
+
+def test_an_unbounded_likelihood_is_not_claimed():
+    data = np.random.default_rng(9).standard_cauchy(300)
+    with pytest.warns(tf.ConvergenceWarning, match="no maximum"):
+        found = tf.fit(data, "variance-gamma")
+    assert found.log_likelihood == found.law.logpdf(data).sum() < tf.fit(data).log_likelihood
+
+
+def test_a_backtest_carries_on_past_a_window_that_cannot_be_fitted():
+    data = pd.DataFrame(
+        TRUTHS["normal"].sample(200, rng=0), pd.date_range("2024-01-01", periods=200)
+    )
+    data.iloc[:40, 0] = data.iloc[80:120, 1] = 0.0
+    with pytest.warns(tf.ConvergenceWarning, match="2024-02-10, 2024-04-30.*never varies"):
+        found = tf.backtest(data[::-1], "normal", 0.9, window=40, refit_every=40)
+    assert list(found.failures) == ["2024-02-10", "2024-04-30"]
+    assert found.converged[::40].tolist() == [False, True, False, True]
+    totals = data.sum(axis=1).to_numpy()
+    good = stats.norm(totals[40:80].mean(), totals[40:80].std()).ppf(0.9)
+    assert found.value_at_risk[:120:40] == close([np.sort(totals[:40])[35], good, good])
+    with pytest.raises(tf.InputError, match="no window can be fitted"):
+        tf.backtest(data * [0, 1, 1], "normal", 0.9, window=40)

@@ -70,7 +70,8 @@ WISHART = 'format = 1\ntype = "Wishart"\nbeta = 3\nscale = [[1.0]]\n'
 CGF = 'format = 1\ntype = "cgf"\nvariables = ["t"]\ncgf = '
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_files_saved_on_windows(tmp_path, encoding):
     (tmp_path / "law.toml").write_bytes(
         (WISHART + 'names = ["é"]').replace("\n", "\r\n").encode(encoding)
@@ -106,3 +107,12 @@ def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
     with pytest.raises(tf.InputError, match="Python code"):
         tf.save(tf.Mixture(tf.GIG(1, 1, 1), 0, 1, generator=lambda z: np.exp(-z * z)), path)
     assert path.read_text() == WISHART
+
+
+@pytest.mark.parametrize(
+    "names", ["Пожар".encode("cp1251"), "é".encode() + "é".encode("cp1252"), "火灾".encode("gbk")]
+)
+def test_other_encodings_are_refused_and_not_garbled(tmp_path, names):
+    (tmp_path / "law.toml").write_bytes(WISHART.encode() + b'names = ["' + names + b'"]')
+    with pytest.raises(tf.InputError, match="save it as UTF-8"):
+        tf.load(tmp_path / "law.toml")

@@ -72,7 +72,7 @@ def test_the_runtime_loads_nothing_heavy():
         "import sys, tailforge as tf\n"
         "for name in 'table-1', 'five-stocks':\n"
         "    tf.example(name).total().tail(level=0.9).covariance()\n"
-        "print(*{'sympy', 'jinja2', 'pandas', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
+        "print(*{'sympy', 'jinja2', 'pandas', 'pyarrow', 'narwhals', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 

@@ -1,8 +1,8 @@
 """Reading tables as people save them. Each form must equal the clean file, or name its problem."""
 
 import datetime
+import gzip
 import math
-from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -10,8 +10,8 @@ import pytest
 
 import tailforge as tf
 from cases import close
-from tailforge._files import grid, table, text
-from tailforge._files.options import ReadOptions
+from tailforge._files import text
+from tailforge._tables import grid
 
 DATES = [datetime.date(2024, 1, 31), datetime.date(2024, 2, 1), datetime.date(2024, 2, 15)]
 VALUES = [[1234.5, -0.25], [20.0, 0.075], [-1000000.125, 3.0]]
@@ -19,7 +19,7 @@ CLEAN = (
     "Date,Bâtiment,Stock\n2024-01-31,1234.5,-0.25\n2024-02-01,20,0.075\n2024-02-15,-1000000.125,3\n"
 )
 HEAD = "Date;Bâtiment;Stock\n"
-OPTIONS = ReadOptions(columns=("Bâtiment", "Stock"))
+OPTIONS = dict(columns=("Bâtiment", "Stock"))
 MONTHLY = [VALUES[0], [-999980.125, 3.075]]
 
 
@@ -28,7 +28,7 @@ def read(tmp_path):
     def read(content, options=OPTIONS, **changes):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return table.read(path, replace(options, **changes))
+        return tf.read_table(path, **options | changes)
 
     return read
 
@@ -68,10 +68,10 @@ FORMS = {
 
 @pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
 def test_each_form_equals_the_clean_file(read, content):
-    assert read(content).losses.tolist() == VALUES
-    assert read(content, columns=None).losses.tolist() == VALUES
+    assert read(content).values.tolist() == VALUES
+    assert read(content, columns=None).values.tolist() == VALUES
     assert read(content).names == ("Bâtiment", "Stock")
-    assert read(content, sum_by="month").losses == close(MONTHLY, 1e-15)
+    assert read(content, sum_by="month").values == close(MONTHLY, 1e-15)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_date_spellings(read, spelling):
         content = content.replace(
             str(date), str(serial) if spelling == "serial" else date.strftime(spelling)
         )
-    assert read(content, columns=None, sum_by="month").losses == close(MONTHLY, 1e-15)
+    assert read(content, columns=None, sum_by="month").values == close(MONTHLY, 1e-15)
 
 
 def test_workbooks(tmp_path):
@@ -115,12 +115,12 @@ def test_workbooks(tmp_path):
         sheet.append(row)
     sheet["C5"] = "7.5%"
     book.save(path)
-    assert table.read(path, replace(OPTIONS, sum_by="month")).losses == close(MONTHLY, 1e-15)
+    assert tf.read_table(path, **OPTIONS, sum_by="month").values == close(MONTHLY, 1e-15)
     book.active.append([1, 2])
     book.save(path)
     with pytest.raises(tf.InputError, match="--sheet"):
-        table.read(path, OPTIONS)
-    assert table.read(path, replace(OPTIONS, sheet="claims")).losses.tolist() == VALUES
+        tf.read_table(path, **OPTIONS)
+    assert tf.read_table(path, **OPTIONS, sheet="claims").values.tolist() == VALUES
 
 
 @pytest.mark.parametrize(
@@ -152,7 +152,7 @@ def test_workbooks(tmp_path):
             [[1234, 2], [3, 4]],
         ),
         ('a,b\n"1,234",2\n', "--decimal", {"decimal": "."}, [[1234, 2]]),
-        ("id,a\nx,1\ny,2\nTotal,3\n", "row 4.*--skip-footer", {"skip_footer": 1}, [[1], [2]]),
+        ("id,a\nx,1\ny,2\nTotal,4\n", "row 4.*--skip-footer", {"skip_footer": 1}, [[1], [2]]),
         ("2023,2024\n1.5,2.5\n", "--header 1", {"header": 1}, [[1.5, 2.5]]),
         ("d,a\n01/02/2024,1\n01/03/2024,2\n", None, {}, [[1], [2]]),
     ],
@@ -162,18 +162,18 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
 ):
     if message:
         with pytest.raises(tf.InputError, match=message):
-            read(content, ReadOptions())
-    assert read(content, ReadOptions(**settles)).losses.tolist() == expected
+            read(content, {})
+    assert read(content, settles).values.tolist() == expected
 
 
 def test_day_and_month(read):
-    content, monthly = "Day,a\n01/02/2024,1\n01/03/2024,2\n", ReadOptions(sum_by="month")
+    content, monthly = "Day,a\n01/02/2024,1\n01/03/2024,2\n", dict(sum_by="month")
     with pytest.raises(
         tf.InputError, match=r"row 2, column 'Day'.*2024-02-01 or 2024-01-02.*--date-order dmy"
     ):
         read(content, monthly)
-    assert read(content, monthly, date_order="dmy").losses.tolist() == [[1], [2]]
-    assert read(content, monthly, date_order="mdy").losses.tolist() == [[3]]
+    assert read(content, monthly, date_order="dmy").values.tolist() == [[1], [2]]
+    assert read(content, monthly, date_order="mdy").values.tolist() == [[3]]
 
 
 @pytest.mark.parametrize(
@@ -195,28 +195,28 @@ def test_day_and_month(read):
 )
 def test_what_cannot_be_read(read, content, options, message):
     with pytest.raises(tf.InputError, match=message):
-        read(content, ReadOptions(**options))
+        read(content, options)
 
 
 def test_one_column(read):
     for content in "loss\n1,5\n2,25\n", "My claims\nloss\n1.5\n2.25\n", "1.5\n2.25\n":
-        assert read(content, ReadOptions()).losses.tolist() == [[1.5], [2.25]]
+        assert read(content, {}).values.tolist() == [[1.5], [2.25]]
 
 
 def test_returns_and_prices(read):
     prices = "Date,a\n2024-01-03,121\n2024-01-02,110\n2024-01-01,100\n"
-    found = read(prices, ReadOptions(input="prices"))
-    assert found.losses == close([[-math.log(1.1)]] * 2)
+    found = read(prices, dict(input="prices"))
+    assert found.values == close([[-math.log(1.1)]] * 2)
     assert "minus the log-return" in found.description
     assert "order of date" in found.notes[0]
-    assert read("a\n0.02\n", ReadOptions(input="returns")).losses.tolist() == [[-0.02]]
+    assert read("a\n0.02\n", dict(input="returns")).values.tolist() == [[-0.02]]
 
 
 def test_nothing_is_dropped_or_assumed_without_a_note(read):
     notes = " ".join(
         read(
             "Date,Kind,a,b,Sum\n2024-01-05,x,1,2,3\n2024-03-05,é,4,1,5.00001\n".encode("cp1252"),
-            ReadOptions(sum_by="month"),
+            dict(sum_by="month"),
         ).notes
     )
     for expected in (
@@ -231,26 +231,26 @@ def test_nothing_is_dropped_or_assumed_without_a_note(read):
 
 def test_weeks_begin_on_monday(read):
     assert read(
-        "Date,a\n2024-01-07,1\n2024-01-08,2\n2024-01-14,4\n", ReadOptions(sum_by="week")
-    ).losses.tolist() == [[1], [6]]
+        "Date,a\n2024-01-07,1\n2024-01-08,2\n2024-01-14,4\n", dict(sum_by="week")
+    ).values.tolist() == [[1], [6]]
 
 
 def test_size_limits(read, monkeypatch):
     assert read(
         ",".join(f"c{k}" for k in range(5000)) + ("\n" + ",".join(["1.5"] * 5000)) * 3,
-        ReadOptions(),
-    ).losses.shape == (3, 5000)
+        {},
+    ).values.shape == (3, 5000)
     with pytest.raises(tf.InputError, match="10,000 columns"):
-        read(",".join(["1"] * 10_001), ReadOptions())
+        read(",".join(["1"] * 10_001), {})
     monkeypatch.setattr(grid, "MOST_CELLS", 8)
     with pytest.raises(tf.InputError, match="over the limit"):
         read(CLEAN)
     monkeypatch.setattr(text, "MOST_BYTES", 8)
-    with pytest.raises(tf.InputError, match="larger than the limit"):
-        read(CLEAN)
+    with pytest.raises(tf.InputError, match="unpacks to more than the limit"):
+        read(gzip.compress(CLEAN.encode()))
 
 
 def test_every_digit_survives(read):
     values = np.random.default_rng(0).normal(size=(20, 2)) * 1e-3
     content = "a;b\n" + "".join(f"{a!r};{b!r}\n" for a, b in values.tolist())
-    assert read(content.replace(".", ","), ReadOptions()).losses.tolist() == values.tolist()
+    assert read(content.replace(".", ","), {}).values.tolist() == values.tolist()

@@ -23,6 +23,7 @@ from ._decisions.sensitivities import (
 )
 from ._errors import (
     AccuracyError,
+    ConvergenceWarning,
     DivergenceError,
     InputError,
     KernelError,
@@ -36,6 +37,7 @@ from ._mixture.gh import GeneralizedHyperbolic
 from ._mixture.law import Mixture
 from ._mixture.mixing import GIG, WeightedPoints
 from ._scenarios.law import Scenarios, discretize
+from ._tables.table import Table
 from ._wishart.law import Wishart
 from ._wishart.process import WishartAtDate, WishartProcess
 
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
     from ._fitting.fit import Fit, fit
     from ._many.backtest import Backtest, backtest
     from ._many.sweep import Sweep, sweep
+    from ._tables.reader import read_table
 
 __version__ = "0.1.0"
 
@@ -62,6 +65,7 @@ _LAZY = {
     "_fitting.fit": ("Fit", "fit"),
     "_many.backtest": ("Backtest", "backtest"),
     "_many.sweep": ("Sweep", "sweep"),
+    "_tables.reader": ("read_table",),
 }
 
 __all__ = [
@@ -71,6 +75,7 @@ __all__ = [
     "CapitalSet",
     "Conditional",
     "Cone",
+    "ConvergenceWarning",
     "CustomLaw",
     "DivergenceError",
     "ExponentialPower",
@@ -92,6 +97,7 @@ __all__ = [
     "Sensitivities",
     "StudentT",
     "Sweep",
+    "Table",
     "Tail",
     "TailforgeError",
     "WeightedPoints",
@@ -110,6 +116,7 @@ __all__ = [
     "load",
     "optimize_portfolio",
     "plots",
+    "read_table",
     "risk_measure_gradient",
     "save",
     "sensitivities",

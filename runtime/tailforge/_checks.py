@@ -177,13 +177,33 @@ def _smallest(matrix: Array) -> str:
 
 
 def probabilities(name: str, value: Any, size: int) -> Array:
-    """Return non-negative numbers that sum to 1."""
+    """Return non-negative numbers that sum to 1, rescaled if they miss it by their rounding."""
     result = vector(name, value, size)
     if result.min() < 0:
         raise InputError(f"{name} must not be negative; found {result.min():g}")
-    if abs(result.sum() - 1) > 1e-9:
+    if (miss := abs(result.sum() - 1)) <= 1e-9:
+        return result
+    if miss > rounding_of_sum(result):
         raise InputError(f"{name} must sum to 1, not {result.sum():.12g}")
-    return result
+    return frozen(result / result.sum())
+
+
+def rounding_of_sum(shares: Array) -> float:
+    """Return how far a sum may be off, for shares kept in float32 or to six digits or more."""
+    slack = 1e-6 if (shares.astype(np.float32) == shares).all() else 1e-9
+    used = shares[shares > 0]
+    if not len(used):
+        return slack
+    significant = 10.0 ** (np.floor(np.log10(used)) - 5)
+    for units in [10.0**-places for places in range(6, 13)] + [
+        significant / 10**k for k in range(4)
+    ]:
+        if (
+            np.abs(used / units - np.round(used / units)) <= 1e-7 * np.minimum(used / units, 1e4)
+        ).all():
+            count = len(shares) if np.isscalar(units) else len(used)
+            slack = max(slack, 0.5001 * float(np.broadcast_to(units, count).sum()))
+    return slack if not np.ptp(shares) else min(slack, 0.01)
 
 
 def names(value: Any, size: int) -> tuple[str, ...]:
@@ -197,13 +217,6 @@ def names(value: Any, size: int) -> tuple[str, ...]:
         twice = next(name for name in given if given.count(name) > 1)
         raise InputError(f"names must be distinct, but {twice!r} occurs more than once")
     return tuple(map(str, given))
-
-
-def columns(table: Any) -> list[str] | None:
-    """Return the column names of a DataFrame or the name of a Series, and None for an array."""
-    if hasattr(table, "columns"):
-        return [str(name) for name in table.columns]
-    return [table.name] if isinstance(getattr(table, "name", None), str) else None
 
 
 def table(name: str, value: Any) -> Array:

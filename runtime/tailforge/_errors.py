@@ -21,5 +21,9 @@ class NonUniqueWarning(UserWarning):
     """Different outcomes tie at VaR, so a derivative in the weights is one of many."""
 
 
+class ConvergenceWarning(UserWarning):
+    """A fit did not reach a maximum of its likelihood, or a backtest rests on such fits."""
+
+
 class KernelError(TailforgeError, RuntimeError):
     """A kernel is missing and cannot be generated, or failed its check."""

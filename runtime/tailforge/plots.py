@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _labels
 from ._core.loss import Loss
 from ._errors import InputError
 from ._scenarios.law import Scenarios
@@ -162,7 +162,12 @@ def capital_set(capital: CapitalSet, ax: Axes | None = None, *, scenarios: Any =
     ax, corners = _axis(ax, *capital.names), capital.vertices
     points = corners if len(corners) else np.full((1, 2), capital.bounds[0])
     if scenarios is not None:
-        losses = _checks.table("scenarios", getattr(scenarios, "values", scenarios))
+        if isinstance(scenarios, Scenarios):
+            scenarios = dict(zip(scenarios.names, scenarios.values.T))
+            scenarios = np.transpose(_labels.in_order("scenarios", scenarios, capital.names))
+        elif _labels.is_frame(scenarios):
+            scenarios = _labels.columns_in_order("scenarios", scenarios, capital.names)
+        losses = _checks.table("scenarios", scenarios)
         ax.plot(*losses.T, "o", color=_DATA, fillstyle="none", label="losses")
         points = np.vstack([points, losses])
     margin = 0.3 * (np.ptp(points, axis=0).max() or np.abs(points).max() or 1.0)

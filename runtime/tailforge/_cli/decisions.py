@@ -10,7 +10,7 @@ from .._decisions.allocation import PRINCIPLES, allocate, allocate_mean_variance
 from .._errors import InputError
 from .._report import formats, tables
 from . import inputs
-from .output import check_targets, emit, warn
+from .output import check_targets, emit, tell, warn
 from .reports import add_formats
 
 
@@ -68,6 +68,7 @@ def _show(
     if arguments.json:
         text = formats.json_text({"level": arguments.level, **content})
     elif arguments.csv:
+        tell(content["source"])
         text = formats.csv_text([header, *rows])
     else:
         cells = [[label, *map(tables.number, values)] for label, *values in rows]

@@ -12,10 +12,10 @@ from .. import _checks
 from .._core.law import Law
 from .._errors import InputError
 from .._examples import EXAMPLES, example
-from .._files import models, table
-from .._files.dates import ORDERS
-from .._files.options import INPUTS, PERIODS, ReadOptions
+from .._files import models
 from .._scenarios.law import Scenarios
+from .._tables.options import CHOICES, INPUTS, ReadOptions
+from .._tables.table import Table
 from .._types import Array
 from .._wishart.process import WishartAtDate, WishartProcess
 
@@ -40,6 +40,13 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _codes(text: str) -> tuple[float, ...]:
+    try:
+        return () if text == "none" else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be numbers, or none, not {text!r}") from None
+
+
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add one option for each field of `ReadOptions`."""
     add = parser.add_argument_group("reading a table").add_argument
@@ -47,16 +54,24 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--columns",
         type=_items,
         metavar="A,B",
-        help="the lines; by default every column of numbers",
+        help="the lines; by default every column of amounts",
     )
     add("--input", choices=list(INPUTS), help="what the numbers are (default: losses)")
-    add("--sum-by", choices=PERIODS, help="add up the rows of each calendar period")
+    add(
+        "--sum-by",
+        metavar="PERIOD",
+        help="add up each day, week, month, quarter or year, or the rows that share a column's value",
+    )
+    add("--periods", type=_count, metavar="N", help="how many in all; those without a row are 0")
+    add("--split-by", metavar="COLUMN", help="long format: each of its values becomes a line")
     add("--probabilities", metavar="COLUMN", help="the column of each scenario's probability")
     add(
         "--missing", choices=("drop", "zero"), help="drop rows with a gap or text, or count it as 0"
     )
+    add("--missing-codes", type=_codes, metavar="N,N", help="the numbers that mean a gap, or none")
+    add("--totals", choices=CHOICES["totals"], help="what to do with rows that may be totals")
     add("--date-column", metavar="COLUMN", help="the column of dates")
-    add("--date-order", choices=ORDERS, help="the order of day, month and year")
+    add("--date-order", choices=CHOICES["date_order"], help="the order of day, month and year")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--delimiter", metavar="CHARACTER", help="what divides the cells; 'tab' for a tab")
     add("--encoding", help="the text encoding, such as cp1250")
@@ -73,16 +88,24 @@ def _given_reading(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def read_table(path: Path, arguments: argparse.Namespace, **defaults: Any) -> table.Table:
+def read_table(path: Path, arguments: argparse.Namespace, **defaults: Any) -> Table:
     """Read a table under the options given, and `defaults` for those that are not."""
-    return table.read(path, ReadOptions(**defaults | _given_reading(arguments)))
+    from .._tables import reader
+
+    items = getattr(arguments, "weights", None) or ()
+    options = ReadOptions(**defaults | _given_reading(arguments), weighted=_weighted(items))
+    return reader.read(str(path), options)
 
 
-def read_observations(path: Path, arguments: argparse.Namespace, **defaults: Any) -> table.Table:
+def _weighted(items: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(item.rpartition("=")[0].strip() for item in items)
+
+
+def read_observations(path: Path, arguments: argparse.Namespace, **defaults: Any) -> Table:
     """Read a table whose rows are equally weighted observations."""
-    if arguments.probabilities:
-        raise InputError("--probabilities is for scenarios; observations count equally")
-    return read_table(path, arguments, **defaults)
+    found = read_table(path, arguments, **defaults)
+    found._check_equally_likely()
+    return found
 
 
 def add_subject(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +114,7 @@ def add_subject(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="MODEL",
-        help="a model file (.toml), a table of scenarios, or an example (default: table-1)",
+        help="a model file (.toml), a table of scenarios (- for standard input), or an example (default: table-1)",
     )
     parser.add_argument("--example", choices=list(EXAMPLES), help="a built-in model")
     parser.add_argument(
@@ -118,18 +141,15 @@ def subject(arguments: argparse.Namespace) -> Subject:
         )
     else:
         read = read_table(Path(name), arguments)
-        scenarios = Scenarios(read.losses, read.probabilities, read.names)
-        return Subject(
-            _at_date(scenarios, arguments.date, []), read.description, list(read.notes), {}
-        )
+        law = _at_date(Scenarios(read), arguments.date, [])
+        return Subject(law, read.description, list(read.notes), {})
     if (unused := _given_reading(arguments)) and not getattr(arguments, "data", None):
         option = next(iter(unused)).replace("_", "-")
         raise InputError(f"--{option} is for reading a table, and {name} is a model")
     notes: list[str] = []
     description = record.pop("description")
-    for key, options in ("input", list(INPUTS)), ("sum_by", PERIODS):
-        if key in record:
-            _checks.choice(f"{name}: source.{key}", record[key], options)
+    if "input" in record:
+        _checks.choice(f"{name}: source.input", record["input"], list(INPUTS))
     return Subject(_at_date(model, arguments.date, notes), description, notes, record)
 
 

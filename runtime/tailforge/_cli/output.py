@@ -17,6 +17,12 @@ def warn(*notes: str) -> None:
         print(f"tailforge: warning: {printable(note)}", file=sys.stderr)
 
 
+def tell(*sources: str) -> None:
+    """Say what a result rests on, where its own format has no room for that."""
+    for source in sources:
+        print(f"tailforge: source: {printable(source)}", file=sys.stderr)
+
+
 def emit(text: str, path: Path | None) -> None:
     """Write a result to a file, or else to standard output."""
     if path is None:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 from pathlib import Path
 from typing import Any
 
-from .. import _atomic, _checks
+from .. import _atomic, _checks, _labels
 from .._errors import AccuracyError, InputError
-from .._files import models, table
-from .._files.options import ReadOptions
+from .._files import models
 from .._fitting import MODELS
 from .._report import formats, tables
 from .._report.figures import Report
 from .._scenarios.law import Scenarios
 from .._types import RTOL
 from . import inputs
-from .output import check_targets, emit, warn
+from .output import check_targets, emit, tell, warn
 
 LEVELS = (0.95, 0.99)
 
@@ -79,7 +79,7 @@ def _add_report_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_fit_options(parser: argparse.ArgumentParser, choices: tuple[str, ...]) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a CSV, TSV or xlsx file")
+    parser.add_argument("file", type=Path, metavar="FILE", help="a table; - for standard input")
     parser.add_argument("--model", choices=choices, default="gh", help="default: gh")
     parser.add_argument("--symmetric", action="store_true", help="hold the skew at zero")
     inputs.add_reading_options(parser)
@@ -111,38 +111,44 @@ def _report(arguments: argparse.Namespace) -> None:
     law, source, notes, reading = inputs.subject(arguments)
     report = Report(law, inputs.weights(law, arguments.weights), source, notes)
     if arguments.data:
-        data = inputs.read_observations(arguments.data, arguments, columns=law.names, **reading)
+        wide = not (arguments.split_by or "split_by" in reading)
+        data = inputs.read_observations(
+            arguments.data, arguments, columns=law.names if wide else None, **reading
+        )
         if len(data.names) != len(law):
             raise InputError(
                 f"--columns must name {len(law)} columns, one for each of the model's lines"
             )
-        by_name = set(data.names) == set(law.names)
-        report.data = (
-            data.losses[:, [*map(data.names.index, law.names)]] if by_name else data.losses
-        )
+        if wide and set(data.names) != set(law.names):  # --columns gives them in the lines' order
+            report.data = data.values
+        else:
+            report.data = _labels.columns_in_order("--data", data, law.names)
         report.data_source, report.notes = data.description, [*notes, *data.notes]
     _complete(report, arguments)
     warn(*report.notes)
     form = (
         formats.as_json if arguments.json else formats.as_csv if arguments.csv else formats.as_text
     )
+    if arguments.csv:
+        tell(*filter(None, [report.source, report.data_source]))
     emit(form(report), arguments.output)
     _check_verdict(report)
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    from .._fitting.fit import fit
+    from .._fitting.fit import fit_quietly
 
     check_targets([arguments.html, arguments.output], [arguments.file])
     data = inputs.read_observations(arguments.file, arguments)
     warn(*data.notes)
-    found = fit(data.losses, arguments.model, symmetric=arguments.symmetric, names=data.names)
+    found = fit_quietly(data, arguments.model, arguments.symmetric)
     notes = [] if found.converged else [f"the fit did not converge: {found.message}"]
     source = f"{_fit_name(found)} fitted to {data.description}; {found.message}"
     record = {
         "description": source,
         "input": arguments.input or "losses",
         "sum_by": arguments.sum_by,
+        "split_by": None if arguments.split_by == "none" else arguments.split_by,
     }
     model_file = models.as_toml(found.law, {key: value for key, value in record.items() if value})
     weights = inputs.weights(found.law, arguments.weights)
@@ -153,7 +159,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         weights,
         source,
         [*data.notes, *notes],
-        data=data.losses,
+        data=data.values,
         data_source=data.description,
     )
     wants_report = arguments.html or arguments.verify or arguments.level
@@ -209,19 +215,19 @@ def _backtest(arguments: argparse.Namespace) -> None:
     data = inputs.read_observations(arguments.file, arguments, in_time_order=True)
     warn(*data.notes)
     found = backtest(
-        data.losses,
+        dataclasses.replace(data, in_time_order=True),  # its notes have said if that is assumed
         arguments.model,
         arguments.level,
         window=arguments.window,
         refit_every=arguments.refit_every,
-        weights=inputs.weights(Scenarios(data.losses[:1], names=data.names), arguments.weights),
+        weights=inputs.weights(Scenarios(data.values[:1], names=data.names), arguments.weights),
         symmetric=arguments.symmetric,
     )
-    if failed := int((~found.converged).sum()):
-        warn(f"{failed} forecasts rest on a fit that did not converge")
     if arguments.json:
-        text = formats.json_text({"data": data.description, **vars(found)})
+        dates = None if found.dates is None else found.dates.astype(str)
+        text = formats.json_text({"data": data.description, **vars(found), "dates": dates})
     elif arguments.csv:
+        tell(data.description)
         columns = found.losses, found.value_at_risk, found.expected_shortfall, found.converged
         text = formats.csv_text(
             [("loss", "value_at_risk", "expected_shortfall", "converged"), *zip(*columns)]
@@ -242,10 +248,14 @@ def _backtest(arguments: argparse.Namespace) -> None:
 
 def _reproduce(arguments: argparse.Namespace) -> None:
     from .._report import papers
+    from .._tables.reader import read_table
 
     check_targets([arguments.html], [arguments.data])
-    options = ReadOptions(columns=("Building", "Contents"), sum_by="month")
-    monthly = table.read(arguments.data, options).losses if arguments.data else None
+    monthly = None
+    if arguments.data:
+        monthly = read_table(
+            arguments.data, columns=["Building", "Contents"], sum_by="month"
+        ).values
     notes = (
         []
         if arguments.data

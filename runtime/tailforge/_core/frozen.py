@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _labels
 from .._errors import InputError
 
 
@@ -58,12 +58,27 @@ class Frozen:
 class Model(Frozen):
     """A source of randomness. Losses can be combined only if they come from the same one."""
 
+    names: tuple[str, ...]
     _identity: int
+    _vectors: tuple[str, ...] = ()  # the arguments with an entry for each line
+    _matrices: tuple[str, ...] = ()
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         model = super().__new__(cls)
         model._set(_identity=uuid.uuid4().int)
         return model
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a new model with some of the constructor's arguments changed."""
+        if "names" not in changes:
+            changes = {name: self._matched(name, value) for name, value in changes.items()}
+        return super().replace(**changes)
+
+    def _matched(self, argument: str, value: Any) -> Any:
+        """Put a new argument into the order of the lines, whose names its labels must match."""
+        if argument not in self._vectors + self._matrices:
+            return value
+        return _labels.in_order(argument, value, self.names, is_matrix=argument in self._matrices)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickled copy is the same random variable, so it keeps the identity.

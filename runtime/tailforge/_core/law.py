@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _labels
 from .._errors import InputError
 from .._types import RTOL, Array, Seed
 from .conditional import Conditional
@@ -93,16 +93,30 @@ class Law(Model, ABC):
             )
         return int(line) % len(self)
 
+    def _by_line(self, name: str, pairs: Any) -> list[tuple[int, Any]] | None:
+        """Turn the labels of some pairs into the numbers of their lines."""
+        if pairs is None:
+            return None
+        labels = _labels.positions(name, [label for label, _ in pairs], self.names)
+        if (
+            len(unknown := [x for x in labels if isinstance(x, str) and x not in self._positions])
+            > 1
+        ):
+            hint = _checks.suggestion(unknown[0], self.names)
+            raise UnknownLineError(
+                f"no line is named {' or '.join(map(repr, unknown[:12]))}; {hint}"
+            )
+        return [(self._index(label), value) for label, (_, value) in zip(labels, pairs)]
+
     def _aligned(self, name: str, values: Any, missing: float | None = 0.0) -> Array:
         """Return one number a line, from a sequence, or by name from a dict or a Series."""
-        if not hasattr(values, "items"):
+        if (pairs := self._by_line(name, _labels.pairs(name, values))) is None:
             return _checks.vector(name, values, len(self))
         given: dict[int, float] = {}
-        for key, value in values.items():
-            line = self._index(str(key) if str(key) in self._positions else key)
+        for line, value in pairs:
             if line in given:
                 raise InputError(f"{name} gives the line {self.names[line]!r} twice")
-            given[line] = _checks.number(f"{name}[{key!r}]", value)
+            given[line] = _checks.number(f"{name}[{self.names[line]!r}]", value)
         if missing is None and len(given) < len(self):
             absent = next(n for k, n in enumerate(self.names) if k not in given)
             raise InputError(f"{name} lacks the line {absent!r}")

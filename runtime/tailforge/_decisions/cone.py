@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import nnls
 
-from .. import _checks
+from .. import _checks, _labels
 from .._core.frozen import Frozen
 from .._errors import InputError
 from .._types import Array
@@ -19,17 +20,22 @@ class Cone(Frozen):
     """All non-negative combinations of the rows of `generators`.
 
     It must contain every position that is non-negative in each market, and not every position.
+    `names`, which a data frame brings, are matched with the lines of a law.
     """
 
     generators: Array
+    names: tuple[str, ...] | None
 
-    def __init__(self, generators: Any) -> None:
+    def __init__(self, generators: Any, names: Sequence[str] | None = None) -> None:
+        if _labels.is_frame(generators):
+            generators, names, _, _ = _labels.table("generators", generators, names)
         generators = _checks.array("generators", generators)
         if generators.ndim != 2 or not generators.size:
             raise InputError(
                 f"generators must be a matrix, one row each, not of shape {generators.shape}"
             )
-        self._set(generators=_checks.frozen(generators))
+        names = None if names is None else _checks.names(names, generators.shape[1])
+        self._set(generators=_checks.frozen(generators), names=names)
         lengths = np.linalg.norm(generators, axis=1, keepdims=True)
         for market, unit in enumerate(np.eye(generators.shape[1])):
             if nnls((generators / np.where(lengths, lengths, 1)).T, unit)[1] > 1e-9:
@@ -55,12 +61,20 @@ class Cone(Frozen):
     @classmethod
     def transaction_costs(cls, matrix: Any) -> Self:
         """Return the cone in which a unit sent from i arrives in j as ``1 − matrix[i, j]``."""
+        names, matrix = _labels.of_lines(None, {"matrix": matrix})
         costs = _checks.square("matrix", matrix)
         if costs.min() < 0 or costs.max() > 1 or costs.diagonal().any():
             raise InputError("matrix must hold costs between 0 and 1, and zeros on its diagonal")
         units = np.eye(len(costs))
         transfers = [units[i] - (1 - costs[i, j]) * units[j] for i, j in np.argwhere(units == 0)]
-        return cls([*units, *transfers])
+        return cls([*units, *transfers], names)
+
+    def _in_order(self, lines: tuple[str, ...]) -> Cone:
+        """Return the same cone with its markets in the order of `lines`."""
+        if self.names in (None, lines):
+            return self
+        columns = dict(zip(self.names, range(len(lines))))
+        return Cone(self.generators[:, _labels.in_order("cone", columns, lines)], lines)
 
     @cached_property
     def normals(self) -> Array:

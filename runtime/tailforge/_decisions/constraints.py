@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from .. import _checks
+from .. import _checks, _labels
 from .._core.law import Law
 from .._errors import InputError
 from .._types import Array
@@ -78,9 +78,9 @@ def mean_range(constraints: Constraints, means: Array) -> tuple[float, float]:
 def _bounds(law: Law, bounds: Any) -> tuple[Array, Array]:
     pairs: list[Any] = [(None, None)] * len(law)
     try:
-        if hasattr(bounds, "items"):
-            for line, pair in bounds.items():
-                pairs[law._index(line)] = pair
+        if (labelled := law._by_line("bounds", _labelled_bounds(law, bounds))) is not None:
+            for line, pair in labelled:
+                pairs[line] = pair
         elif bounds is not None:
             shared = len(bounds) == 2 and all(np.ndim(end) == 0 for end in bounds)
             pairs = [bounds] * len(law) if shared else list(bounds)
@@ -98,3 +98,32 @@ def _bounds(law: Law, bounds: Any) -> tuple[Array, Array]:
         name = law.names[wrong.argmax()]
         raise InputError(f"the problem is infeasible: bounds leave no weight for {name!r}")
     return lower, upper
+
+
+def _labelled_bounds(law: Law, bounds: Any) -> list[tuple[Any, Any]] | None:
+    """Return each label with its pair, from a dict, a Series, a frame, or a pair of Series."""
+    if _labels.is_frame(bounds):
+        found = _labels.frame("bounds", bounds)
+        titles = [title.casefold() for title in found.columns or ()]
+        if len(found.values) == 2 and set(found.columns or ()) <= set(law.names):
+            titles = [str(title).casefold() for title in _labels.row_labels(bounds) or ()]
+            labels, ends = found.columns or (), found.values.T
+        else:
+            labels, ends = (
+                range(len(found.values)) if found.rows is None else found.rows,
+                found.values,
+            )
+        upper_first = bool(titles) and titles[0].startswith(("up", "max", "hi", "ub"))
+        return list(zip(labels, ends[:, ::-1] if upper_first else ends))
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        return _labels.pairs("bounds", bounds)
+    sides = [law._by_line("bounds", _labels.pairs("bounds", side)) for side in bounds]
+    if sides == [None, None]:
+        return None
+    lower, upper = (
+        dict(
+            enumerate(np.broadcast_to(np.array(given, object), len(law))) if side is None else side
+        )
+        for side, given in zip(sides, bounds)
+    )
+    return [(name, (lower.get(k), upper.get(k))) for k, name in enumerate(law.names)]

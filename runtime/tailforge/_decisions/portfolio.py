@@ -39,7 +39,8 @@ def optimize_portfolio(
     """Return the weights of least ES that sum to `budget` and have the mean loss `target_mean`.
 
     A mean return of 2% is a `target_mean` of −0.02. `bounds` is one pair (lower, upper), a pair
-    for each line, or a dict of pairs by name; None is no bound, so ``(0, None)`` is long only.
+    for each line, a dict of pairs by name, or a pair of Series; None is no bound, so ``(0, None)``
+    is long only.
     An infeasible or unbounded problem raises `InputError`.
     """
     means, level = _means(law), _checks.level(level)

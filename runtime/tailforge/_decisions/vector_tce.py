@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import linprog
 
-from .. import _checks
+from .. import _checks, _labels
 from .._core.conditional import finite
 from .._core.law import Law, checked_law
 from .._errors import InputError
@@ -41,11 +41,10 @@ class CapitalSet:
         return inside if inside.ndim else bool(inside)
 
     def _ordered(self, name: str, values: Any) -> Any:
-        if not hasattr(values, "items"):
-            return values
-        if set(values.keys()) != set(self.names):
-            raise InputError(f"{name} must name exactly the lines {', '.join(self.names)}")
-        return np.transpose([values[line] for line in self.names])
+        if _labels.is_frame(values) or (pairs := _labels.pairs(name, values)) is None:
+            return _labels.columns_in_order(name, values, self.names)
+        places = _labels.order(name, [str(label) for label, _ in pairs], self.names, "the lines")
+        return np.transpose([pairs[k][1] for k in places])
 
     @cached_property
     def vertices(self) -> Array:
@@ -95,6 +94,7 @@ def vector_tce(
     cone = Cone.orthant(len(checked_law(law))) if cone is None else cone
     if not isinstance(cone, Cone) or cone.normals.shape[1] != len(checked_law(law)):
         raise InputError(f"cone must be a Cone in {len(law)} dimensions, one for each line")
+    cone = cone._in_order(law.names)
     if (outcomes := law._outcomes()) is None:
         bounds = np.array([_shortfall(law, normal, level) for normal in cone.normals])
     else:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import inspect
 import os
+import re
 import tomllib
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -24,7 +26,9 @@ from .._wishart.process import WishartAtDate, WishartProcess
 from . import text
 
 FORMAT = 1
-SOURCE_KEYS = ("description", "input", "sum_by")
+SOURCE_KEYS = ("description", "input", "sum_by", "split_by")
+# tomllib's memory grows with the square of a dotted key's length.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\n])*+"|'[^'\n]*+')[ \t]*+){100}""")
 Builders = Mapping[str, Callable[..., Any]]
 
 
@@ -85,7 +89,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 def load_with_source(path: Path) -> tuple[Any, dict[str, str]]:
     """Return the model, and the file's record of where it came from."""
     try:
-        entries = tomllib.loads(text.decode(text.read_bytes(path), None, []))
+        entries = tomllib.loads(_text(path))
         if "format" not in entries:
             close = next(
                 (k for k in entries if "did you" in _checks.suggestion(k, ["format"])), None
@@ -104,10 +108,41 @@ def load_with_source(path: Path) -> tuple[Any, dict[str, str]]:
         return _built(entries, _LAWS), source
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: entries are nested too deeply for a model file") from None
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read the file") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (TypeError, AttributeError, ValueError) as error:
         raise InputError(f"{path}: an entry has the wrong type: {error}") from None
+
+
+def _text(path: Path) -> str:
+    """Decode a model file. TOML is UTF-8, but Windows programs save it in other ways."""
+    text.check_size(path.stat().st_size)
+    with path.open("rb") as file:
+        data = text.read_all(file)
+    declared = text.declared_encoding(data)
+    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
+        try:
+            content = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeError:
+            continue
+        if "\0" in content or (encoding == "cp1252" and not text.is_western(data)):
+            break
+        if encoding == "cp1252":
+            warnings.warn(
+                f"{path} is not UTF-8, so it was read as Windows-1252; if names look wrong, save "
+                "it as UTF-8",
+                stacklevel=4,
+            )
+        if _DEEP_KEY.search(content):
+            raise RecursionError
+        return content
+    raise InputError(
+        "the file's encoding is not one that can be told for certain; save it as UTF-8"
+    )
 
 
 def _check_keys(entries: Mapping[str, Any], allowed: Any, what: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _labels
 from .._core.law import Law, checked_law
 from .._errors import InputError
 from .._types import Array
@@ -49,8 +49,11 @@ def sweep(
         {str(name): list(v) for name, v in (parameters or {}).items()},
     )
     checked_law(law)
-    if hasattr(weights, "columns"):
-        weights = weights.to_dict("records")
+    if _labels.is_frame(weights):
+        found = _labels.frame("weights", weights)
+        originals = {str(label): label for label in getattr(weights, "columns", ())}
+        labels = [originals.get(label, label) for label in found.columns or ()]
+        weights = [dict(zip(labels, row)) for row in found.values]
     if weights is not None and not (
         len(weights)
         and all(hasattr(row, "__len__") for row in weights)

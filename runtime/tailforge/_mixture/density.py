@@ -18,41 +18,71 @@ if TYPE_CHECKING:
     from .law import MixtureLaw
 
 
+LARGEST_SHAPE = 2e4  # of λ in the closed form, whose rounding grows with it
+FARTHEST = 1e100  # in deviations, for squares to stay within floating point
+
+
 def logpdf(law: MixtureLaw, points: Array) -> Array:
     """Return the log-density at each row of `points`."""
-    if len(law) == 1:
-        margin = law[0]._margin()
-        logs, errors, _ = margin.log_density(margin.centred(points[:, 0]), RTOL)
-        return np.asarray(
-            Estimate(logs, errors, np.maximum(np.abs(logs), 1)).checked("the density", RTOL)
-        )
     if law._root.shape[1] < len(law):
-        raise InputError("dispersion is singular, so the vector has no density")
-    factor = np.linalg.cholesky(law.dispersion)
+        if len(law) > 1:
+            raise InputError("dispersion is singular, so the vector has no density")
+        return _of_one_line(law, points)
+    factor, mixing = np.linalg.cholesky(law.dispersion), law._mixing
     offsets, drift = (
         np.linalg.solve(factor, (points - law.mu).T).T,
         np.linalg.solve(factor, law.gamma),
     )
-    mixing = law._mixing
-    if (
-        isinstance(mixing, GIG)
-        and mixing.chi < 1e4 / max(mixing.psi, 1e-300)
-        and law.generator == Normal()
+    hyperbolic = mixing if isinstance(mixing, GIG) and law.generator == Normal() else None
+    if hyperbolic and hyperbolic.chi == math.inf:
+        logs = -((offsets - drift) ** 2).sum(axis=1) / 2 - len(law) * LOG_ROOT_TWO_PI
+    elif (
+        hyperbolic
+        and abs(hyperbolic.lam) <= LARGEST_SHAPE
+        and np.abs(offsets).max(initial=0) < FARTHEST * math.sqrt(mixing._typical)
+        and np.abs(drift).max() * math.sqrt(mixing._typical) < 1e4
     ):
-        logs = _closed_form(mixing, offsets, drift)
+        (a, b, _), unit = hyperbolic._shape, math.sqrt(mixing._typical)
+        logs = closed_form(hyperbolic.lam, 2 * a, 2 * b, offsets / unit, drift * unit)[0]
+        logs -= len(law) * math.log(unit)
+    elif len(law) == 1:
+        return _of_one_line(law, points)
     else:
         logs = np.array([_integrated(law, offset, drift) for offset in offsets])
     return np.asarray(logs - np.log(factor.diagonal()).sum())
 
 
-def _closed_form(mixing: GIG, offsets: Array, drift: Array) -> Array:
-    """Given the point, W is GIG again, so the density is a ratio of two normalisers."""
-    lam, chi, psi, n = mixing.lam, mixing.chi, mixing.psi, len(drift)
-    posterior = gig.log_normaliser(
-        lam - n / 2, chi + (offsets**2).sum(axis=1), psi + float(drift @ drift)
+def _of_one_line(law: MixtureLaw, points: Array) -> Array:
+    margin = law[0]._margin()
+    logs, errors, _ = margin.log_density(margin.centred(points[:, 0]), RTOL)
+    return np.asarray(
+        Estimate(logs, errors, np.maximum(np.abs(logs), 1)).checked("the density", RTOL)
     )
-    prior = gig.log_normaliser(lam, np.array([chi]), psi)
-    return np.asarray(posterior - prior + offsets @ drift - n * LOG_ROOT_TWO_PI)
+
+
+def closed_form(
+    lam: float, chi: float, psi: float, offsets: Array, drift: Array
+) -> tuple[Array, gig.Statistics, gig.Statistics]:
+    """Return the GH log-density of whitened points, and the statistics of W before and given each.
+
+    Given the point, W is GIG again, so the density is a ratio of two normalisers.
+    """
+    n, speed = len(drift), float(drift @ drift)
+    chis, along = chi + np.einsum("ij,ij->i", offsets, offsets), offsets @ drift
+    prior, given = (
+        gig.statistics(lam, np.array([chi]), psi),
+        gig.statistics(lam - n / 2, chis, psi + speed),
+    )
+    # The exponent is plus − minus. Where that cancels, Lagrange's identity gives its squares.
+    plus, minus = along + math.sqrt(chi * psi), np.sqrt(chis * (psi + speed))
+    exponent = plus - minus
+    if minus.max(initial=0) > 100:
+        across = offsets - np.outer(drift / speed, along).T if speed and n > 1 else 0 * offsets
+        apart = math.sqrt(chi) * drift - math.sqrt(psi) * offsets
+        squares = speed * (across**2).sum(axis=1) + (apart**2).sum(axis=1)
+        np.divide(-squares, plus + minus, out=exponent, where=plus > 0)
+    logs = given.log_normaliser - prior.log_normaliser + exponent - n * LOG_ROOT_TWO_PI
+    return logs, prior, given
 
 
 def _integrated(law: MixtureLaw, offset: Array, drift: Array) -> float:

@@ -138,7 +138,8 @@ class Laplace(Symmetric):
         return rng.standard_normal((size, dimension)) * np.sqrt(rng.exponential(2.0, (size, 1)))
 
     def _log_radial(self, squares: Array, dimension: int) -> Array:
-        integral = gig.log_normaliser(1 - dimension / 2, np.minimum(squares, 1e300), 1.0)
+        squares = np.minimum(squares, 1e300)
+        integral = gig.statistics(1 - dimension / 2, squares, 1.0).log_normaliser - np.sqrt(squares)
         return integral - math.log(2) - dimension * LOG_ROOT_TWO_PI
 
 

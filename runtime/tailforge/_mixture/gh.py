@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _labels
 from .._errors import InputError
 from .generators import Normal
 from .law import MixtureLaw
@@ -52,12 +52,17 @@ class GeneralizedHyperbolic(MixtureLaw):
 
     @classmethod
     def student_t(cls, df: float, mu: Any, dispersion: Any, names: Names = None) -> Self:
-        """Return the Student t law. Its covariance is ``dispersion · df / (df − 2)``."""
+        """Return the Student t law. Its covariance is ``dispersion · df / (df − 2)``.
+
+        ``df = inf`` is the normal law.
+        """
         return cls.skew_t(df, mu, dispersion, 0.0, names)
 
     @classmethod
     def skew_t(cls, df: float, mu: Any, dispersion: Any, gamma: Any, names: Names = None) -> Self:
         """Return the skew t law: ``lam = −df/2``, ``chi = df`` and ``psi = 0``."""
+        if _checks.number("df", df, infinite=True) == math.inf:
+            return cls(0.0, math.inf, math.inf, mu, dispersion, gamma, names)
         df = _checks.positive("df", df)
         return cls(-df / 2, df, 0.0, mu, dispersion, gamma, names)
 
@@ -80,7 +85,7 @@ class GeneralizedHyperbolic(MixtureLaw):
         cls, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
     ) -> Self:
         """Return the hyperbolic law in n dimensions: ``lam = (n + 1)/2``."""
-        size = len(_checks.square("dispersion", dispersion))
+        size = len(_checks.square("dispersion", _labels.frame("dispersion", dispersion).values))
         return cls((size + 1) / 2, chi, psi, mu, dispersion, gamma, names)
 
     @classmethod
@@ -95,6 +100,7 @@ class GeneralizedHyperbolic(MixtureLaw):
         names: Names = None,
     ) -> Self:
         """Convert from Barndorff-Nielsen's parameters. `shape` is the matrix Δ, by default I."""
+        names, shape, beta, mu = _labels.of_lines(names, {"shape": shape}, beta=beta, mu=mu)
         beta, alpha = _checks.vector("beta", beta), _checks.number("alpha", alpha)
         shape = np.eye(len(beta)) if shape is None else _checks.definite("shape", shape, len(beta))
         length = (

@@ -8,15 +8,23 @@ cancels however large χψ or |λ| is, which Bessel functions cannot offer.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tailforge_kernels._jit import helper, kernel
 
+from .._core import interpolation
 from .._types import Array
 
-# The columns of `statistics`.
-LOG_NORMALISER, MEAN_LOG, MEAN_INVERSE, MEAN = range(4)
+
+class Statistics(NamedTuple):
+    """Of a GIG law at each χ. The normaliser is ``∫ w^(λ−1) exp(√(χψ) − (χ/w + ψw)/2) dw``."""
+
+    log_normaliser: Array
+    mean_log: Array
+    mean_inverse: Array
+    mean: Array
 
 
 @helper
@@ -47,72 +55,85 @@ def log_shapes(a: float, b: float, t: Array) -> Array:
     return result
 
 
-@helper
-def _integrate(a: float, b: float, sums: Array) -> float:
-    """Return the integral of the shape; fill `sums` with those of its first and second moments.
-
-    The moments are of ``(t, e^−t − 1, e^t − 1)``, and `sums` is (1, 3) or (4, 3).
-    """
+@kernel
+def _integrate(a: float, b: float) -> tuple[float, float, float, float]:
+    """Return the log of the shape's integral, and the means of t, ``e^−t − 1`` and ``e^t − 1``."""
     step = 0.6 / math.sqrt(a + b + 6)
-    sums[:] = 0
-    total = 1.0
+    total, first, inverse, direct = 1.0, 0.0, 0.0, 0.0
     for side in (-step, step):
         for node in range(1, 8000):
             t = node * side
             growth = math.exp(t)
             logarithm = log_shape(a, b, t, growth)
             weight = math.exp(logarithm)
-            total += weight
-            x = (t, 1 / growth - 1, growth - 1)
-            for i in range(3):
-                sums[0, i] += weight * x[i]
-                for j in range(len(sums) - 1):
-                    sums[j + 1, i] += weight * x[i] * x[j]
-            if logarithm + (1 if len(sums) == 1 else 2) * abs(t) < -38:
+            total, first = total + weight, first + weight * t
+            inverse, direct = inverse + weight * (1 / growth - 1), direct + weight * (growth - 1)
+            if logarithm + abs(t) < -38 or abs(t) > 700:
                 break
-    for i in range(len(sums)):
-        for j in range(3):
-            sums[i, j] /= total
-    return total * step
+    return math.log(total * step), first / total, inverse / total, direct / total
 
 
 @kernel
-def summary(lam: float, chi: float, psi: float) -> tuple[float, float, float, float, Array]:
-    """Return the mode, a, b, the log of the shape's integral, and the moments of `_integrate`.
+def summary(lam: float, chi: float, psi: float) -> tuple[float, float, float, float, float]:
+    """Return the mode, a, b, the log of the shape's integral, and the mean over the mode.
 
     At χψ = 0 with |λ| < 10 the tail is too long to sum: the integral is then the gamma
-    function's, and the moments are NaN.
+    function's, and the mean is NaN.
     """
-    peak, sums = mode(lam, chi, psi), np.full((4, 3), np.nan)
+    peak = mode(lam, chi, psi)
     a, b = chi / (2 * peak), psi * peak / 2
     if (a == 0 or b == 0) and abs(lam) < 10:
-        return peak, a, b, math.lgamma(a + b) + (a + b) * (1 - math.log(a + b)), sums
-    return peak, a, b, math.log(_integrate(a, b, sums)), sums
+        return peak, a, b, math.lgamma(a + b) + (a + b) * (1 - math.log(a + b)), math.nan
+    log_integral, _, _, direct = _integrate(a, b)
+    return peak, a, b, log_integral, 1 + direct
 
 
 @kernel
-def statistics(lam: float, chis: Array, psi: float) -> Array:
-    """For each χ, return ``log ∫ w^(λ−1) exp(−(χ/w + ψw)/2) dw``, E log W, E 1/W and E W."""
-    result, sums = np.empty((4, len(chis))), np.empty((1, 3))
+def _about_modes(lam: float, chis: Array, psi: float) -> Array:
+    """`_integrate` at each χ, with logarithms of the last two means. All vary slowly in log χ."""
+    result = np.empty((4, len(chis)))
     for k in range(len(chis)):
         peak = mode(lam, chis[k], psi)
-        a, b = chis[k] / (2 * peak), psi * peak / 2
-        integral = _integrate(a, b, sums)
-        result[LOG_NORMALISER, k] = math.log(integral) + lam * math.log(peak) - a - b
-        result[MEAN_LOG, k] = math.log(peak) + sums[0, 0]
-        result[MEAN_INVERSE, k] = (1 + sums[0, 1]) / peak
-        result[MEAN, k] = (1 + sums[0, 2]) * peak
+        found = _integrate(chis[k] / (2 * peak), psi * peak / 2)
+        result[0, k], result[1, k] = found[0], found[1]
+        result[2, k], result[3, k] = math.log1p(found[2]), math.log1p(found[3])
     return result
 
 
-def log_normaliser(lam: float, chis: Array, psi: float) -> Array:
-    """The first column of `statistics`, with its limits at χ = 0 and at ψ = 0."""
-    result = np.full(len(chis), math.inf)
-    inner = chis > 0
-    if psi > 0:
-        result[inner] = statistics(lam, chis[inner], psi)[LOG_NORMALISER]
-        if lam > 0:
-            result[~inner] = math.lgamma(lam) - lam * math.log(psi / 2)
-    elif lam < 0:
-        result[inner] = math.lgamma(-lam) + lam * np.log(chis[inner] / 2)
-    return result
+@np.errstate(divide="ignore", over="ignore")
+def statistics(lam: float, chis: Array, psi: float) -> Statistics:
+    """Return the statistics at each χ, with their limits at χ = 0 and at ψ = 0."""
+    if psi == 0:
+        return Statistics(*_of_gamma(-lam, chis / 2, inverted=True))
+    if not chis.all():
+        table = np.empty((4, len(chis)))
+        table[:] = _of_gamma(lam, np.array([psi / 2]), inverted=False)
+        if chis.any():
+            table[:, chis > 0] = statistics(lam, chis[chis > 0], psi)
+        return Statistics(*table)
+
+    def exactly(log_chis: Array) -> tuple[Array, Array]:
+        return _about_modes(lam, np.exp(log_chis), psi), np.zeros((4, len(log_chis)))
+
+    (log_integral, first, inverse, direct), _ = interpolation.evaluate(exactly, np.log(chis), 1e-12)
+    omega = np.sqrt(chis) * math.sqrt(psi)
+    root = np.hypot(lam, omega)
+    log_peak = np.log((lam + root) / psi if lam >= 0 else chis / (root - lam))
+    return Statistics(
+        log_integral + lam * log_peak - lam * lam / (root + omega),
+        log_peak + first,
+        np.exp(inverse - log_peak),
+        np.exp(direct + log_peak),
+    )
+
+
+def _of_gamma(shape: float, rates: Array, inverted: bool) -> Array:
+    """Return the statistics of a gamma variable, or of its inverse. What diverges is infinite."""
+    from scipy.special import digamma
+
+    if shape <= 0:
+        return np.full((4, len(rates)), math.inf)
+    mean_log = digamma(shape) - np.log(rates)
+    means = [rates / (shape - 1) if shape > 1 else rates + math.inf, shape / rates]
+    logs = [math.lgamma(shape) - shape * np.log(rates), -mean_log if inverted else mean_log]
+    return np.array(logs + (means[::-1] if inverted else means))

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks, _linalg
+from .. import _checks, _labels, _linalg
 from .._core.atoms import AtomicMargin
 from .._core.form import Form
 from .._core.law import Law
@@ -36,8 +36,12 @@ class MixtureLaw(Law):
     _mixing: Mixing
     _deviations: Array
     _methods = ("auto", "mixture", "fourier")
+    _vectors, _matrices = ("mu", "gamma"), ("dispersion",)
 
     def _set_lines(self, mu: Any, dispersion: Any, gamma: Any, names: Sequence[str] | None) -> None:
+        names, dispersion, mu, gamma = _labels.of_lines(
+            names, {"dispersion": dispersion}, mu=mu, gamma=gamma
+        )
         dispersion = _checks.semidefinite("dispersion", dispersion)
         size = len(dispersion)
         mu, gamma = (
@@ -85,9 +89,10 @@ class MixtureLaw(Law):
     def logpdf(self, x: Any) -> Numbers:
         """Return the log-density of the vector at each point; the last axis runs over the lines.
 
-        With one line, `x` may be a scalar or a plain vector of points.
+        With one line, `x` may be a scalar or a plain vector of points. The columns of a data
+        frame are matched with the lines by name.
         """
-        points = _checks.array("x", x)
+        points = _checks.array("x", _labels.columns_in_order("x", x, self.names))
         if len(self) == 1 and (points.ndim < 2 or points.shape[-1] != 1):
             points = points[..., None]
         if points.shape[-1:] != (len(self),):
@@ -102,8 +107,17 @@ class MixtureLaw(Law):
         return np.exp(self.logpdf(x))
 
     def transform(self, matrix: Any, shift: Any = 0.0, names: Sequence[str] | None = None) -> Self:
-        """Return the law of ``matrix @ lines + shift``, which is a new model."""
+        """Return the law of ``matrix @ lines + shift``, which is a new model.
+
+        The columns of a data frame are matched with the lines, and its rows name the new ones.
+        """
+        rows = _labels.row_labels(matrix) if _labels.is_frame(matrix) else None
+        matrix = _labels.columns_in_order("matrix", matrix, self.names)
         matrix = np.atleast_2d(_checks.array("matrix", matrix))
+        places: Any = np.arange(len(matrix))
+        places = dict(zip(_checks.names(rows, len(matrix)), places)) if rows else places
+        names, places, shift = _labels.of_lines(names, {}, matrix=places, shift=shift)
+        matrix = matrix[places]
         if matrix.ndim != 2 or matrix.shape[1] != len(self):
             raise InputError(f"matrix must have {len(self)} columns, not shape {matrix.shape}")
         shift = _checks.vector(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _labels
 from .._core.frozen import Frozen
 from .._errors import AccuracyError, InputError
 from .._types import Array
@@ -71,7 +71,7 @@ class GIG(Frozen, Mixing):
         if chi == math.inf:
             self._set(_typical=1.0, _width=0.0, _mean=1.0, _shape=(math.inf, math.inf, 0.0))
             return
-        typical, a, b, log_integral, moments = gig.summary(lam, chi, psi)
+        typical, a, b, log_integral, relative_mean = gig.summary(lam, chi, psi)
         if not (0 < typical < math.inf and math.isfinite(log_integral)):
             raise InputError(
                 "chi and psi put the mixing variable beyond the range of floating point"
@@ -79,7 +79,7 @@ class GIG(Frozen, Mixing):
         if psi == 0:
             mean = chi / (-2 * lam - 2) if lam < -1 else math.inf
         else:
-            mean = 2 * lam / psi if chi == 0 else typical * (1 + float(moments[0, 2]))
+            mean = 2 * lam / psi if chi == 0 else typical * relative_mean
         width = min(1 / math.sqrt(a + b), 1.0)
         self._set(_typical=typical, _width=width, _mean=mean, _shape=(a, b, log_integral))
 
@@ -122,6 +122,12 @@ class WeightedPoints(Frozen, Mixing):
     probabilities: Array
 
     def __init__(self, values: Any, probabilities: Any = None) -> None:
+        rows = _labels.frame("values", values).rows
+        probabilities = _labels.along_rows("probabilities", probabilities, rows, "values")
+        if isinstance(values, Mapping) or isinstance(probabilities, Mapping):
+            _, values, probabilities = _labels.of_lines(
+                None, {}, values=values, probabilities=probabilities
+            )
         values = _checks.vector("values", values)
         if values.min() <= 0:
             raise InputError(f"the mixing values must be positive; found {values.min():g}")

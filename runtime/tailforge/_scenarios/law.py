@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _labels
 from .._core.form import Form
 from .._core.law import Law, checked_law
 from .._core.margin import Margin
 from .._errors import InputError
+from .._tables.table import Table
 from .._types import Array, Seed
 from .margin import ScenarioMargin
 
@@ -20,7 +21,8 @@ from .margin import ScenarioMargin
 class Scenarios(Law):
     """A table with one row for each outcome and one column for each line.
 
-    Rows are equally likely unless `probabilities` is given. A DataFrame brings its column names.
+    Rows are equally likely unless `probabilities` is given. A data frame, or a `Table`, brings its
+    column names, and a Series of probabilities is matched with its index.
     Totals that differ only by the rounding of their sum count as tied.
     """
 
@@ -30,13 +32,18 @@ class Scenarios(Law):
     def __init__(
         self, values: Any, probabilities: Any = None, names: Sequence[str] | None = None
     ) -> None:
-        names = _checks.columns(values) if names is None else names
-        values = _checks.table("values", values)
+        if probabilities is None and isinstance(values, Table):
+            probabilities = values.probabilities
+        values, names, rows, _ = _labels.table("values", values, names)
         if probabilities is not None:
+            probabilities = _labels.along_rows("probabilities", probabilities, rows, "values")
             probabilities = _checks.probabilities("probabilities", probabilities, len(values))
-        self._set(
-            values=values, probabilities=probabilities, names=_checks.names(names, values.shape[1])
-        )
+        self._set(values=values, probabilities=probabilities, names=names)
+
+    def _matched(self, argument: str, value: Any) -> Any:
+        if argument == "values":
+            _labels.columns_in_order(argument, value, self.names)
+        return value  # whole, since its rows have labels too
 
     @cached_property
     def _possible(self) -> tuple[Array, Array | None]:

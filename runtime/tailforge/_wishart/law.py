@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _linalg
+from .. import _checks, _labels, _linalg
 from .._core.form import STATIC, Form
 from .._core.law import Law, UnknownLineError
 from .._core.loss import Loss
@@ -44,6 +44,7 @@ class MatrixLaw(Law):
 
     def linear(self, theta: Any) -> Loss:
         """Return the loss ``tr[theta x]``, for a symmetric `theta`."""
+        theta = _labels.in_order("theta", theta, self.names, is_matrix=True)
         return Loss(self, Form({self._date: _checks.symmetric("theta", theta, len(self))}))
 
     def _form(self, weights: Array) -> Form:
@@ -84,10 +85,14 @@ class Wishart(MatrixLaw):
     beta: float
     scale: Array
     noncentrality: Array | None
+    _matrices = "scale", "noncentrality"
 
     def __init__(
         self, beta: float, scale: Any, noncentrality: Any = None, names: Sequence[str] | None = None
     ) -> None:
+        names, scale, noncentrality = _labels.of_lines(
+            names, {"scale": scale, "noncentrality": noncentrality}
+        )
         scale = _checks.definite("scale", scale)
         if noncentrality is not None:
             noncentrality = _checks.semidefinite("noncentrality", noncentrality, len(scale))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _linalg
+from .. import _checks, _labels, _linalg
 from .._core.frozen import Model
 from .._errors import InputError
 from .._types import Array, Seed
@@ -38,6 +38,7 @@ class WishartProcess(Model):
     names: tuple[str, ...]
     _dynamics: Dynamics
     _starts_at_mean: bool
+    _matrices = "m", "sigma", "omega", "x0"
 
     def __init__(
         self,
@@ -48,6 +49,9 @@ class WishartProcess(Model):
         x0: Any = None,
         names: Sequence[str] | None = None,
     ) -> None:
+        names, m, sigma, omega, x0 = _labels.of_lines(
+            names, dict(zip(self._matrices, (m, sigma, omega, x0)))
+        )
         m = _checks.square("m", m)
         sigma = _checks.definite("sigma", sigma, len(m))
         variance = sigma @ sigma

@@ -1,0 +1,72 @@
+"""The choices that settle how a table is read. Each is a command-line option of the same name."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .. import _checks
+from .._errors import InputError
+
+INPUTS = {
+    "losses": "losses, taken as they are",
+    "returns": "returns, so each loss is minus the return",
+    "prices": "prices, so each loss is minus the log-return",
+}
+PERIODS = ("day", "week", "month", "quarter", "year")
+CHOICES = {
+    "input": tuple(INPUTS),
+    "missing": ("drop", "zero"),
+    "totals": ("drop", "keep"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+}
+_NAMES = ("sum_by", "split_by", "probabilities", "date_column", "delimiter", "encoding", "sheet")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means that the file must make it clear. `read_table` describes each."""
+
+    columns: Sequence[str] | None = None
+    input: str | None = None
+    sum_by: str | None = None
+    periods: int | None = None
+    split_by: str | None = None
+    probabilities: str | None = None
+    missing: str | None = None
+    missing_codes: Sequence[float] | None = None
+    totals: str | None = None
+    date_column: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header: int | None = None
+    skip_footer: int = 0
+    in_time_order: bool = False  # whether the caller depends on the order of the rows
+    weighted: Sequence[str] = ()  # the name, or "", in each of the --weights
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if getattr(self, name) is not None:
+                _checks.choice(name, getattr(self, name), allowed)
+        for name in _NAMES:
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be a string, not {getattr(self, name)!r}")
+        for name, least in ("periods", 1), ("header", 0), ("skip_footer", 0):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _checks.integer(name, getattr(self, name), least))
+        if self.periods and self.input == "prices":
+            raise InputError("--periods cannot be combined with --input prices")
+
+    @property
+    def quantity(self) -> str:
+        """What the numbers are."""
+        return self.input or "losses"
+
+    @property
+    def needs_dates(self) -> bool:
+        """Whether the dates, if there are any, can change the result."""
+        return self.input == "prices" or self.in_time_order

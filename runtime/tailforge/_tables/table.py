@@ -1,0 +1,59 @@
+"""What reading a file gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Losses read from a file. Made by `read_table`; `Scenarios`, `fit` and `backtest` take it.
+
+    Attributes
+    ----------
+    values : ndarray, shape (rows, lines)
+        The losses, earliest first if the file has dates.
+    names : tuple of str
+        The name of each line.
+    dates : ndarray of datetime64, shape (rows,), or None
+        The date of each row; for a sum over a calendar period, its first day.
+    probabilities : ndarray, shape (rows,), or None
+        The probability of each row, unless all are equal.
+    notes : tuple of str
+        Everything that was left out or assumed.
+    description : str
+        The file, the columns and rows that were used, and what they were read as.
+    in_time_order : bool
+        Whether the file showed the order of its rows in time. If not, they keep its own order.
+    """
+
+    values: Array
+    names: tuple[str, ...]
+    dates: Array | None
+    probabilities: Array | None
+    notes: tuple[str, ...]
+    description: str
+    in_time_order: bool
+
+    def _check_equally_likely(self) -> None:
+        """Raise `InputError` if the rows are scenarios with unequal probabilities."""
+        if self.probabilities is not None and np.ptp(self.probabilities):
+            raise InputError(
+                "--probabilities is for scenarios; observations count equally, so give "
+                "--probabilities none and --columns to leave them out"
+            )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<Table from {self.description}>", *(f"note: {n}" for n in self.notes)])
