@@ -28,12 +28,20 @@ def matrix(values, labels):
 
 BUILDERS = {
     "normal": lambda first, v, m, **n: GH.normal(v(MU), first(DISPERSION), **n),
-    "hyperbolic": lambda first, v, m, **n: GH.hyperbolic(1, 2, v(MU), first(DISPERSION), v(GAMMA), **n),
-    "alpha": lambda first, v, m, **n: GH.from_alpha_beta_delta(1, 3, v(GAMMA), 1, v(MU), first(DISPERSION), **n),
-    "mixture": lambda first, v, m, **n: tf.Mixture(tf.GIG(1, 1, 1), v(MU), first(DISPERSION), v(GAMMA), **n),
+    "hyperbolic": lambda first, v, m, **n: GH.hyperbolic(
+        1, 2, v(MU), first(DISPERSION), v(GAMMA), **n
+    ),
+    "alpha": lambda first, v, m, **n: GH.from_alpha_beta_delta(
+        1, 3, v(GAMMA), 1, v(MU), first(DISPERSION), **n
+    ),
+    "mixture": lambda first, v, m, **n: tf.Mixture(
+        tf.GIG(1, 1, 1), v(MU), first(DISPERSION), v(GAMMA), **n
+    ),
     "wishart": lambda first, v, m, **n: tf.Wishart(4, first(DISPERSION), m(np.outer(MU, MU)), **n),
-    "process": lambda first, v, m, **n: tf.WishartProcess(first(M), m(DISPERSION), 3, x0=m(np.diag([1, 2, 3])), **n),
-}  # fmt: skip
+    "process": lambda first, v, m, **n: tf.WishartProcess(
+        first(M), m(DISPERSION), 3, x0=m(np.diag([1, 2, 3])), **n
+    ),
+}
 
 
 @each_labelling

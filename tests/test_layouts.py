@@ -205,14 +205,20 @@ def test_three_header_rows(read, ticker_first, kind):
         range(1980, 1980 + N),
         [f"FY{year}" for year in range(1980, 1980 + N)],
         [f"{year}/{(year + 1) % 100:02}" for year in range(1980, 1980 + N)],
-        *(pd.period_range("1995Q1", periods=N, freq="Q").strftime(f) for f in ("%YQ%q", "Q%q %Y", "%Y-Q%q", "%qQ%y")),
-        *(MONTHS.strftime(f) for f in ("%b-%y", "%Y%m", "%YM%m", "%B %Y", "%Y %b", "%Y.%m", "%m/%Y")),
+        *(
+            pd.period_range("1995Q1", periods=N, freq="Q").strftime(f)
+            for f in ("%YQ%q", "Q%q %Y", "%Y-Q%q", "%qQ%y")
+        ),
+        *(
+            MONTHS.strftime(f)
+            for f in ("%b-%y", "%Y%m", "%YM%m", "%B %Y", "%Y %b", "%Y.%m", "%m/%Y")
+        ),
         (MONTHS - 12 * 87).strftime("%b-%y"),  # across 1930
         DAYS.strftime("%d%b%Y"),
         (DAYS + pd.Timedelta("9h")).strftime("%Y-%m-%d %H:%M:%S-05:00"),
     ],
     ids=lambda spelled: str(spelled[1]),
-)  # fmt: skip
+)
 @pytest.mark.parametrize("name", ["", "Period"])
 def test_the_newest_row_first_is_turned_round(read, name, spelled):
     found = read(table({name: list(spelled)[::-1], "Fire": LOSS[::-1]}))

@@ -72,7 +72,8 @@ def test_the_runtime_loads_nothing_heavy():
         "import sys, tailforge as tf\n"
         "for name in 'table-1', 'five-stocks':\n"
         "    tf.example(name).total().tail(level=0.9).covariance()\n"
-        "print(*{'sympy', 'jinja2', 'pandas', 'pyarrow', 'narwhals', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
+        "heavy = 'sympy jinja2 pandas polars pyarrow narwhals matplotlib scipy.stats'.split()\n"
+        "print(*set(heavy) & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 

@@ -19,7 +19,7 @@ CLEAN = (
     "Date,Bâtiment,Stock\n2024-01-31,1234.5,-0.25\n2024-02-01,20,0.075\n2024-02-15,-1000000.125,3\n"
 )
 HEAD = "Date;Bâtiment;Stock\n"
-OPTIONS = dict(columns=("Bâtiment", "Stock"))
+OPTIONS = {"columns": ("Bâtiment", "Stock")}
 MONTHLY = [VALUES[0], [-999980.125, 3.075]]
 
 
@@ -167,7 +167,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
 
 
 def test_day_and_month(read):
-    content, monthly = "Day,a\n01/02/2024,1\n01/03/2024,2\n", dict(sum_by="month")
+    content, monthly = "Day,a\n01/02/2024,1\n01/03/2024,2\n", {"sum_by": "month"}
     with pytest.raises(
         tf.InputError, match=r"row 2, column 'Day'.*2024-02-01 or 2024-01-02.*--date-order dmy"
     ):
@@ -205,18 +205,18 @@ def test_one_column(read):
 
 def test_returns_and_prices(read):
     prices = "Date,a\n2024-01-03,121\n2024-01-02,110\n2024-01-01,100\n"
-    found = read(prices, dict(input="prices"))
+    found = read(prices, {"input": "prices"})
     assert found.values == close([[-math.log(1.1)]] * 2)
     assert "minus the log-return" in found.description
     assert "order of date" in found.notes[0]
-    assert read("a\n0.02\n", dict(input="returns")).values.tolist() == [[-0.02]]
+    assert read("a\n0.02\n", {"input": "returns"}).values.tolist() == [[-0.02]]
 
 
 def test_nothing_is_dropped_or_assumed_without_a_note(read):
     notes = " ".join(
         read(
             "Date,Kind,a,b,Sum\n2024-01-05,x,1,2,3\n2024-03-05,é,4,1,5.00001\n".encode("cp1252"),
-            dict(sum_by="month"),
+            {"sum_by": "month"},
         ).notes
     )
     for expected in (
@@ -231,7 +231,7 @@ def test_nothing_is_dropped_or_assumed_without_a_note(read):
 
 def test_weeks_begin_on_monday(read):
     assert read(
-        "Date,a\n2024-01-07,1\n2024-01-08,2\n2024-01-14,4\n", dict(sum_by="week")
+        "Date,a\n2024-01-07,1\n2024-01-08,2\n2024-01-14,4\n", {"sum_by": "week"}
     ).values.tolist() == [[1], [6]]
 
 

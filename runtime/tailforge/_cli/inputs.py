@@ -60,7 +60,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--sum-by",
         metavar="PERIOD",
-        help="add up each day, week, month, quarter or year, or the rows that share a column's value",
+        help="add up each day, week, month, quarter or year, or the rows that share a column's "
+        "value",
     )
     add("--periods", type=_count, metavar="N", help="how many in all; those without a row are 0")
     add("--split-by", metavar="COLUMN", help="long format: each of its values becomes a line")
@@ -114,7 +115,8 @@ def add_subject(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="MODEL",
-        help="a model file (.toml), a table of scenarios (- for standard input), or an example (default: table-1)",
+        help="a model file (.toml), a table of scenarios (- for standard input), or an example "
+        "(default: table-1)",
     )
     parser.add_argument("--example", choices=list(EXAMPLES), help="a built-in model")
     parser.add_argument(

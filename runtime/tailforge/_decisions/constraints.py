@@ -104,6 +104,7 @@ def _labelled_bounds(law: Law, bounds: Any) -> list[tuple[Any, Any]] | None:
     """Return each label with its pair, from a dict, a Series, a frame, or a pair of Series."""
     if _labels.is_frame(bounds):
         found = _labels.frame("bounds", bounds)
+        labels: Any
         titles = [title.casefold() for title in found.columns or ()]
         if len(found.values) == 2 and set(found.columns or ()) <= set(law.names):
             titles = [str(title).casefold() for title in _labels.row_labels(bounds) or ()]

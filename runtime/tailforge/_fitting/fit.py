@@ -49,8 +49,8 @@ def fit(
 
     `model` is "gh", "nig", "hyperbolic", "variance-gamma", "skew-t", "student-t" or "normal",
     by maximum likelihood; "best", for the least AIC among those and their symmetric variants; or
-    "matrix-gamma", by the method of moments. `symmetric` holds gamma at zero. The climb stops once it
-    gains less than `tolerance` in log-likelihood for each observation.
+    "matrix-gamma", by the method of moments. `symmetric` holds gamma at zero. The climb
+    stops once it gains less than `tolerance` in log-likelihood for each observation.
 
     A family never fits worse than one that it contains; where one of its limits fits best, the
     law is that limit. A fit that does not converge warns with `ConvergenceWarning`.

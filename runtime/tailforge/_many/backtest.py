@@ -133,7 +133,8 @@ def _warn(failures: dict[str, str], unconverged: int) -> None:
         listed = ", ".join(list(failures)[:10]) + ", ..." * (len(failures) > 10)
         messages.append(
             f"{len(failures)} of the windows could not be fitted, so the last good fit served for "
-            f"{listed} (or, before any, the window's own scenarios): {next(iter(failures.values()))}"
+            f"{listed} (or, before any, the window's own scenarios): "
+            f"{next(iter(failures.values()))}"
         )
     for message in messages:
         warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -53,7 +53,7 @@ def check_calculated(columns: Sequence[Column]) -> None:
 def with_gaps(column: Column, mark: str, options: ReadOptions, notes: list[str]) -> Array:
     """Return a column's values, with NaN for what is missing if --missing allows that."""
     values, kinds = column.cells.numbers(mark), column.cells.kinds
-    gaps = np.isnan(values)
+    gaps = np.isnan(values) if len(column.cells.at) else ~column.cells.filled
     if gaps.any() and (misread := gaps & (kinds == NUMBER)).any():
         raise InputError(
             f"{column.place(int(misread.argmax()))} is not a number with the decimal mark {mark!r} "

@@ -57,7 +57,7 @@ class Assembly:
         return self.verdicts[column].role in wanted
 
     def _honour_weights(self) -> None:
-        """Take weights for a choice of columns if they name them, or give one to each with numbers."""
+        """Let weights choose the columns if they name them, or give one to each with numbers."""
         given = self.options.weighted
         if not given or self.options.columns or self.options.split_by:
             return
@@ -200,7 +200,8 @@ class Assembly:
         groups = column.cells.groups()
         if (gaps := kept & (groups < 0)).any():
             raise InputError(
-                f"{column.place(int(gaps.argmax()))} is blank, so the row belongs nowhere; fill it in"
+                f"{column.place(int(gaps.argmax()))} is blank, so the row belongs nowhere; fill "
+                "it in"
             )
         return np.asarray(groups[kept])
 
@@ -243,14 +244,15 @@ class Assembly:
                 shapes.check_not_long(keys, [g for g in groups if g[0] is not key], is_series)
                 if key and key.meaning.is_calendar and len(np.unique(keys)) < len(keys):
                     self.notes.append(
-                        f"each row is an outcome; for totals, give --sum-by {key.name!r} --periods N"
+                        f"each row is an outcome; for totals, give --sum-by {key.name!r} "
+                        "--periods N"
                     )
-        if self.options.input == "returns" and times is not None:
-            if len(np.unique(times)) < 0.8 * len(times):
-                raise InputError(
-                    "many dates repeat, as if one series stood under another; give --split-by with "
-                    "the column that tells them apart, --sum-by day, or --split-by none"
-                )
+        returns = self.options.input == "returns"
+        if returns and times is not None and len(np.unique(times)) < 0.8 * len(times):
+            raise InputError(
+                "many dates repeat, as if one series stood under another; give --split-by with "
+                "the column that tells them apart, --sum-by day, or --split-by none"
+            )
 
     def _summed(self, rows: Rows) -> Rows:
         options, column = self.options, self.chosen.sum_by

@@ -135,7 +135,10 @@ class Cells:
         if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
             first, last = np.searchsorted(self.at, [rows[0], rows[-1] + 1])
             plain = self.plain[rows[0] : rows[-1] + 1]
-            return Cells(plain, self.at[first:last] - rows[0], self.text[first:last])
+            part = Cells(plain, self.at[first:last] - rows[0], self.text[first:last])
+            if "filled" in vars(self):
+                vars(part)["filled"] = self.filled[rows[0] : rows[-1] + 1]
+            return part
         kept = np.isin(self.at, rows)
         return Cells(self.plain[rows], np.searchsorted(rows, self.at[kept]), self.text.filter(kept))
 
@@ -149,7 +152,7 @@ class Cells:
     @cached_property
     def filled(self) -> Array:
         """Which cells are not blank."""
-        filled = ~np.isnan(self.plain)
+        filled = self.plain == self.plain
         filled[self.at] = True
         return filled
 
@@ -186,8 +189,10 @@ class Cells:
     @cached_property
     def kinds(self) -> Array:
         """What each cell looks like: BLANK, NUMBER, MISSING, DATE or LABEL."""
+        if not len(self.at):
+            return self.filled.view(np.int8)
         kinds = self.filled.astype(np.int8)
-        if not len(self.at) or self.iso_dates is not None:
+        if self.iso_dates is not None:
             kinds[self.at] = DATE
             return kinds
         tests = [~np.isnan(self.readings).all(axis=0)]

@@ -80,7 +80,7 @@ def from_numbers(x: Array, form: str, epoch: int = 1900) -> Dates:
 
 
 def from_text(cells: Cells, order: str | None) -> dict[str, Dates]:
-    """Return the dates in a column's text, for each order of day, month and year that it may have."""
+    """Return the dates in a column's text, for each possible order of day, month and year."""
     if cells.iso_dates is not None:
         times = np.full(len(cells), NO_DATE)
         times[cells.at] = cells.iso_dates
@@ -129,7 +129,7 @@ def month_number(word: str) -> int:
 
 
 def _fields(spelled: str, order: str) -> tuple[int, int, int, int] | None:
-    """Return the year as written, the month, the day, and how many months it covers (0 if a day)."""
+    """Return the year as written, the month, the day, and the months it covers (0 if a day)."""
     spelled = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", spelled)
     if found := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", spelled):
         return int(found[1]), int(found[2]), int(found[3]), 0

@@ -133,7 +133,7 @@ def _in_threads(
                 pending.append(pool.submit(parse, block))
             except RuntimeError:  # no room for a thread
                 raise MemoryError from None
-            if len(pending) > WORKERS:
+            if len(pending) > WORKERS + 1:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -148,7 +148,7 @@ def _rows(content: str, delimiter: str) -> list[list[str]]:
 def _delimiter(head: str) -> str:
     """Return the first delimiter that splits most rows; for one column, an unused character."""
     lines = [line for line in head.split("\n") if line.strip() and not line.startswith("#")]
-    whole = Cells.of_text(cells.strings(lines)).kinds
+    whole = Cells.of_text(cells.strings(lines))
     with_digits = [k for k, line in enumerate(lines) if re.search(r"\d", line)]
     for delimiter in DELIMITERS:
         try:
@@ -161,7 +161,7 @@ def _delimiter(head: str) -> str:
         if 2 * len(split) < len(rows) or not split:
             continue
         one_name = delimiter == " " or delimiter not in lines[max(split[0] - 1, 0)]
-        if delimiter in ", " and one_name and (whole[split] == NUMBER).mean() > 0.9:
+        if delimiter in ", " and one_name and (whole.kinds[split] == NUMBER).mean() > 0.9:
             break  # one column of numbers with commas or spaces in them
         return delimiter
     return NO_DELIMITER
@@ -212,7 +212,7 @@ class _Dialect:
                 f"a quote is not closed on the line where it opens, at {ends[0][:40]!r}; close it"
             )
         grid.check_size(len(rows), max(map(len, rows), default=0))
-        columns = list(zip_longest(*rows, fillvalue="")) or [[""] * len(rows)]
+        columns = list(zip_longest(*rows, fillvalue="")) or [("",) * len(rows)]
         flat = Cells.of_text(cells.strings(list(chain(*columns))), self.mark)
         return [flat.take(np.arange(len(rows)) + k * len(rows)) for k in range(len(columns))]
 
@@ -259,6 +259,8 @@ def _column(parsed: pa.ChunkedArray, mark: str | None) -> Cells:
 
 def _mark(sample: list[str], delimiter: str) -> str | None:
     """Return the decimal mark if the first rows leave no doubt of it."""
+    if delimiter == "," and not any("," in cell for cell in sample):
+        return "."
     found = Cells.of_text(cells.strings(sample))
     point, comma = ~np.isnan(found.readings)
     if delimiter == "," and not (cells.matches(found.words, ",") & (point | comma)).any():

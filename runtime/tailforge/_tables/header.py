@@ -134,7 +134,7 @@ def _is_settings(sample: Sample, block: _Block, later: list[_Block]) -> bool:
 
 
 def _lowest(sample: Sample, heads: list[int]) -> int:
-    """Return the last of the rows that could be the header, unless the one above it is as likely."""
+    """Return the last of the rows that could be the header, unless the one above is as likely."""
     head = heads[-1]
     if head - 1 not in heads or sample.after_blank(head) or sample.filled(head) == 1:
         return head

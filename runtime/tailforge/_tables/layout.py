@@ -146,7 +146,8 @@ def _within_header(
             k = int(split.argmax())
             cells = max(column.position for column in beyond if column.cells.filled[k]) + 1
             raise InputError(
-                f"row {extra.rows[k]} has {cells} cells, but the header has {last.position + 1}; if "
+                f"row {extra.rows[k]} has {cells} cells, but the header has {last.position + 1}; "
+                "if "
                 "a number was split at its comma, quote it, and otherwise name the column, or give "
                 "--header or --delimiter"
             )

@@ -88,8 +88,9 @@ def of_xlsx(data: bytes, wanted: Callable[[str], bool]) -> dict[str, Outline]:
         if tag == "sheet" and wanted(each["name"]):
             part = posixpath.normpath(posixpath.join("/xl", targets[each["id"]])).lstrip("/")
             sheet = _XlsxSheet(Outline(epoch))
-            content = (_FORMATTED_ONLY.sub(b"", p) for p in text.pieces(archive.open(part)))
-            _scan(content, sheet.start, sheet.end, sheet.characters)
+            with archive.open(part) as file:
+                content = (_FORMATTED_ONLY.sub(b"", piece) for piece in text.pieces(file))
+                _scan(content, sheet.start, sheet.end, sheet.characters)
             outlines[each["name"]] = sheet.outline
     return outlines
 
@@ -138,7 +139,8 @@ class _XlsxSheet:
 def of_ods(data: bytes, wanted: Callable[[str], bool]) -> dict[str, Outline]:
     """Return the outline of each wanted sheet. All are loaded together, so all must fit."""
     book = _OdsBook()
-    _scan(text.pieces(zipfile.ZipFile(io.BytesIO(data)).open("content.xml")), book.start)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as file:
+        _scan(text.pieces(file), book.start)
     for name, outline in book.outlines.items():
         outline.check_size(name)
     return {name: outline for name, outline in book.outlines.items() if wanted(name)}

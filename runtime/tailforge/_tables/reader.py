@@ -84,7 +84,7 @@ def read_table(
     Examples
     --------
     >>> import pathlib, tailforge as tf
-    >>> _ = pathlib.Path("claims.csv").write_text("Claim no,Year,Paid\\n1,2023,10.5\\n2,2023,4\\n3,2024,7")
+    >>> _ = pathlib.Path("claims.csv").write_text("Year,Paid\\n2023,10.5\\n2023,4\\n2024,7")
     >>> tf.read_table("claims.csv", sum_by="year").values.tolist()
     [[14.5], [7.0]]
     """

@@ -124,6 +124,8 @@ def _by_itself(found: _Evidence) -> Verdict:
         if found.column.position and not found.counts:
             return Verdict(Role.DOUBTFUL, "holds numbers under no name")
         return Verdict(Role.IDENTIFIER, "numbers the rows")
+    if found.whole and name.may_end_in_a_word and not found.monotone:
+        return Verdict(Role.DOUBTFUL, "may hold serial numbers")
     if found.whole and (name.is_identifier or name.is_calendar):
         return Verdict(
             Role.IDENTIFIER, "holds identifiers" if name.is_identifier else "counts time"
@@ -221,9 +223,9 @@ def _beside_others(amounts: list[_Evidence], options: ReadOptions) -> list[Verdi
             verdict = _as_returns(each)
         if len(each.values) and len(amounts) > 1 and verdict is AMOUNT:
             verdict = _as_weights(each) or _by_pattern(each, largest > 20 * size, options)
-        if verdict is AMOUNT and len(amounts) > 1 and options.quantity == "losses":
-            if each.name.is_attribute or (each.name.is_beside_loss and amounts_named):
-                verdict = Verdict(Role.DOUBTFUL, "has a name that is not that of a loss")
+        unlike = each.name.is_attribute or (each.name.is_beside_loss and amounts_named)
+        if verdict is AMOUNT and unlike and len(amounts) > 1 and options.quantity == "losses":
+            verdict = Verdict(Role.DOUBTFUL, "has a name that is not that of a loss")
         verdicts.append(verdict)
     return verdicts
 

@@ -89,7 +89,7 @@ def split(rows: Rows, titles: dict[int, str], is_sum: bool) -> Rows:
 
 def without_gaps(rows: Rows, options: ReadOptions, notes: list[str]) -> Rows:
     """Drop the rows with a gap, or count it as zero."""
-    gaps = np.isnan(rows.values).any(axis=0)
+    gaps = np.asarray(np.isnan(rows.values).any(axis=0))
     if not gaps.any():
         return rows
     if options.missing is None:  # only splitting leaves gaps unannounced
@@ -152,7 +152,7 @@ def by_key(rows: Rows, periods: int | None, notes: list[str], title: str) -> Row
     span = keys[-1] - keys[0] + 1 if keys.dtype == float and (keys % 1 == 0).all() else None
     if span and periods and keys[0] >= 1 and keys[-1] <= periods:
         return _summed(rows, rows.keys.astype(int) - 1, periods)
-    if span and span == periods and span > len(keys):
+    if periods and span == periods and span > len(keys):
         return _summed(rows, (rows.keys - keys[0]).astype(int), periods)
     if span and periods and span > periods and keys[0] <= periods:
         raise InputError(f"{title} runs to {keys[-1]:g}, which is more than --periods {periods}")

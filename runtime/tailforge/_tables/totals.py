@@ -56,7 +56,7 @@ def rows_to_drop(
             what = cause.place(k) if cause else f"row {rows[k]} has no date like the others, and"
             raise _doubt(f"{what} looks like a summary, not an observation", k >= len(rows) - 5)
         dropped[k] = True
-    left = np.flatnonzero(~dropped)
+    left = np.flatnonzero(~dropped) if dropped.any() else np.arange(len(rows))
     found = _unmarked([each[left] for each in amounts] if dropped.any() else amounts)
     if len(found) and choice is None:
         what = f"{row_list(rows[left[found]])} may be the total of other rows"
@@ -103,15 +103,15 @@ def _unmarked(amounts: list[Array]) -> Array:
         chance = 1.0
         for column in amounts[:20]:
             terms = column[parts]
-            if not abs(np.nansum(terms) - column[k]) <= 1e-9 * abs(column[k]):
+            if not abs(terms.sum(where=terms == terms) - column[k]) <= 1e-9 * abs(column[k]):
                 return False
             many = np.count_nonzero(terms) >= 8 and np.nanmin(terms) >= 0
             chance *= 1e-5 if many else _grain(np.append(terms[:50], column[k]))
         return chance < 1e-4
 
-    if np.nanmin(values) >= 0:  # the running sum then outgrows the values, so a match is telling
-        running, start = np.cumsum(np.nan_to_num(values)), 0
-        largest = np.nanmax(values)
+    if not (values < 0).any():  # the running sum then outgrows the values, so a match is telling
+        running, start = np.cumsum(np.fmax(values, 0)), 0
+        largest = np.fmax.reduce(values)
         while start < len(values):
             base = running[start - 1] if start else 0.0
             part = slice(start + 2, np.searchsorted(running, base + largest * (1 + CLOSE)) + 2)

@@ -112,6 +112,11 @@ class Name:
         return self._ends(_NUMBER) or self._is(joined) or self._is(_IDENTIFIER)
 
     @cached_property
+    def may_end_in_a_word(self) -> bool:
+        """Whether its last word may be a country or an answer, as in "Motor NO", not a number."""
+        return self._is(r".+ no") and not self._is(rf".*({_NUMBERED}|ref|serial) no")
+
+    @cached_property
     def may_identify(self) -> bool:
         """Whether it names a thing that has both a number and an amount, such as a claim."""
         return self._is(_NUMBERED) and not self._has(_AMOUNT)
