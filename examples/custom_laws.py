@@ -1,4 +1,4 @@
-"""Four laws that tailforge does not ship, each from its cumulant generating function.
+"""Five laws that tailforge does not ship, each from its cumulant generating function.
 
 Run this file to see their risk. tests/test_custom_examples.py checks each against an
 independent value.
@@ -42,6 +42,20 @@ def compound_poisson(frequencies: Sequence[float], shape: float, scale: float) -
     return tf.from_cgf(cgf, [s, t], parameters, [theta * s < 1, theta * t < 1], ["fire", "flood"])
 
 
+def credit_risk_plus(defaults: Any, exposures: Sequence[int], variances: Sequence[float]) -> tf.Law:
+    """CreditRisk+, with one line for each sector and losses in whole units.
+
+    Sector k expects ``defaults[k][j]`` defaults of size ``exposures[j]``, times a gamma factor of
+    mean 1 and variance ``variances[k]``. tailforge finds the lattice by itself.
+    """
+    t = sp.symbols(f"t1:{len(variances) + 1}")
+    cgf = sum(
+        -sp.log(1 - v * sum(n * (sp.exp(size * s) - 1) for n, size in zip(row, exposures))) / v
+        for s, row, v in zip(t, defaults, variances)
+    )
+    return tf.from_cgf(cgf, t, names=[f"sector {k + 1}" for k in range(len(t))])
+
+
 def cgmy(c: float, g: float, m: float, y: float) -> tf.Law:
     """The loss on a CGMY return, whose falls are tempered at the rate g and rises at m."""
     t, C, G, M, Y = sp.symbols("t C G M Y")
@@ -63,6 +77,7 @@ def delta_gamma(deltas: Any, gammas: Any) -> tf.Law:
     return tf.from_cgf(cgf, t, {}, [determinant > 0, shrunk.trace() > 0])
 
 
+SECTORS = [[2.0, 1.0, 0.3], [4.0, 0.5, 0.1], [0.5, 0.5, 0.5]], [1, 3, 10], [0.5, 0.2, 1.5]
 DELTAS = [[1.0, 0.3], [-0.4, 0.8]]
 GAMMAS = [[[-0.5, 0.1], [0.1, -0.2]], [[0.2, -0.15], [-0.15, 0.6]]]
 
@@ -70,6 +85,7 @@ if __name__ == "__main__":
     laws = {
         "common-shock gamma": common_shock_gamma([1.5, 2.0, 0.7], [1.0, 0.5]),
         "compound Poisson": compound_poisson([0.3, 1.2, 0.5], 2.0, 1.5),
+        "CreditRisk+": credit_risk_plus(*SECTORS),
         "CGMY": cgmy(0.8, 5.0, 8.0, 0.6),
         "delta-gamma": delta_gamma(DELTAS, GAMMAS),
     }

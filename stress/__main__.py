@@ -8,7 +8,7 @@ from functools import partial
 
 from tqdm import tqdm
 
-from .sweep import FAMILIES, OUTCOMES, verdict
+from .sweep import FAMILIES, OUTCOMES, REFUSALS, verdict
 
 
 def main() -> bool:
@@ -35,7 +35,7 @@ def main() -> bool:
         cells = " | ".join(f"{counts[outcome]:,}" for outcome in OUTCOMES)
         print(f"| {family} | {len(seeds):,} | {cells} | {largest:.0e} |", flush=True)
         passed &= not counts["wrong"] and not counts["uncovered"]
-        passed &= counts["refused"] < FAMILIES[family].refusals * len(seeds)
+        passed &= counts["refused"] < REFUSALS * len(seeds)
     return passed
 
 

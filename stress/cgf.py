@@ -69,10 +69,10 @@ def _compound(rng: np.random.Generator) -> Trial:
     cgf = rate * ((1 - scale * T) ** -shape - 1)
     law = tf.from_cgf(cgf, T, dict(zip(symbols, values)), scale * T < 1)
     share = random_tail(rng, 250)[1] * -math.expm1(-values[0])
-    return Trial(law[0], "upper", share, lambda y: _series(*values, y))
+    return Trial(law[0], "upper", share, lambda y: series(*values, y))
 
 
-def _series(rate: float, shape: float, scale: float, y: float) -> dict[str, Truth]:
+def series(rate: float, shape: float, scale: float, y: float) -> dict[str, Truth]:
     counts = np.arange(1, 5000)
     chances: Any = np.cumprod(chi_squares.LONG(rate) / counts) * np.exp(-chi_squares.LONG(rate))
     shapes = counts * shape

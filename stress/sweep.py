@@ -7,27 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import cgf, elliptical, gh, process, regimes, wishart
+from . import cgf, elliptical, gh, lattice, process, regimes, textbook, volatility, wishart
 from .trial import Trial, Verdict, judge
 
 
 class Family(NamedTuple):
-    """How to draw a trial, how many the full sweep draws, and what share may be refused."""
+    """How to draw a trial, and how many the full sweep draws."""
 
     draw: Callable[[np.random.Generator], Trial]
     laws: int = 100_000
-    refusals: float = 0.001
 
 
 FAMILIES = {
     "wishart": Family(wishart.draw),
     "gh": Family(gh.draw),
     "elliptical": Family(elliptical.draw),
-    # These miss the target for refusals, in ways that docs/accuracy.md lists.
-    "process": Family(process.draw, laws=10_000, refusals=0.02),
-    "cgf": Family(cgf.draw, laws=20_000, refusals=0.05),
-    "regimes": Family(regimes.draw, laws=5_000, refusals=0.05),
+    "process": Family(process.draw, laws=10_000),
+    "cgf": Family(cgf.draw, laws=20_000),
+    "regimes": Family(regimes.draw, laws=5_000),
+    "lattice": Family(lattice.draw, laws=5_000),
+    "textbook": Family(textbook.draw, laws=5_000),
+    "volatility": Family(volatility.draw, laws=2_000),
 }
+REFUSALS = 0.001  # the share of a family that may be refused
 OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked")
 
 

@@ -29,6 +29,7 @@ class Trial(NamedTuple):
     share: float
     truth: Callable[[float], dict[str, Truth] | None]
     line: tf.Loss | None = None  # whose mean in the tail is the truth called "line"
+    span: float = 0.0  # of its lattice, if it has one
 
 
 class Verdict(NamedTuple):
@@ -65,7 +66,7 @@ def _observed(tail: tf.Tail, name: str, line: Any) -> tuple[float, float]:
 
 def judge(trial: Trial) -> Verdict:
     """Find the quantile, then compare everything in the tail beyond it with the truth."""
-    loss, side, share, truth, line = trial
+    loss, side, share, truth, line, _ = trial
     doing = "quantile"
     try:
         y = loss.isf(share) if side == "upper" else loss.ppf(share)
@@ -101,7 +102,7 @@ def _round_trip(trial: Trial, y: float, log_p: float) -> Verdict | None:
     tail = loss.logsf if trial.side == "upper" else loss.logcdf
     if abs(log_p - math.log(trial.share)) <= 2 * TOLERANCE:
         return None
-    ends = tail(y + np.array([-1, 1]) * TOLERANCE * abs(y))
+    ends = tail(y + np.array([-1, 1]) * (trial.span / 2 or TOLERANCE * abs(y)))
     if ends.min() <= math.log(trial.share) <= ends.max():
         return None
     return Verdict("wrong", f"quantile: {y!r} does not have the probability {trial.share!r}")

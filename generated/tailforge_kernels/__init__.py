@@ -1,4 +1,4 @@
-# seal: d94c3b749a620211
+# seal: f8ccc38cdd685aaf
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "5e0479cdbf05a613"
+STAMP = "a156a56612b9d5e0"

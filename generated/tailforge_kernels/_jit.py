@@ -1,4 +1,4 @@
-# seal: a55a91fab5df5c21
+# seal: 8708fb102efb1582
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
@@ -6,16 +6,22 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import os
+import pickle
 import sys
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
 from numba.extending import _Intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,39 +32,70 @@ ARGUMENTS = (numba.float64, numba.float64, numba.float64, _POINTER, _POINTER)
 
 @cache
 def _announce() -> None:
-    print("tailforge: compiling kernels; they are cached for later runs", file=sys.stderr)
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # it may be None, or closed
+        sys.stderr.write("tailforge: compiling kernels; they are cached for later runs\n")
 
 
-def _sources(function: Any, found: set[str]) -> set[str]:
-    """Collect the files of a function and of all compiled code that its module can reach."""
-    if function.__code__.co_filename not in found:
-        found.add(function.__code__.co_filename)
+def _sources(function: Any, found: dict[str, bytes]) -> dict[str, bytes]:
+    """Collect the source of a function's module, and of all compiled code that it can reach."""
+    if (name := function.__code__.co_filename) not in found:
+        found[name] = _as_imported(name)
         for value in list(function.__globals__.values()):
-            if isinstance(value, Dispatcher | _Intrinsic):
-                _sources(value.__wrapped__, found)
+            shared = isinstance(value, ModuleType) and value.__package__ == __package__
+            for each in list(vars(value).values()) if shared else [value]:
+                if isinstance(each, Dispatcher | _Intrinsic):
+                    _sources(each.__wrapped__, found)
     return found
 
 
+@cache
+def _as_imported(name: str) -> bytes:
+    """Return a digest of a file as it first was. It may change later, but the running code cannot."""
+    return hashlib.sha256(Path(name).read_bytes()).digest()
+
+
+class _SealedFiles(IndexDataCacheFile):
+    """One file for each compiled function, which begins with a checksum of its code and its key.
+
+    numba's own files have none, and its index can outlive the code that it names.
+    """
+
+    def _place(self, key: Any) -> tuple[Path, bytes]:
+        (signature, machine, _), sources = key
+        name = hashlib.sha256(repr((signature, machine)).encode()).hexdigest()[:16]
+        identity = repr((signature, machine, sources, numba.__version__, np.__version__)).encode()
+        return Path(self._data_path(self._data_name_pattern.format(number=int(name, 16)))), identity
+
+    def save(self, key: Any, data: Any) -> None:
+        (path, identity), content = self._place(key), self._dump(data)
+        with self._open_for_write(str(path)) as file:
+            file.write(hashlib.sha256(identity + content).digest() + content)
+
+    def load(self, key: Any) -> Any:
+        path, identity = self._place(key)
+        stored = path.read_bytes()
+        intact = stored[:32] == hashlib.sha256(identity + stored[32:]).digest()
+        return pickle.loads(stored[32:]) if intact else None
+
+
 class _ForgivingCache(FunctionCache):
-    """numba's cache, except that a damaged or unwritable one only costs a compilation."""
+    """numba's cache, except that a damaged, stale or unwritable one only costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _SealedFiles(self._cache_path, self._impl.filename_base, None)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         # numba watches a function's own file alone, but callees from others are compiled in.
-        digest = hashlib.sha256()
-        for content in sorted(Path(name).read_bytes() for name in _sources(self._py_func, set())):
-            digest.update(content)
-        return super()._index_key(signature, codegen), digest.hexdigest()
+        sources = sorted(_sources(self._py_func, {}).values())
+        return super()._index_key(signature, codegen), sources
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            compiled = super().load_overload(signature, context)
-        except Exception:  # unpickling damaged bytes can raise anything
-            compiled = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if compiled is None:
-            _announce()
-        return compiled
+        with contextlib.suppress(Exception):  # a missing file, or anything that rebuilding raises
+            if (compiled := super().load_overload(signature, context)) is not None:
+                return compiled
+        _announce()
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):
@@ -71,14 +108,26 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     return compiled
 
 
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Return numba's dispatcher, even under NUMBA_DISABLE_JIT.
+
+    That switch is for debugging a program's own code. Kernels call each other by address, and count
+    on machine arithmetic, so they cannot run as Python.
+    """
+    with contextlib.suppress(OSError):
+        _as_imported(function.__code__.co_filename)
+    options |= {"nopython": True, "error_model": "numpy"}
+    return CPUDispatcher(function, {}, options)
+
+
 def helper(function: Function) -> Function:
     """Compile a function that only compiled code calls. Its callers cache it."""
-    return numba.njit(error_model="numpy")(function)
+    return _compiled(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile and cache, at its first call, a function that Python calls."""
-    return _cached(numba.njit(nogil=True, error_model="numpy")(function), function)
+    return _cached(_compiled(function, nogil=True), function)
 
 
 class Callback:
@@ -89,14 +138,28 @@ class Callback:
 
     def __init__(self, function: Callable[..., None]) -> None:
         self.function = function
+        self._compiled: CFunc | None = None
+        with contextlib.suppress(OSError):
+            _as_imported(function.__code__.co_filename)
 
-    @cached_property
+    @property
     def address(self) -> int:
         """Compile the kernel if need be, and return where it is."""
-        compiled = CFunc(self.function, (ARGUMENTS, numba.void), {}, {"error_model": "numpy"})
-        _cached(compiled, self.function).compile()
-        _KEEP_ALIVE.append(compiled)
-        return int(compiled.address)
+        if self._compiled is None:
+            compiled = CFunc(self.function, (ARGUMENTS, numba.void), {}, {"error_model": "numpy"})
+            _cached(compiled, self.function).compile()
+            _KEEP_ALIVE.append(compiled)
+            self._compiled = compiled
+        return int(self._compiled.address)
 
 
 _KEEP_ALIVE: list[CFunc] = []
+
+
+if hasattr(os, "register_at_fork"):
+    # A child would inherit a compilation half done, and its lock held by a thread that is gone.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )

@@ -1,4 +1,4 @@
-# seal: de4f21f350c151bd
+# seal: 819793e1af752309
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

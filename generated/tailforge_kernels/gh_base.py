@@ -1,6 +1,6 @@
-# seal: 84e6c42315fbc90b
+# seal: 4de053a7d1463b6e
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
-"""The generalized hyperbolic cgf without its location, and Bessel K at complex arguments.
+"""The generalized hyperbolic cgf without its location.
 
 `parameters` holds λ, χ, ψ, γ and σ². χ = ∞ stands for the normal law, where W = 1.
 """
@@ -14,89 +14,9 @@ import numpy as np
 
 from ._jit import Callback, helper, kernel
 from ._series import Array, norm, reciprocal
+from ._special import bessel_k
 
 EPSILON = 2.0**-53
-
-# Taylor coefficients of 1/Γ(1 + x).
-RECIPROCAL_GAMMA = (
-    1.0,
-    0.5772156649015329,
-    -0.6558780715202539,
-    -0.04200263503409524,
-    0.16653861138229148,
-    -0.04219773455554433,
-    -0.009621971527876973,
-    0.0072189432466631,
-    -0.0011651675918590652,
-    -0.00021524167411495098,
-    0.0001280502823881162,
-    -2.013485478078824e-05,
-    -1.2504934821426706e-06,
-    1.133027231981696e-06,
-    -2.056338416977607e-07,
-    6.116095104481416e-09,
-    5.002007644469223e-09,
-    -1.18127457048702e-09,
-    1.0434267116911005e-10,
-    7.782263439905071e-12,
-    -3.696805618642206e-12,
-    5.100370287454476e-13,
-    -2.0583260535665066e-14,
-    -5.348122539423018e-15,
-)
-
-
-@helper
-def _temme(mu: float, z: complex) -> tuple[complex, complex]:
-    """Return ``e^z K_μ(z)`` and ``z K_(μ+1) / K_μ`` for |μ| ≤ 1/2 and small z: Temme's series."""
-    even, odd = 0.0, 0.0
-    for k in range(len(RECIPROCAL_GAMMA) - 2, -1, -2):
-        even = even * mu * mu + RECIPROCAL_GAMMA[k]
-        odd = odd * mu * mu + RECIPROCAL_GAMMA[k + 1]
-    logarithm = -cmath.log(z / 2)
-    e = mu * logarithm
-    sinhc = cmath.sinh(e) * reciprocal(e) if norm(e) > 1e-8 else 1 + 0j
-    f = even * sinhc * logarithm - odd * cmath.cosh(e)
-    if mu != 0:
-        f *= math.pi * mu / math.sin(math.pi * mu)
-    p = cmath.exp(e) * (0.5 / (even + mu * odd))
-    q = cmath.exp(-e) * (0.5 / (even - mu * odd))
-    c, lower, upper = 1 + 0j, f, p
-    for k in range(1, 18):
-        f = (k * f + p + q) * (1 / (k * k - mu * mu))
-        p, q, c = p * (1 / (k - mu)), q * (1 / (k + mu)), c * z * z * (0.25 / k)
-        lower += c * f
-        upper += c * (p - k * f)
-    return cmath.exp(z) * lower, 2 * upper * reciprocal(lower)
-
-
-@helper
-def _miller(mu: float, z: complex) -> tuple[complex, complex]:
-    """The same for large z, by running the recurrence of Tricomi's U backwards."""
-    ratio, total = 0j, 1 + 0j
-    for k in range(int(8 + 420 / abs(z)), 0, -1):
-        ratio = reciprocal(2 * (k + z) - ((k + 0.5) ** 2 - mu * mu) * ratio)
-        total = 1 + total * ratio * (((k - 0.5) ** 2 - mu * mu) / k)
-    value = cmath.sqrt(math.pi / 2 * reciprocal(z)) * reciprocal(total)
-    return value, mu + 0.5 + z + (mu * mu - 0.25) * ratio
-
-
-@helper
-def bessel_k(order: float, z: complex) -> tuple[complex, complex]:
-    """Return a logarithm of ``z^ν e^z K_ν(z)``, and ``z K_(ν+1) / K_ν``.
-
-    Needs ν ≥ 0 and Re z ≥ 0. The recurrence climbs in ν, the direction in which it is stable.
-    """
-    steps = int(order + 0.5)
-    mu = order - steps
-    value, ratio = _temme(mu, z) if abs(z) <= 2 else _miller(mu, z)
-    logarithm = mu * cmath.log(z)
-    for step in range(1, steps + 1):
-        value *= ratio
-        ratio = 2 * (mu + step) + z * (z * reciprocal(ratio))
-        if not 1e-100 < norm(value) < 1e100:
-            logarithm, value = logarithm + cmath.log(value), 1 + 0j
-    return logarithm + cmath.log(value), ratio
 
 
 @helper

@@ -1,4 +1,4 @@
-# seal: 252e9ab808df0db4
+# seal: 3fa3a8b75dfebaf3
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 

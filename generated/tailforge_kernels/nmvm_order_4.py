@@ -1,4 +1,4 @@
-# seal: 34b2ddc5c7c934bf
+# seal: 3e21452aa10bc734
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

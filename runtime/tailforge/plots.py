@@ -54,18 +54,19 @@ def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
     """Draw the density between the 0.1% and 99.9% quantiles. Scenarios get a histogram."""
     ax, ends = _axis(ax, "loss", "density"), loss.ppf([0.001, 0.999], rtol=_RTOL)
     edges = np.histogram_bin_edges(ends, 50)
+    if span := loss._margin().span:  # each bar then holds equally many values
+        width = span * np.ceil((ends[1] - ends[0] + span) / span / 50)
+        edges = np.arange(ends[0] - span / 2, ends[1] + width, width)
     if data is not None:
         observed = _checks.vector("data", data)
         heights = np.histogram(observed, edges)[0] / len(observed) / np.diff(edges)
         ax.stairs(heights, edges, fill=True, color=_DATA, alpha=0.35, label="data")
-    if loss._law._outcomes() is None:
+    if loss._law._outcomes() is None and not loss._margin().span:
         y = np.linspace(edges[0], edges[-1], 240)
         ax.plot(y, loss.pdf(y, rtol=_RTOL), color=_MODEL, label="model")
     else:
         masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:])))
-        ax.stairs(
-            masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="scenarios"
-        )
+        ax.stairs(masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="model")
     return _legend(ax)
 
 

@@ -1,81 +1,114 @@
-"""Turns a user's cumulant generating function into kernels.
+"""Turns a user's cumulant generating function into a program of elementary steps.
 
-The expression is broken into elementary steps. Whatever does not depend on the variables, every
-number and parameter included, becomes a numbered constant that is passed at run time. So the
-source holds nothing of the user's but the shape of the expression.
+Whatever does not depend on the variables, every number and parameter included, becomes a numbered
+constant that is passed at run time. So the source holds nothing of the user's but the shape of the
+expression. The same steps can be run in any `Arithmetic`, which is how `facts` derives a law's
+limits, period and singular points.
 """
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import sympy as sp
 
 from ..maths import elementary
 from . import modules, rewrite
-from .printer import code
 
 MOST_STEPS = 2000
+Value = TypeVar("Value")
+# The functions that are singular where their operand vanishes, and where the function does.
+SINGULAR = ("log", "outer_log", "power", "log_gamma", "log_bessel")
+SINGULAR_WAVES = ("log_sin", "log_cos")
+_SPECIAL = (
+    rewrite.outer_log,
+    rewrite.log_sin,
+    rewrite.log_cos,
+    rewrite.log_gamma,
+    rewrite.log_bessel,
+)
 
 
 class CannotEmit(ValueError):
     """The expression uses something for which there is no kernel."""
 
 
-@dataclass(frozen=True)
-class Step:
-    """One assignment ``u<number> = …``, in each form that the template needs."""
+class Step(NamedTuple):
+    """One assignment, from earlier steps and from constants."""
 
-    number: int
     kind: str  # "variable", "sum", "product", "peak", or the name of an elementary function
     operands: tuple[int, ...]
-    value: str
-    error: str  # what the operands' errors and this step's rounding leave in the value
-    first: str  # derivatives along the loss
-    second: str
-    slots: tuple[int, ...] = ()  # of its constants
-    tracked: bool = False  # whether its logarithm must follow the path
-    branch_matters: bool = True  # whether losing that path makes the value worthless
+    slots: tuple[int, ...] = ()
+
+
+class Arithmetic(Protocol[Value]):
+    """What a program's steps mean for some kind of value."""
+
+    def sum(self, constant: Any, terms: Sequence[tuple[Any, Value]]) -> Value:
+        """Return ``constant + Σ factor · value``."""
+
+    def product(self, left: Value, right: Value) -> Value:
+        """Multiply."""
+
+    def peak(self, candidates: Sequence[Value]) -> Value:
+        """Return anything near the real part of the largest."""
+
+    def function(self, name: str, u: Value, parameter: Any) -> Value:
+        """Apply an elementary function, whose `parameter` is an exponent or an order."""
 
 
 class Program:
     """``cgf = Σ drift_k t_k + steps``. The first constants are the direction, set at run time."""
 
     def __init__(self, cgf: sp.Expr, variables: Sequence[sp.Symbol]) -> None:
-        self._variables = list(variables)
+        self._rewriter, self._variables = rewrite.Rewriter(variables), list(variables)
         self.constants: list[sp.Expr] = [sp.S.Zero] * len(variables)
         self.steps: list[Step] = []
         self._known: dict[sp.Expr, int] = {}
-        cgf = rewrite.rewritten(cgf, variables)
-        terms = sp.Add.make_args(cgf)
-        linear = sp.Add(*(term for term in terms if self._is_linear(term)))
-        self.drift = [linear.diff(variable) for variable in variables]
-        rest = [term for term in terms if not self._is_linear(term)]
-        self._sum([*rest, linear.subs(dict.fromkeys(variables, 0))])
-        for number in map(self._known.get, rewrite.any_branch(cgf)):
-            if number is not None:
-                self.steps[number] = replace(self.steps[number], branch_matters=False)
+        self.drift, terms = self._rewriter.split(cgf)
+        self._sum(terms)
+        self.regimes = self._rewriter.regimes(cgf)
 
-    def _is_linear(self, term: sp.Expr) -> bool:
-        polynomial = term.is_polynomial(*self._variables)
-        return bool(polynomial) and not any(
-            term.diff(t).has(*self._variables) for t in self._variables
-        )
-
-    @property
+    @cached_property
     def name(self) -> str:
         """A module name that changes exactly when the kernels do."""
         return "custom_" + hashlib.sha256(repr(self.steps).encode()).hexdigest()[:20]
 
+    @cached_property
+    def guards(self) -> list[int]:
+        """The steps that may be singular somewhere."""
+        return [k for k, step in enumerate(self.steps) if step.kind in SINGULAR + SINGULAR_WAVES]
+
     def source(self) -> str:
         """Return the module's source."""
-        return modules.render("custom", self.name, steps=self.steps).source
+        return modules.render(
+            "custom", self.name, steps=self.steps, guards=self.guards, count=len(self.constants)
+        ).source
 
-    def _constant(self, value: sp.Expr) -> sp.Expr:
+    def run(self, do: Arithmetic[Value], variables: Sequence[Value], constants: Any) -> list[Value]:
+        """Return the value of every step; the last is the cgf without its drift."""
+        values: list[Value] = []
+        for kind, operands, slots in self.steps:
+            given = [values[k] for k in operands]
+            if kind == "variable":
+                values.append(variables[slots[0]])
+            elif kind == "sum":
+                constant, *factors = (constants[slot] for slot in slots)
+                values.append(do.sum(constant, list(zip(factors, given))))
+            elif kind == "product":
+                values.append(do.product(*given))
+            elif kind == "peak":
+                values.append(do.peak(given))
+            else:
+                values.append(do.function(kind, given[0], constants[slots[0]] if slots else 0.0))
+        return values
+
+    def _constant(self, value: sp.Expr) -> int:
         self.constants.append(value)
-        return sp.IndexedBase("c")[len(self.constants) - 1]
+        return len(self.constants) - 1
 
     def _step(self, expr: sp.Expr) -> int:
         if expr not in self._known:
@@ -83,95 +116,66 @@ class Program:
         return self._known[expr]
 
     def _new_step(self, expr: sp.Expr) -> int:
+        varies = self._rewriter.varies
         if expr in self._variables:
-            slot = self._variables.index(expr)
-            direction = f"c[{slot}] * z"
-            return self._add("variable", (), direction, "norm(value)", "value", "0.0", (slot,))
+            return self._add("variable", (), (self._variables.index(expr),))
         if expr.is_Add or expr.as_independent(*self._variables, as_Add=False)[0] != 1:
             return self._sum(sp.Add.make_args(expr))
         if expr.is_Mul:
-            return self._product(self._step(expr.args[0]), self._step(sp.Mul(*expr.args[1:])))
+            return self._add(
+                "product", (self._step(expr.args[0]), self._step(sp.Mul(*expr.args[1:])))
+            )
         if expr.is_Pow:
             return self._power(*expr.args)
         if isinstance(expr, rewrite.Peak):
-            operands = tuple(self._sum(sp.Add.make_args(power)) for power in expr.args)
-            largest = f"max([{', '.join(f'u{k}.real' for k in operands)}])"
-            return self._add("peak", operands, largest, "0.0", "0.0", "0.0")
-        if type(expr) in {type(function) for function in elementary.FUNCTIONS.values()}:
-            return self._function(type(expr).__name__, self._step(expr.args[0]))
-        known = ", ".join([*elementary.FUNCTIONS, *map(str, rewrite.SPELLED_OUT)])
+            return self._add("peak", tuple(self._sum(sp.Add.make_args(u)) for u in expr.args))
+        name, (operand, *parameters) = type(expr).__name__, expr.args
+        known = isinstance(expr, _SPECIAL) or type(expr) is getattr(sp, name, None)
+        if (
+            known
+            and name in (*elementary.FUNCTIONS, "outer_log")
+            and not any(map(varies, parameters))
+        ):
+            return self._add(name, (self._step(operand),), tuple(map(self._constant, parameters)))
+        allowed = [
+            *(n for n in elementary.FUNCTIONS if "_" not in n),
+            *map(str, rewrite.SPELLED_OUT),
+        ]
+        what = "the order of besselk" if name == "log_bessel" else name
         raise CannotEmit(
-            f"cgf applies {type(expr).__name__} to a variable, which cannot be emitted; "
-            f"the functions that can are {known}"
+            f"cgf has a variable in {what}, which cannot be emitted; the functions that can are "
+            + ", ".join(allowed)
         )
 
     def _sum(self, terms: Sequence[sp.Expr]) -> int:
-        pairs = [term.as_independent(*self._variables, as_Add=False) for term in terms]
-        pairs = [
-            (factor, rest) if rest.has(*self._variables) else (factor * rest, 1)
-            for factor, rest in pairs
-        ]
-        operands = [(factor, self._step(rest)) for factor, rest in pairs if rest != 1]
-        start = len(self.constants)
-        parts = [self._constant(sp.Add(*(factor for factor, rest in pairs if rest == 1)))]
-        parts += [self._constant(factor) * _value(step) for factor, step in operands]
-        rounding = " + ".join(f"norm({code(part)})" for part in parts)
-        slots = tuple(range(start, len(self.constants)))
-        return self._chain("sum", [step for _, step in operands], sp.Add(*parts), rounding, slots)
-
-    def _product(self, left: int, right: int) -> int:
-        return self._chain("product", [left, right], _value(left) * _value(right), "norm(value)")
+        factors: dict[sp.Expr, sp.Expr] = {sp.S.One: sp.S.Zero}
+        for term in terms:
+            factor, rest = term.as_independent(*self._variables, as_Add=False)
+            factor, rest = (factor, rest) if self._rewriter.varies(rest) else (term, sp.S.One)
+            factors[rest] = factors.get(rest, sp.S.Zero) + factor
+        operands = tuple(map(self._step, list(factors)[1:]))
+        constants = (each.replace(rewrite.log_gamma, sp.loggamma) for each in factors.values())
+        return self._add("sum", operands, tuple(map(self._constant, constants)))
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
-        if exponent.has(*self._variables):
-            return self._function("exp", self._step(exponent * sp.log(base)))
         if exponent.is_Float and float(exponent).is_integer():
             exponent = sp.Integer(exponent)
-        if exponent.is_Integer and exponent > 0:
-            if exponent == 1:
-                return self._step(base)
-            half = exponent // 2
-            return self._product(self._power(base, half), self._power(base, exponent - half))
-        return self._function("power", self._step(base), exponent)
+        if not (exponent.is_Integer and 0 < exponent <= 64):
+            return self._add("power", (self._step(base),), (self._constant(exponent),))
+        if exponent == 1:
+            return self._step(base)
+        half = self._power(base, exponent // 2)
+        square = self._add("product", (half, half))
+        return self._add("product", (square, self._step(base))) if exponent % 2 else square
 
-    def _chain(
-        self,
-        kind: str,
-        operands: Sequence[int],
-        value: sp.Expr,
-        rounding: str,
-        slots: tuple[int, ...] = (),
-    ) -> int:
-        """Add a polynomial step, with its derivatives by the chain rule."""
-        inputs = sorted(set(operands))
-        slopes = {k: value.diff(_value(k)) for k in inputs}
-        first = sp.Add(*(slopes[k] * _value(k, "a") for k in inputs))
-        second = sp.Add(
-            *(slopes[k] * _value(k, "b") + first.diff(_value(k)) * _value(k, "a") for k in inputs)
-        )
-        error = " + ".join([*(f"norm({code(slopes[k])}) * e{k}" for k in inputs), rounding])
-        return self._add(
-            kind, tuple(operands), code(value), error, code(first), code(second), slots
-        )
-
-    def _function(self, name: str, operand: int, exponent: sp.Expr | None = None) -> int:
-        names = {elementary.u: _value(operand)}
-        slots: tuple[int, ...] = ()
-        if exponent is not None:
-            names[elementary.p], slots = self._constant(exponent), (len(self.constants) - 1,)
-        slope, curvature = (elementary.derivative(name, k).xreplace(names) for k in (1, 2))
-        a, b = _value(operand, "a"), _value(operand, "b")
-        error = f"norm({code(slope)}) * e{operand} + norm(value)"
-        tracked = name == "log" or (exponent is not None and not exponent.is_Integer)
-        second = f"({code(curvature * a)}) * {a} + {code(slope * b)}"
-        return self._add(name, (operand,), "", error, code(slope * a), second, slots, tracked)
-
-    def _add(self, kind: str, operands: tuple[int, ...], *fields: object) -> int:
+    def _add(self, kind: str, operands: tuple[int, ...], slots: tuple[int, ...] = ()) -> int:
         if len(self.steps) >= MOST_STEPS:
             raise CannotEmit(f"cgf is too long: the limit is {MOST_STEPS} elementary steps")
-        self.steps.append(Step(len(self.steps), kind, operands, *fields))  # type: ignore[arg-type]
+        self.steps.append(Step(kind, operands, slots))
         return len(self.steps) - 1
 
 
-def _value(step: int, stem: str = "u") -> sp.Symbol:
-    return sp.Symbol(f"{stem}{step}")
+@lru_cache(maxsize=128)
+def program(cgf: sp.Expr, variables: tuple[sp.Symbol, ...]) -> Program:
+    """Return the program of a cgf, which serves every value of its parameters."""
+    return Program(cgf, variables)

@@ -60,14 +60,19 @@ def render(template: str, name: str, **values: Any) -> Module:
 
 def support() -> list[Module]:
     """Return the modules that all families share."""
-    return [render(name.strip("_"), name) for name in ("__init__", "_jit", "_series")]
+    with mpmath.workdps(40):
+        series = mpmath.taylor(lambda x: mpmath.rgamma(1 + x), 0, 23)
+    constants = {
+        "reciprocal_gamma": list(map(float, series)),
+        "stirling": [float(sp.bernoulli(2 * k) / sp.factorial(2 * k)) for k in range(1, 13)],
+    }
+    names = "__init__", "_jit", "_series", "_special"
+    return [render(name.strip("_"), name, **constants) for name in names]
 
 
 def base(family: str) -> list[Module]:
     """Return a family's kernels that do not depend on the order."""
-    return (
-        [render(f"{family}_base", f"{family}_base", **_BASE[family]())] if family in _BASE else []
-    )
+    return [render(f"{family}_base", f"{family}_base", **_BASE[family]())]
 
 
 def of_order(family: str, order: int) -> Module:
@@ -87,14 +92,19 @@ def _wishart_base() -> dict[str, Any]:
 
 
 def _gh_base() -> dict[str, Any]:
-    with mpmath.workdps(40):
-        series = mpmath.taylor(lambda x: mpmath.rgamma(1 + x), 0, 23)
-    slopes = printer.scalar(gh.cgf_slopes().equations)
-    return {
-        "slopes": slopes,
-        "shift": gh.order_shift(),
-        "reciprocal_gamma": list(map(float, series)),
+    return {"slopes": printer.scalar(gh.cgf_slopes().equations), "shift": gh.order_shift()}
+
+
+def _cgf_base() -> dict[str, Any]:
+    z, a, b, f, g, u, v = sp.symbols("z a b f g u v")
+    both = (u + a * z + b * z**2 / 2) * (v + f * z + g * z**2 / 2)
+    # The second derivative is multiplied by `a` a factor at a time, so that neither overflows.
+    derivatives = {
+        name: [printer.code(elementary.derivative(name, k) * a ** (k - 1)) for k in (1, 2)]
+        for name in elementary.FUNCTIONS
     }
+    leibniz = ", ".join(printer.code(both.diff(z, k).subs(z, 0)) for k in range(3))
+    return {"derivatives": derivatives, "leibniz": leibniz}
 
 
 def _nmvm_base() -> dict[str, Any]:
@@ -144,6 +154,7 @@ _BASE: dict[str, Callable[[], dict[str, Any]]] = {
     "wishart": _wishart_base,
     "gh": _gh_base,
     "nmvm": _nmvm_base,
+    "cgf": _cgf_base,
 }
 _OF_ORDER: dict[str, Callable[[int], dict[str, Any]]] = {
     "wishart": _wishart,

@@ -41,6 +41,9 @@ class _Printer(PythonCodePrinter):
 
     _print_sin = _print_cos = _print_sinh = _print_cosh = _print_exp = _print_log = _print_Function
 
+    def _print_polygamma(self, expr: sp.Function) -> str:
+        return f"polygamma({', '.join(map(self._print, expr.args))})"
+
     def _print_Indexed(self, expr: sp.Indexed) -> str:
         return f"{expr.base}[{', '.join(map(str, expr.indices))}]"
 

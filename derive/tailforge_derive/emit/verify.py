@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any
 
+import mpmath
 import numpy as np
+import sympy as sp
 
 from ..maths import elementary, gh, moments, nmvm, wishart
 
@@ -99,11 +100,12 @@ def _cgf(module: ModuleType, probe: _Probe) -> Comparisons:
     u, p = 1.3, -0.7
     argument = probe.series(u, 0) + probe.series(1.0, 1)
     for name, function in elementary.FUNCTIONS.items():
-        extra = (p,) if name == "power" else ()
-        found, _ = getattr(module, name).py_func(argument, abs(argument), *extra, probe.pairs)
+        found, _ = getattr(module, name).py_func(argument, abs(argument), p, probe.pairs)
+        plain = sp.lambdify(elementary.u, function.subs(elementary.p, p), "mpmath")
+        with mpmath.workdps(30):
+            coefficients = mpmath.taylor(plain, u, probe.order)
         for k in probe.orders:
-            derivative = function.diff(elementary.u, k).subs({elementary.u: u, elementary.p: p})
-            yield f"{name} {k}", found[k, 0], float(derivative) / math.factorial(k)
+            yield f"{name} {k}", found[k, 0], float(coefficients[k])
     yield from _moments(module, probe)
 
 

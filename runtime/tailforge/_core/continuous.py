@@ -65,11 +65,14 @@ class ContinuousMargin(Margin):
         if not isinstance(y, float):
             return self._cuts(y, rtol) if len(y) <= BATCH else self._in_batches(y, rtol)
         if self.centre <= y < self.high:
-            row = self.row(y, rtol)
-            log_p, excess = row.log_probability, row.excess
-            error = excess * row.excess_error if excess < math.inf else 0.0
-            return Cut(y, math.exp(log_p), log_p, row.error, y + excess, error, excess, 0.0, row)
+            return self.directly_beyond(y, rtol)
         return Cut(*(float(column[0]) for column in self._cuts(np.array([y]), rtol)[:7]))
+
+    def directly_beyond(self, y: float, rtol: float) -> Cut:
+        row = self.row(y, rtol)
+        log_p, excess = row.log_probability, row.excess
+        error = excess * row.excess_error if excess < math.inf else 0.0
+        return Cut(y, math.exp(log_p), log_p, row.error, y + excess, error, excess, 0.0, row)
 
     def _in_batches(self, y: Array, rtol: float) -> Cut:
         table = np.empty((6, len(y)))

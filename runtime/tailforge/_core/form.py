@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from .._caching import cached_property
 from .._types import EPSILON, Array
 
 STATIC = math.inf  # the date of a law that is not part of a process

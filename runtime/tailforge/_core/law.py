@@ -5,12 +5,12 @@ from __future__ import annotations
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _labels
+from .._caching import cached_property
 from .._errors import InputError
 from .._types import RTOL, Array, Seed
 from .conditional import Conditional

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, NamedTuple
 
+from .._caching import cached_property
 from .._types import Numbers
 from .form import Form
 from .measure import Estimate, Measure
@@ -36,6 +36,7 @@ class Margin(ABC):
     location: float = 0.0
     residue: float = 0.0  # what rounding left out of `location`
     tail_index: float = math.inf
+    span: float = 0.0  # of the lattice that Y lies on, if it does
 
     @abstractmethod
     def _mirrored(self) -> Margin: ...
@@ -54,6 +55,10 @@ class Margin(ABC):
     @abstractmethod
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         """Return the event Y > y."""
+
+    def directly_beyond(self, y: float, rtol: float) -> Cut:
+        """The same, never as the complement of the other tail."""
+        return self.beyond(y, rtol)
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         """Return the event Y ≥ y."""

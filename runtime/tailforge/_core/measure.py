@@ -153,12 +153,16 @@ def combined(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
 
 
 class Part(NamedTuple):
-    """One measure of a blend: its weight, the relative error of that, and the sign of its Y."""
+    """One measure of a blend: its weight, the relative error of that, and how its Y lies.
+
+    The blend's Y is ``sign · Y + shift``.
+    """
 
     weight: float
     measure: Measure
     error: float = 0.0
     sign: float = 1.0
+    shift: float = 0.0
 
 
 class Blend(Measure):
@@ -186,7 +190,13 @@ class Blend(Measure):
 
     def _product(self, factors: Sequence[Factor]) -> Estimate:
         def signed(part: Part) -> Estimate:
-            return part.measure.moment([f._replace(slope=part.sign * f.slope) for f in factors])
+            own = (
+                f
+                if f.form
+                else Factor(None, f.offset + f.slope * part.shift, f.power, part.sign * f.slope)
+                for f in factors
+            )
+            return part.measure.moment(list(own))
 
         return self._blend(signed)
 

@@ -14,19 +14,25 @@ if TYPE_CHECKING:
     from .continuous import ContinuousMargin, Row
 
 PATIENCE = 25  # model-based steps, after which bisection takes over
+MOST_FAILURES = 2  # of integrals, each of which may have taken all its budget
 
 
 def solve(margin: ContinuousMargin, share: float, rtol: float) -> tuple[float, Row, float, float]:
     """Return y, the integration there, ``log(P(Y > y) / share)`` and a bound on y's error."""
     target = math.log(share)
     low, high = margin.low, margin.high
-    y, previous = _guess(margin, target), math.inf
+    y, previous, failures = _guess(margin, target), math.inf, 0
     doubts = {}  # for each end of the bracket, how far its own error could move the answer
     for attempt in range(PATIENCE + 70):
         row = margin.row(y, rtol)
         miss = row.log_probability - target
         if miss != miss:
             break
+        if not row.error < 1 and miss > 0:  # only a bound from above, which shows nothing here
+            if (failures := failures + 1) > MOST_FAILURES:
+                break
+            y = _beside(margin, y, low, high)
+            continue
         settled = abs(miss) <= rtol / 100 or previous / 4 < abs(miss) <= row.error < 1e-3
         low, high = (y, high) if miss > 0 else (low, y)
         if settled:
@@ -47,6 +53,12 @@ def solve(margin: ContinuousMargin, share: float, rtol: float) -> tuple[float, R
             return y, row, miss, max(*doubts.values(), gap)
         y, previous = following, abs(miss)
     raise AccuracyError(f"the quantile at a tail probability of {share:g} did not converge")
+
+
+def _beside(margin: ContinuousMargin, y: float, low: float, high: float) -> float:
+    """Return another point inside the bracket, to try after an integral failed at y."""
+    farther = _between(margin, y, high, by_bits=False)
+    return farther if math.isinf(low) or high - y > y - low else low / 2 + y / 2
 
 
 def _inverse_hazard(row: Row) -> float:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks
+from .._caching import cached_property
 from .._errors import AccuracyError, InputError
 from .._kernels.store import check_order
 from .._types import EPSILON, Array, Numbers

@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from types import MappingProxyType, ModuleType
+from collections.abc import Hashable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from tailforge_derive import latex
-from tailforge_derive.emit.custom import CannotEmit, Program
 from tailforge_derive.formula import Formula
 from tailforge_derive.maths import custom
 
 from .. import _checks
+from .._caching import cached_property
 from .._core import interpolation
+from .._core.continuous import ContinuousMargin
 from .._core.form import Form
 from .._core.law import Law
 from .._core.margin import Margin
-from .._errors import InputError
+from .._core.mixed import MixedMargin
+from .._errors import InputError, TailforgeError
 from .._fourier.margin import fourier_margin
-from .._kernels import store
+from .._fourier.periodic import LatticeMargin
 from .._types import Array
+from . import facts
+from .check import check
+from .compiled import Compiled
 from .domain import Domain
-from .transform import CustomTransform, moments_at_zero
+from .transform import CustomTransform
+
+MOST_KEPT = 32  # losses whose checked margins a law remembers
 
 
 class CustomLaw(Law):
@@ -37,10 +43,9 @@ class CustomLaw(Law):
     parameters: Mapping[sp.Symbol, float]
     domain: tuple[Any, ...]
     _methods = ("auto", "fourier")
-    _kernels: ModuleType
-    _constants: Array
-    _drift: Array
+    _compiled: Compiled
     _domain: Domain
+    _margins: dict[Hashable, Margin]
 
     def __init__(
         self,
@@ -59,13 +64,7 @@ class CustomLaw(Law):
         self._set(
             names=_checks.names(names, len(variables)), _domain=Domain(domain, variables, values)
         )
-        try:
-            program = Program(cgf, variables)
-        except CannotEmit as error:
-            raise InputError(str(error)) from None
-        self._set(_constants=self._numbers(program.constants), _drift=self._numbers(program.drift))
-        self._set(_kernels=store.load_or_make(program.name, program.source))
-        self._check_origin()
+        self._set(_compiled=Compiled(cgf, variables, values), _margins={})
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"parameters": dict(self.parameters)}
@@ -76,42 +75,69 @@ class CustomLaw(Law):
         values = {symbols[name]: changes.pop(name) for name in list(changes) if name in symbols}
         return super().replace(**{"parameters": {**self.parameters, **values}} | changes)
 
-    def _numbers(self, expressions: Sequence[sp.Expr]) -> Array:
-        exact = {symbol: sp.Float(value, 30) for symbol, value in self.parameters.items()}
-        numbers = [
-            expression.xreplace(exact).evalf(25) for expression in map(sp.sympify, expressions)
-        ]
-        for expression, number in zip(expressions, numbers):
-            if not (number.is_Number and math.isfinite(number)):
-                raise InputError(
-                    f"{expression}, in cgf, must be a finite real number, not {number}"
-                )
-        return np.array(numbers, dtype=float)
+    def __repr__(self) -> str:
+        return f"{super().__repr__()} <{self.summary()}>"
 
-    def _check_origin(self) -> None:
-        value, rounding = moments_at_zero(self, np.ones(len(self)))[:2]
-        if not abs(value) <= 64 * rounding + 1e-15:
-            rule = "cannot be evaluated there as written" if math.isnan(value) else f"is {value:g}"
-            raise InputError(f"cgf must satisfy K(0) = 0, but {rule}")
-        for variable, variance in zip(self.variables, self._variances):
-            if not 0 <= variance < math.inf:
-                raise InputError(
-                    f"cgf is not that of a law with a finite MGF near 0: its second derivative in "
-                    f"{variable} there, a variance, is {variance:g}"
-                )
+    def summary(self, weights: Any = None) -> str:
+        """Say what the cgf shows of a total: its strip, its support, and any atom or lattice."""
+        form = self.total(weights)._form
+        try:
+            return str(self._facts(form))
+        except TailforgeError as error:
+            return str(error)
 
-    @cached_property
-    def _variances(self) -> Array:
-        return np.array([moments_at_zero(self, row)[3] for row in np.eye(len(self))])
+    def _facts(self, form: Form) -> facts.Facts:
+        found, weights = facts.derive(self._compiled, form.coefficients), form.coefficients
+        for edge in found.strip if self.domain and found.variance else ():
+            if math.isfinite(edge) and self._domain.admits(1.002 * edge * weights):
+                point = ", ".join(f"{t + 0.0:.8g}" for t in edge * weights)
+                raise InputError(
+                    f"domain admits points beyond ({point}), where cgf is singular and the MGF stops "
+                    "being finite; correct it, or leave it out"
+                )
+        return found
 
     def _margin(self, form: Form, method: str) -> Margin:
-        return fourier_margin(CustomTransform(self, form))
+        if (margin := self._margins.get(form.key)) is None:
+            found = self._facts(form)
+            margin = self._by_regime(form) if found.variance else None
+            margin = margin or fourier_margin(CustomTransform(self._compiled, form, found))
+            if not isinstance(margin, MixedMargin):  # whose regimes have checked themselves
+                check(margin, found)
+            if len(self._margins) >= MOST_KEPT:
+                self._margins.clear()
+            self._margins[form.key] = margin
+        return margin
+
+    @cached_property
+    def _regimes(self) -> list[tuple[float, CustomLaw]]:
+        """The laws that this one mixes, with their chances, if it is written as a mixture."""
+        parts = self._compiled.program.regimes
+        try:
+            chances = self._compiled.numbers([chance for chance, _ in parts])
+            laws = [CustomLaw(cgf, self.variables, self.parameters) for _, cgf in parts]
+        except InputError:
+            return []
+        mixed = [(p / chances.sum(), law) for p, law in zip(chances, laws) if p]
+        return mixed if (chances >= 0).all() else []
+
+    def _by_regime(self, form: Form) -> Margin | None:
+        try:
+            margins = [law._margin(form, "auto") for _, law in self._regimes]
+        except TailforgeError:
+            return None
+        smooth = [margin for margin in margins if isinstance(margin, ContinuousMargin)]
+        if not margins or len(smooth) < len(margins):
+            return None
+        return MixedMargin(np.array([chance for chance, _ in self._regimes]), smooth)
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
         """Invert the distribution function, which a cgf offers for one line only."""
         if len(self) > 1:
             raise InputError("a law from a cgf can be sampled only if it has one line")
-        margin, width = self[0]._margin(), math.sqrt(self._variances[0]) or 1.0
+        margin, width = self[0]._margin(), float(self._compiled.deviations[0]) or 1.0
+        if isinstance(margin, LatticeMargin) and size:
+            return margin.location + margin.draws(rng.uniform(1e-16, 1, size))[:, None]
 
         def quantiles(logits: Array) -> tuple[Array, Array]:
             shares = 1 / (1 + np.exp([logits, -logits]))
@@ -143,8 +169,9 @@ def from_cgf(
     """Return the law whose cumulant generating function is the sympy expression `cgf`.
 
     `variables` are its symbols, one for each line. `parameters` maps each other symbol to a
-    number; new numbers recompile nothing. `domain` lists the inequalities under which the MGF
-    is finite, and must hold at 0. The loss may have one atom, where the cgf's linear terms put it.
+    number; new numbers recompile nothing. The strip on which the MGF is finite, the support, an
+    atom and a lattice are derived from the expression; `CustomLaw.summary` shows them. `domain`
+    may list inequalities under which the MGF is finite, and is then checked against the strip.
     """
     return CustomLaw(cgf, variables, parameters, domain, names)
 

@@ -22,18 +22,15 @@ class Series(NamedTuple):
 
 
 class Arithmetic:
-    """The steps that a generated `series` function is made of."""
+    """The steps of a cgf's program, on series."""
 
     def __init__(self, kernels: ModuleType, pairs: Array, shape: tuple[int, ...]) -> None:
         self.kernels, self.pairs, self.shape = kernels, pairs, shape
 
-    def variable(self, value: Array) -> Series:
-        return Series(value, np.abs(value))
-
-    def sum(self, constant: float, *terms: tuple[float, Series]) -> Series:
+    def sum(self, constant: float, terms: Sequence[tuple[float, Series]]) -> Series:
         value, error = np.zeros(self.shape, complex), np.zeros(self.shape)
         value[0], error[0] = constant, abs(constant)
-        for factor, u in terms:
+        for factor, u in filter(lambda term: term[0], terms):
             value += factor * u.value
             error += abs(factor) * (u.error + np.abs(u.value))
         return Series(value, error)
@@ -41,8 +38,9 @@ class Arithmetic:
     def product(self, left: Series, right: Series) -> Series:
         return Series(*self.kernels.product(*left, *right, self.pairs))
 
-    def function(self, name: str, u: Series, *exponent: float) -> Series:
-        return Series(*getattr(self.kernels, name)(*u, *exponent, self.pairs))
+    def function(self, name: str, u: Series, parameter: float) -> Series:
+        kernel = getattr(self.kernels, name.removeprefix("outer_"))
+        return Series(*kernel(*u, parameter, self.pairs))
 
     def peak(self, candidates: Sequence[Series]) -> Series:
         """Return, at each node, the one of largest real part. It cancels out, errors and all."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import nnls
 
 from .. import _checks, _labels
+from .._caching import cached_property
 from .._core.frozen import Frozen
 from .._errors import InputError
 from .._types import Array

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._caching import cached_property
 from .._core.conditional import Conditional, finite
 from .._core.law import Law, checked_law
 from .._core.measure import Estimate, Measure

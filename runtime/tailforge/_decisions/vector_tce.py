@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.linalg import qr
 from scipy.optimize import linprog
 
 from .. import _checks, _labels
+from .._caching import cached_property
 from .._core.conditional import finite
 from .._core.law import Law, checked_law
 from .._errors import InputError

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
+from .._caching import cached_property
 from .._types import Array
 from .likelihood import Chart, Freedom, Slope, State, slope
 

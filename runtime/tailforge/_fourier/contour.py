@@ -32,6 +32,7 @@ from .trapezoid import (
 
 BENDS = (0.42, -0.42, 0.14, -0.14, 0.04, 0.0)
 FIRST_STEP = 0.05
+MOST_WORK = 1.2e7  # nodes times the steps of a cgf, so that a refusal is prompt
 
 
 @helper
@@ -57,6 +58,14 @@ def _row(sums: Array, path: Path, log_rest: float, blur: float, reach: float) ->
         relative_error(sums, EXCESS) + p_error,
         x, peak, width, bend, step, window, reach,
     )  # fmt: skip
+
+
+@kernel
+def crossing(
+    exponent: int, slopes: int, parameters: Array, shape: Array, y: float
+) -> tuple[float, float]:
+    """Return the saddle point, and the relative width there."""
+    return saddle_point(exponent, slopes, parameters, shape, np.zeros(int(shape[ROOM])), y)
 
 
 @kernel
@@ -99,15 +108,15 @@ def invert(
         inf,
         0.0,
     )
-    least, budget = 0.01, 3.0 * MOST_NODES
+    least, budget = 0.01, min(3.0 * MOST_NODES, MOST_WORK / shape[ROOM])
     first = len(BENDS) if not shape[MAY_BEND] else len(BENDS) - 1 if y == 0 else 0
     for attempt in range(first, len(BENDS) + 1):
-        bend, window, step = 0.0, inf, FIRST_STEP
+        bend, window, step, reach = 0.0, inf, FIRST_STEP, 0.0
         if attempt < len(BENDS):
             bend = BENDS[attempt] if y > 0 else -BENDS[attempt]
         else:
             window = max(32 * width, 4 * shape[LEAST_HEIGHT] / x)
-        while step > (1e-5 if window < inf else 1e-3) and budget > 0:
+        while step > (1e-5 if window < inf else 1e-3) and budget > reach / step:
             path = (x, peak, width, bend, step, window)
             reach = walk(exponent, parameters, shape, work, y, path, density, sums)
             if reach != reach:

@@ -14,18 +14,13 @@ import numpy as np
 
 from tailforge_kernels._jit import helper, kernel
 from tailforge_kernels._series import norm
+from tailforge_kernels._special import expm1
 
 from .._kernels.calling import call
 from .._types import EPSILON, Array
 from .saddle import LOG_ATOM, ROOM
 
 Path = tuple[float, float, float, float, float, float]  # x, peak, width, bend, step, window
-
-
-@helper
-def _expm1(z: complex) -> complex:
-    real = math.expm1(z.real) * math.cos(z.imag) - 2 * math.sin(z.imag / 2) ** 2
-    return complex(real, math.exp(z.real) * math.sin(z.imag))
 
 
 @helper
@@ -47,7 +42,7 @@ def integrand(
     above_atom, shift = complex(work[0] - log_atom, work[1]), -z * y - peak
     whole = cmath.exp(complex(work[0], work[1]) + shift)
     atom = cmath.exp(log_atom + shift)
-    value = atom * _expm1(above_atom) if above_atom.real < 1 else whole - atom
+    value = atom * expm1(above_atom) if above_atom.real < 1 else whole - atom
     noise = norm(whole) * (work[2] + EPSILON * abs(log_atom))
     return value, noise + norm(value) * EPSILON * (2 + norm(z * y))
 
@@ -89,11 +84,11 @@ def nodes(
 
 
 @kernel
-def along(callback: int, parameters: Array, room: int, z: Array) -> Array:
-    """Return the first four results of a callback at each point of a path."""
-    work, results = np.zeros(room), np.empty((4, len(z)))
+def along(callback: int, parameters: Array, room: int, z: Array, rows: int) -> Array:
+    """Return the first `rows` results of a callback at each point of a path."""
+    work, results = np.zeros(room), np.empty((rows, len(z)))
     for node in range(len(z)):
         call(callback, z[node].real, z[node].imag, 0.0, parameters, work)
-        for k in range(4):
+        for k in range(rows):
             results[k, node] = work[k]
     return results

@@ -14,12 +14,17 @@ from .._errors import InputError
 from .._types import EPSILON, Numbers
 from . import contour
 from .measure import POINT, SLOPE, TAIL, ContourMeasure, TiltedMeasure
-from .saddle import LEAST_HEIGHT
+from .periodic import LatticeMargin
+from .saddle import LEAST_HEIGHT, MAY_BEND
 from .transform import Transform
+
+ONWARDS = 0.15 * np.arange(60)  # in u
 
 
 def fourier_margin(transform: Transform) -> Margin:
     """Return the margin of a transform, with its atom if it has one."""
+    if transform.span:
+        return LatticeMargin(transform)
     if transform.log_atom == -math.inf:
         return FourierMargin(transform)
     rest = FourierMargin(transform) if transform.log_atom < 0 else None
@@ -47,8 +52,7 @@ class FourierMargin(ContinuousMargin):
         self.spread = transform.spread / math.sqrt(self._rest)
         self.centre = self.mean if math.isfinite(self.mean) else 0.0
         self.integrable = transform.edge > 0
-        settings = transform.log_atom, transform.may_bend, transform.least_height, transform.room
-        self.shape = np.array([transform.edge, self.spread, *settings], dtype=float)
+        self.shape = transform.shape()
         kernels = transform.kernels
         self._law = (
             kernels.exponent.address,
@@ -78,12 +82,26 @@ class FourierMargin(ContinuousMargin):
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         self._check_strip()
         found = contour.invert(*self._law, y, rtol / 8, density)
-        x, width = found[7], found[9]
-        if (height := self.transform.revival(x, x * width / 2)) > self.transform.least_height:
-            shape = self.shape.copy()
-            shape[LEAST_HEIGHT] = height
-            found = contour.invert(*self._law[:3], shape, y, rtol / 8, density)
+        if self.transform.surveyed:
+            found = self._surveyed(found, y, rtol, density)
         return Row._make([*found[:6], found[6] + self.slip(y, found[4]), found[7:]])
+
+    def _surveyed(
+        self, found: tuple[float, ...], y: float, rtol: float, density: bool
+    ) -> tuple[float, ...]:
+        """Look beyond where the sum stopped, and sum again on a vertical line if anything is there."""
+        x, peak, width, bend, _, _, reach = found[7:]
+        if bend:
+            u = np.append(0, reach + ONWARDS)
+            z = x * (1 + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u)))
+            if self.transform.stays_small(z[np.abs(z) < 1e150], y, peak):
+                return found
+        height = self.transform.revival(x, x * width / 2)
+        if height <= self.transform.least_height and not bend:
+            return found
+        shape = self.shape.copy()
+        shape[LEAST_HEIGHT], shape[MAY_BEND] = max(height, self.transform.least_height), False
+        return contour.invert(*self._law[:3], shape, y, rtol / 8, density)
 
     def slip(self, y: float, error: float) -> float:
         """Bound how far, in spreads, rounded parameters move the law against y.

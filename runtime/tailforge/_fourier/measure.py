@@ -42,7 +42,9 @@ class Rule(NamedTuple):
 Summation = Callable[[Rule], tuple[Array, Array, Array] | None]
 
 
-class _FourierMeasure(Measure):
+class FourierMeasure(Measure):
+    """Means as sums of tilted means over some nodes."""
+
     def __init__(self, transform: Transform, rtol: float) -> None:
         super().__init__(transform.form, transform.location, rtol)
         self.transform = transform
@@ -112,7 +114,7 @@ def _noise(rule: Rule) -> float:
     return float(rule.noise.sum() + 4 * EPSILON * np.abs(rule.weights[0]).sum())
 
 
-class TiltedMeasure(_FourierMeasure):
+class TiltedMeasure(FourierMeasure):
     """The law itself, which is its tilt at z = 0, or its atom, which is its tilt at infinity."""
 
     def __init__(self, transform: Transform, rtol: float, on_atom: bool = False) -> None:
@@ -141,7 +143,7 @@ class TiltedMeasure(_FourierMeasure):
         return found and (constant * found[0][0], abs(constant) * found[1])
 
 
-class ContourMeasure(_FourierMeasure):
+class ContourMeasure(FourierMeasure):
     """The law given a tail or a point, on the contour that gave its probability or density."""
 
     def __init__(self, margin: FourierMargin, y: float, row: Row, power: int, rtol: float) -> None:

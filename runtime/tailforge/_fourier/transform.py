@@ -42,6 +42,9 @@ class Transform(ABC):
     atom_path: Array  # points that lead from 0 to where only the atom is left
     may_bend: bool = True  # whether K is analytic off the real axis
     least_height: float = 0.0  # below which a small |M(z)| may still revive
+    span: float = 0.0  # of the lattice that Y lies on, if it does
+    frequencies: tuple[float, ...] = ()  # and those of the exponentials in K
+    surveyed: bool = False  # whether each contour needs `stays_small` or `revival`
     blur: float = 0.0  # the largest relative uncertainty of a derived parameter
 
     @abstractmethod
@@ -51,6 +54,20 @@ class Transform(ABC):
     @abstractmethod
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         """Return the tilted mean of a product at each node, and a bound on its rounding."""
+
+    def shape(self) -> Array:
+        """Return what the driver needs to know of the law without its atom."""
+        spread = self.spread / math.sqrt(-math.expm1(self.log_atom))
+        settings = self.log_atom, self.may_bend, self.least_height, self.room
+        return np.array([self.edge, spread, *settings], dtype=float)
+
+    def stays_small(self, z: Array, y: float, peak: float) -> bool:
+        """Tell whether the integrand keeps falling along `z`: x, then the rest of a bent contour."""
+        return True
+
+    def deepened(self, x: float) -> Transform | None:
+        """Return the same transform worked out finely enough for the tilt x, if this one is not."""
+        return None
 
     def revival(self, x: float, unit: float) -> float:
         """Like `least_height`, up the one line from x, where |M| falls over about `unit`."""

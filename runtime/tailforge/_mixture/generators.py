@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._caching import cached_property
 from .._core.frozen import Frozen
 from .._errors import InputError
 from .._kernels import store

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from .. import _checks, _labels, _linalg
+from .._caching import cached_property
 from .._core.atoms import AtomicMargin
 from .._core.form import Form
 from .._core.law import Law

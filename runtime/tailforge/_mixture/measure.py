@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tailforge_kernels._jit import kernel
 
+from .._caching import cached_property
 from .._core.measure import Estimate, Factor, Measure
 from .._errors import DivergenceError
 from .._types import EPSILON, Array

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _labels
+from .._caching import cached_property
 from .._core.frozen import Frozen
 from .._errors import AccuracyError, InputError
 from .._types import Array

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tailforge_kernels._jit import helper, kernel
 
+from .._caching import cached_property
 from .._core.form import Form
 from .._types import EPSILON, Array
 

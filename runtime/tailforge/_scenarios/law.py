@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _labels
+from .._caching import cached_property
 from .._core.form import Form
 from .._core.law import Law, checked_law
 from .._core.margin import Margin

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from tailforge_kernels._jit import kernel
 
+from .._caching import cached_property
 from .._core.form import Form
 from .._core.margin import Cut, Margin
 from .._core.measure import Estimate, Measure

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._caching import cached_property
 from .._types import Array
 
 BLANK, NUMBER, MISSING, DATE, LABEL = range(5)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .. import _checks
+from .._caching import cached_property
 from .._errors import InputError
 from .._types import Array
 from .cells import Cells

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
+from .._caching import cached_property
 from .._types import Array
 from . import dates
 from .cells import DATE, LABEL, NUMBER, UNCALCULATED

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import cached_property
+
+from .._caching import cached_property
 
 _AMOUNT = (
     r"(loss|amount|amt|cost|paid|payment|payout|incurred|outstanding|reserve|damage|severit|"

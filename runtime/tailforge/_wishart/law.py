@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _labels, _linalg
+from .._caching import cached_property
 from .._core.form import STATIC, Form
 from .._core.law import Law, UnknownLineError
 from .._core.loss import Loss

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _labels, _linalg
+from .._caching import cached_property
 from .._core.frozen import Model
 from .._errors import InputError
 from .._types import Array, Seed

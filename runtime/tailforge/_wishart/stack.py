@@ -9,9 +9,9 @@ a quadrature over time.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
+from .._caching import cached_property
 from .._types import EPSILON, Array
 
 ROUNDING = 4 * EPSILON  # what factoring and diagonalising a matrix leave in its entries

@@ -1,0 +1,70 @@
+"""Before its first answer, a loss must get its own mass, mean and variance back by inversion."""
+
+from __future__ import annotations
+
+import math
+
+from .._core.atoms import AtomicMargin
+from .._core.continuous import ContinuousMargin
+from .._core.margin import Margin
+from .._core.measure import Factor
+from .._errors import AccuracyError
+from .._fourier.periodic import LatticeMargin
+from .facts import Facts
+
+RTOL = 1e-8
+ROUGHEST = 1e-4  # an inversion that is less sure than this establishes nothing
+
+
+def check(margin: Margin, facts: Facts) -> None:
+    """Integrate above and below a point of the bulk, each on a contour of its own, and compare."""
+    smooth = margin.rest if isinstance(margin, AtomicMargin) else margin
+    if smooth is None:
+        return
+    rest = -math.expm1(facts.log_atom)
+    mean, mass = facts.mean / rest, 1 - rest
+    variance = (facts.variance - mass * mean * facts.mean) / rest
+    if not facts.support[0] < mean < facts.support[1]:
+        raise AccuracyError(_failure("its mean is K'(0)", "that lies outside its support", facts))
+    y = _split(smooth, mean, math.sqrt(max(variance, 0.0)))
+    expected = {
+        "its mass is 1": (1.0, 1.0),
+        "its mean is K'(0)": (mean - y, math.sqrt(abs(variance))),
+        "its variance is K''(0)": (variance + (mean - y) ** 2, variance + (mean - y) ** 2),
+    }
+    try:
+        sides = _moments(smooth, y), _moments(smooth.mirror, -y)
+    except AccuracyError as error:
+        raise AccuracyError(_failure("its mass is 1", str(error), facts)) from None
+    for order, (claim, (value, size)) in enumerate(expected.items()):
+        (above, above_error), (below, below_error) = (side[order] for side in sides)
+        miss, doubt = abs(above + (-1) ** order * below - value), above_error + below_error
+        doubt += 1e-14 * abs(mean) * size ** ((order - 1) / order) if order else 0.0
+        if not doubt <= ROUGHEST * size:
+            raise AccuracyError(_failure(claim, "the integrals do not converge", facts))
+        if not miss <= 10 * (RTOL * size + doubt):
+            reason = f"it is off by a relative {miss / size:.2g}, so this may not be a cgf"
+            raise AccuracyError(_failure(claim, reason, facts))
+
+
+def _split(margin: Margin, mean: float, spread: float) -> float:
+    """Return a point near the mean, off the lattice and off zero, where a density may be infinite."""
+    if isinstance(margin, LatticeMargin):
+        return (math.floor(mean / margin.span) + 0.5) * margin.span
+    assert isinstance(margin, ContinuousMargin)
+    return mean if abs(mean) > spread / 4 or margin.low == 0 or margin.high == 0 else spread / 4
+
+
+def _moments(margin: Margin, y: float) -> list[tuple[float, float]]:
+    """Return ``E[(Y − y)₊^k]`` for k = 0, 1, 2, with errors, never by subtraction from the whole."""
+    cut = margin.directly_beyond(y, RTOL)
+    if cut.log_probability == -math.inf:
+        return [(0.0, 0.0)] * 3
+    p, excess = cut.probability, cut.mean - y
+    square = margin.measure(cut, RTOL).moment([Factor(None, -y, 2)])
+    pairs = (1.0, 0.0), (excess, cut.mean_error), (square.value, square.error)
+    return [(p * value, p * (error + cut.error * value)) for value, error in pairs]
+
+
+def _failure(claim: str, reason: str, facts: Facts) -> str:
+    return f"inverting this cgf could not establish that {claim}: {reason}. Derived: {facts}"

@@ -1,0 +1,241 @@
+"""The distribution of a loss on a lattice, from its periodic transform."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.margin import Cut, Margin
+from .._core.measure import Blend, Estimate, Factor, Measure, Part
+from .._errors import AccuracyError, InputError
+from .._types import EPSILON, Array, Numbers
+from . import integrand
+from .circle import Circle, Sum
+from .measure import FourierMeasure, Rule, Summation, TiltedMeasure
+from .transform import Transform
+
+CERTAIN = -80.0  # the log-probability of a lower tail that no result can feel
+
+
+class LatticeMargin(Margin):
+    """Y is a whole multiple k of `span`. Sums over a `Circle` give its tails."""
+
+    def __init__(self, transform: Transform) -> None:
+        self.transform, self.form, self.location = transform, transform.form, transform.location
+        self.span, self.spread = transform.span, transform.spread
+        ends = np.round(np.array([transform.low, transform.high]) / self.span)
+        self.low, self.high = ends.tolist()
+        self.mean, self.width = transform.mean / self.span, max(self.spread / self.span, 1.0)
+        self.log_zero = -math.inf
+        if self.low == 0:
+            law = transform.kernels.exponent.address, transform.parameters, transform.room
+            log_zero = integrand.along(*law, np.array([-700 / self.span + 0j]), 1)[0, 0]
+            self.log_zero = float(log_zero) if log_zero > -1 else -math.inf
+
+    def _mirrored(self) -> Margin:
+        return LatticeMargin(self.transform.mirrored())
+
+    def _steps(self, y: Numbers) -> Numbers:
+        """Return y in spans: a whole number if it is one but for rounding."""
+        with np.errstate(invalid="ignore"):
+            steps = np.clip(y / self.span, -(2.0**60), 2.0**60)
+            nearest, size = np.round(steps), np.abs(steps) + abs(self.location / self.span)
+            return np.where(np.abs(steps - nearest) <= 8 * EPSILON * size, nearest, steps)[()]
+
+    def _is_certain(self, k: int) -> bool:
+        if k <= self.low or k < -(2**59):
+            return True
+        if k > self.mean - 12 * self.width:
+            return False
+        return bool(self.mirror._reaching(1 - k, 1e-3, [])[0] < CERTAIN)
+
+    def _reaching(self, k: int, goal: float, circles: list[Circle]) -> Sum:
+        """Return the tail from k on. The last of `circles` is tried first, and a new one is added."""
+        if k > self.high or k > 2**59:
+            return Sum(-math.inf, 0.0, math.nan, 0.0)
+        if self._is_certain(k):
+            return Sum(0.0, 0.0, self.mean - k, self.transform.mean_error / self.span)
+        if circles and (found := circles[-1].reaching(k)).error <= goal:
+            return found
+        try:
+            circles[:] = [Circle(self.transform, k, self.log_zero)]
+        except AccuracyError:
+            if (bound := self._chernoff(k)) > -1e3:
+                raise
+            return Sum(bound, math.inf, 1.0, math.inf)
+        return circles[-1].reaching(k)
+
+    def _chernoff(self, k: int) -> float:
+        transform = self.transform
+        x = min(
+            transform.edge / 2, 1 / max(transform.spread, self.span), 1 / max(transform.frequencies)
+        )
+        law = transform.kernels.exponent.address, transform.parameters, transform.room
+        return float(integrand.along(*law, np.array([x + 0j]), 1)[0, 0]) - x * k * self.span
+
+    def _cut(self, y: float, k: int, found: Sum) -> Cut:
+        certain = found.log_probability == 0 and not found.error
+        mean = self.transform.mean if certain else (k + found.excess) * self.span
+        spread = self.spread if certain else (found.excess + 1) * self.span
+        p, error = math.exp(found.log_probability), found.excess_error * self.span
+        return Cut(
+            y, p, found.log_probability, found.error, mean, error, spread, 0.0, (k, 1.0, 0.0)
+        )
+
+    def _from(self, y: Numbers, firsts: Numbers, rtol: float) -> Cut:
+        circles: list[Circle] = []
+        if isinstance(y, float):
+            return self._cut(y, int(firsts), self._reaching(int(firsts), rtol, circles))
+        distinct, places = np.unique(firsts, return_inverse=True)
+        cuts = [
+            self._cut(0.0, k, self._reaching(k, rtol / 30, circles)) for k in map(int, distinct)
+        ]
+        return Cut(y, *np.reshape([cut[1:7] for cut in cuts], (-1, 6))[places].T)
+
+    def beyond(self, y: Numbers, rtol: float) -> Cut:
+        return self._from(y, np.floor(self._steps(y)) + 1, rtol)
+
+    def reaching(self, y: Numbers, rtol: float) -> Cut:
+        return self._from(y, np.ceil(self._steps(y)), rtol)
+
+    def _quantile(self, share: float, rest: float, rtol: float, circles: list[Circle]) -> int:
+        """Return the least k with ``P(Y > k) ≤ share``; a tie within rounding counts as equal."""
+        side, target = (self, math.log(share)) if share <= 0.5 else (self.mirror, math.log(rest))
+        circles = circles if side is self else []
+        tie = EPSILON * (
+            4 + (1 / min(share, rest) if 1 - max(share, rest) == min(share, rest) else 0)
+        )
+
+        def is_enough(k: int) -> bool:
+            first = k + 1 if side is self else -k
+            found = side._reaching(first, 0.3, circles)
+            if not abs(found.log_probability - target) > 2 * found.error:
+                found = side._reaching(first, rtol / 100, circles)
+            miss = found.log_probability - target
+            if (
+                abs(miss) <= found.error
+                and found.error > rtol
+                and not (miss < 0 and found.error > 1)
+            ):
+                raise AccuracyError("the probabilities around this quantile cancel in their sums")
+            slack = min(found.error, rtol) + min(tie, 1e-9)
+            return bool(miss <= slack if side is self else miss >= -slack)
+
+        normal = math.sqrt(max(-2 * target - 2.5, 0)) * (1 if side is self else -1)
+        low = high = int(min(max(self.mean + normal * self.width, self.low), self.high))
+        stride = math.ceil(self.width / 3)
+        if is_enough(high):
+            while is_enough(low := high - stride):
+                high, stride = low, 2 * stride
+        else:
+            while not is_enough(high := low + stride):
+                low, stride = high, 2 * stride
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if is_enough(middle) else (middle, high)
+        return high
+
+    def worst(self, share: float, rest: float, rtol: float) -> Cut:
+        last = self.__dict__.get("_last")  # VaR, ES and the tail at one level share one search
+        if last is not None and last[0] == (share, rest, rtol):
+            return last[1]
+        circles: list[Circle] = []
+        k = self._quantile(share, rest, rtol, circles)
+        above, y = self._reaching(k + 1, rtol / 100, circles), k * self.span
+        weight = min(math.exp(above.log_probability - math.log(share)), 1.0)
+        excess = weight * (1 + above.excess) * self.span if weight else 0.0
+        error = excess * above.error + weight * above.excess_error * self.span if weight else 0.0
+        detail = k + 1, weight, above.error
+        cut = Cut(
+            y, share, math.log(share), 0.0, y + excess, error, excess + self.span, 0.0, detail
+        )
+        self._last = (share, rest, rtol), cut
+        return cut
+
+    def measure(self, cut: Cut, rtol: float) -> Measure:
+        first, weight, error = cut.detail
+        parts = [Part(weight, self._tail(first, rtol), error)] if weight else []
+        if weight < 1:  # the rest of the tail is on the atom below
+            atom = CircleMeasure(self, first - 1, rtol, is_tail=False)
+            parts.append(Part(1 - weight, atom, error * weight / (1 - weight)))
+        return Blend(parts) if len(parts) > 1 else parts[0].measure
+
+    def _tail(self, k: int, rtol: float) -> Measure:
+        if self._is_certain(k):
+            return TiltedMeasure(self.transform, rtol)
+        return CircleMeasure(self, k, rtol, is_tail=True)
+
+    def has_atom(self, y: float) -> bool:
+        k = float(self._steps(y))
+        if not (k.is_integer() and self.low <= k <= self.high and abs(k) < 2**59):
+            return False
+        point = CircleMeasure(self, int(k), 1.0, is_tail=False)
+        return point.mass > point.noise
+
+    def at(self, y: float, rtol: float) -> Measure:
+        if not self.has_atom(y):
+            raise InputError("the loss never has this value, so it cannot be conditioned on")
+        return CircleMeasure(self, int(self._steps(y)), rtol, is_tail=False)
+
+    def log_density(self, y: Numbers, rtol: float) -> Estimate:
+        atoms = np.reshape([self.has_atom(each) for each in np.ravel(y).tolist()], np.shape(y))
+        return Estimate(np.where(atoms, np.inf, -np.inf)[()], 0.0, 1.0)
+
+    def draws(self, shares: Array) -> Array:
+        """Return the value that is exceeded with each probability."""
+        ends = [self.worst(p, 1 - p, 1e-6).threshold for p in (shares.max(), shares.min())]
+        count = round((ends[1] - ends[0]) / self.span) + 1
+        if count > 30 * len(shares):
+            return np.array([self.worst(p, 1 - p, 1e-6).threshold for p in shares.tolist()])
+        values = (round(ends[0] / self.span) + np.arange(count)) * self.span
+        places = np.searchsorted(-self.beyond(values, 1e-8).probability, -shares)
+        return np.asarray(values[np.minimum(places, count - 1)])
+
+
+class CircleMeasure(FourierMeasure):
+    """The law given ``Y ≥ k`` spans, or given ``Y = k`` spans."""
+
+    def __init__(self, margin: LatticeMargin, k: int, rtol: float, is_tail: bool) -> None:
+        super().__init__(margin.transform, rtol)
+        self.k, self.is_tail, self.span = k, is_tail, margin.span
+        # A value below the mean is best reached with a tilt to that side.
+        self.sign = 1 if is_tail or k > margin.mean else -1
+        side = margin if self.sign > 0 else margin.mirror
+        self.circle = circle = Circle(side.transform, self.sign * k, side.log_zero)
+        kernel = 1 + circle.ratio if is_tail else np.ones(len(circle.z))
+        self.phases = circle.phases(self.sign * k)
+        self.mass = float((circle.values * self.phases @ kernel).real)
+        self.unseen = circle.aliasing(self.sign * k) + circle.left_out * abs(kernel[-1])
+        self.noise = float(circle.noise @ np.abs(kernel)) + self.unseen
+
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
+        circle = self.circle
+        if not self.mass > self.noise:
+            raise AccuracyError("the probability of this event cancels in its sum")
+        # The factors of Y are a polynomial in n = Y − k; Σ C(n, j) qⁿ = ratio^j (1 + ratio).
+        differences = _differences(own, self.k * self.span, self.span * self.is_tail)
+        kernel = np.polynomial.polynomial.polyval(circle.ratio, differences)
+        size = np.polynomial.polynomial.polyval(np.abs(circle.ratio), np.abs(differences))
+        if self.is_tail:
+            kernel, size = kernel * (1 + circle.ratio), size * np.abs(1 + circle.ratio)
+        weights = circle.whole * self.phases * kernel / self.mass
+        noise = (circle.noise + 4 * EPSILON * np.abs(circle.whole)) * size / self.mass
+        with np.errstate(all="ignore"):
+            found = summation(Rule(self.sign * circle.z / self.span, weights[None], noise))
+        if found is None:
+            return None
+        return found[0][0], found[1] + self.noise / self.mass * np.abs(found[0][0])
+
+
+def _differences(own: Sequence[Factor], start: float, span: float) -> Array:
+    """Return a product of factors of ``Y = start + n span`` as ``Σ differences[j] C(n, j)``."""
+    differences = np.ones(1)
+    for factor in own:
+        for _ in range(factor.power):
+            j = np.arange(len(differences) + 1)  # n C(n, j) = j C(n, j) + (j + 1) C(n, j + 1)
+            same, lower = np.append(differences, 0), np.append(0, differences)
+            constant = factor.offset + factor.slope * start
+            differences = constant * same + factor.slope * span * j * (same + lower)
+    return differences
