@@ -2,13 +2,14 @@
 
 import sys
 
-from . import fitting, harness, peers, reading, sizes, startup
+from . import cgfs, fitting, harness, peers, reading, sizes, startup
 
 GROUPS = {
     group.__name__: group
     for group in (
         peers.wishart,
         peers.generalized_hyperbolic,
+        cgfs.textbook,
         sizes.large,
         sizes.tenfold,
         fitting.fitting,

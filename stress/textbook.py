@@ -65,8 +65,11 @@ def _daily_nig(rng: np.random.Generator) -> Trial:
 
 
 def _bessel(rng: np.random.Generator) -> Trial:
-    """A generalized hyperbolic law, through its Bessel function."""
-    lam, chi, psi = rng.uniform(-6, 6), log_uniform(rng, -1.5, 2), log_uniform(rng, -1.5, 2)
+    """A generalized hyperbolic law, through its Bessel function.
+
+    Far tails of one with a lower λ are refused, as docs/accuracy.md says.
+    """
+    lam, chi, psi = rng.uniform(-0.5, 6), log_uniform(rng, -1.5, 2), log_uniform(rng, -1.5, 2)
     gamma, rest = rng.normal(), C - 2 * D * T - T**2
     mgf = (C / rest) ** (A / 2) * sp.besselk(A, sp.sqrt(B * rest)) / sp.besselk(A, sp.sqrt(B * C))
     loss = tf.from_cgf(sp.log(mgf), T, {A: lam, B: chi, C: psi, D: gamma})[0]

@@ -58,7 +58,7 @@ def test_a_gamma_law_in_both_tails(shape):
 
 def test_new_parameter_values_share_one_kernel():
     first, second = gamma_law(2.0), gamma_law(2.0).replace(a=7.0)
-    assert first._kernels is second._kernels
+    assert first._compiled.kernels is second._compiled.kernels
     assert second[0].mean() == close(3.5)
 
 
@@ -185,17 +185,18 @@ def test_a_users_text_never_reaches_source_or_latex(tmp_path):
     ("make", "message"),
     [
         (lambda: tf.from_cgf(sp.exp(t**2), t), r"K\(0\) = 0"),
-        (lambda: tf.from_cgf(sp.loggamma(1 - t), t, {}, [t < 1]), "loggamma"),
+        (lambda: tf.from_cgf(sp.erf(t) ** 2, t), "erf"),
+        (lambda: tf.from_cgf(-sp.sqrt(-t), t), "not removable"),
+        (lambda: tf.from_cgf(t**2 - t**4, t)[0].sf(1), "not real and convex"),
         (lambda: tf.from_cgf(GAMMA_CGF, t, {a: 1}), "no value for b"),
         (lambda: tf.from_cgf("t**2", t), "sympy expression"),
         (lambda: tf.from_cgf(-(t**2), t), "variance"),
         (lambda: tf.from_cgf(t**2 * sp.I, t), "real number"),
         (lambda: tf.from_cgf(t**2, t, {}, [t > 1]), "around 0"),
         (lambda: tf.from_cgf(t**2, t, {}, ["t < 1"]), "inequalities"),
-        (lambda: tf.from_cgf(GAMMA_CGF, t, {a: 1, b: 2})[0].sf(1), "domain admits"),
-        (lambda: tf.from_cgf(sp.log((1 + sp.exp(t**2)) ** 2 / 4), t)[0].sf(1), "overflows"),
-        (lambda: tf.from_cgf(a * (sp.exp(t) - 1), t, {a: 2})[0].sf(1), "lattice"),
-        (lambda: tf.from_cgf(a * (sp.exp(t) - 1), t, {a: 5000})[0].sf(5100), "lattice"),
+        (lambda: tf.from_cgf(GAMMA_CGF, t, {a: 1, b: 2}, t < 3)[0].sf(1), r"admits.*\(2\)"),
+        (lambda: tf.from_cgf(sp.exp(t) + sp.exp(sp.pi * t) - 2, t)[0].sf(1), "one lattice"),
+        (lambda: tf.from_cgf(sp.exp(t) + 1 / (1 - t) - 2, t)[0].sf(1), "many atoms"),
     ],
 )
 def test_what_cannot_be_right_is_refused(make, message):

@@ -78,6 +78,41 @@ def test_a_level_inside_the_atom_at_zero():
     )
 
 
+def test_credit_risk_plus():
+    """Each sector by Panjer's recursion, and the total by convolution."""
+    law, count, sectors = custom_laws.credit_risk_plus(*custom_laws.SECTORS), 1500, []
+    defaults, sizes, variances = custom_laws.SECTORS
+    for row, v in zip(defaults, variances):
+        masses = [(1 + v * sum(row)) ** (-1 / v)]
+        for k in range(1, count):
+            terms = [n * (v * (k - s) + s) * masses[k - s] for n, s in zip(row, sizes) if s <= k]
+            masses.append(sum(terms) / k / (1 + v * sum(row)))
+        sectors.append(np.array(masses))
+    values = np.arange(count)
+
+    def joint(k=None):
+        a, b, c = (each * values if j == k else each for j, each in enumerate(sectors))
+        return np.convolve(np.convolve(a, b), c)[:count]
+
+    total, masses = law.total(), joint()
+    above = masses[::-1].cumsum()[::-1] - masses
+    assert total.sf(values[:300:7] + 0.5) == close(above[:300:7], 1e-10)
+    assert total.cdf([-1, 0, 3]) == close([0, masses[0], masses[:4].sum()], 1e-10)
+    for level in 0.001, 0.3, 0.999:
+        var, tail = int((above <= 1 - level).argmax()), total.tail(level=level)
+        shares = ((values > var) + (values == var) * (1 - level - above[var]) / masses[var]) / (
+            1 - level
+        )
+        assert tail.threshold == var
+        assert tail.contributions() == close([shares @ joint(k) for k in range(3)], 1e-10)
+        assert tail.variance() == close(shares * masses @ (values - tail.mean()) ** 2, 1e-10)
+        assert total.given(var).expect(law) == close(
+            [joint(k)[var] / masses[var] for k in range(3)]
+        )
+    assert law.total([0.25, 0.25, 0.25]).value_at_risk(0.999) == var / 4
+    assert "span 0.1 " in law.summary([0.3, -0.7, 1])
+
+
 def test_cgmy():
     """At Y = 1/2 each side is an inverse Gaussian variable."""
     c, g, m = 0.8, 5.0, 8.0

@@ -93,10 +93,22 @@ def test_a_dask_cluster_works_unchanged():
         ),
         lambda **where: tf.backtest(data, "nig", 0.95, window=200, refit_every=50, **where),
     ]
+    five_stocks_law = five_stocks()
     expected = [job().expected_shortfall for job in jobs]
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         for job, local in zip(jobs, expected):
             assert job(executor=client.get_executor()).expected_shortfall.tolist() == local.tolist()
+        for _ in range(5):  # a failure cancels the jobs that wait, and the next run repeats them
+            with pytest.raises(tf.InputError, match="must not be negative"):
+                tf.sweep(
+                    five_stocks_law, 0.9, parameters={"chi": [-1, *range(1, 40)]}, executor=client
+                )
+            again = tf.sweep(
+                five_stocks_law, 0.9, parameters={"chi": range(1, 40)}, executor=client
+            )
+            assert again.value_at_risk[0] == five_stocks_law.replace(chi=1).total().value_at_risk(
+                0.9
+            )
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

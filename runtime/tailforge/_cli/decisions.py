@@ -10,7 +10,7 @@ from .._decisions.allocation import PRINCIPLES, allocate, allocate_mean_variance
 from .._errors import InputError
 from .._report import formats, tables
 from . import inputs
-from .output import check_targets, emit, tell, warn
+from .output import check_targets, emit, solver_output_discarded, tell, warn
 from .reports import add_formats
 
 
@@ -118,12 +118,12 @@ def _optimize(arguments: argparse.Namespace) -> None:
 
     law, source, _, _ = _subject(arguments)
     limits = {"budget": arguments.budget, "bounds": (arguments.min_weight, arguments.max_weight)}
-    if arguments.frontier is None:
-        found = [
-            optimize_portfolio(law, arguments.level, target_mean=arguments.target_mean, **limits)
-        ]
-    else:
-        found = efficient_frontier(law, arguments.level, points=arguments.frontier, **limits)
+    level = arguments.level
+    with solver_output_discarded():
+        if arguments.frontier is None:
+            found = [optimize_portfolio(law, level, target_mean=arguments.target_mean, **limits)]
+        else:
+            found = efficient_frontier(law, level, points=arguments.frontier, **limits)
     portfolios = [vars(each) | {"weights": dict(zip(law.names, each.weights))} for each in found]
     content = {"source": source} | (
         portfolios[0] if arguments.frontier is None else {"frontier": portfolios}

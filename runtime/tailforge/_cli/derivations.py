@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from .. import _atomic, _checks
 from .._errors import InputError, KernelError
 from .._formulas import formula
 from .._kernels import store
-from .output import check_targets
+from .output import check_targets, say
 
 
 def add_commands(commands: Any) -> None:
@@ -95,7 +94,7 @@ def _formula(arguments: argparse.Namespace) -> None:
         store.check_order(_checks.integer("--order", order, 1))
         check_targets([arguments.book], [])
         _atomic.write(arguments.book, book(order))
-        print(f"Wrote {arguments.book}; compile it with pdflatex.", file=sys.stderr)
+        say(f"Wrote {arguments.book}; compile it with pdflatex.")
         return
     family = arguments.family
     if family.lower().endswith(".toml"):

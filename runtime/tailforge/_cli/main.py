@@ -15,7 +15,7 @@ from .. import __version__
 from .._errors import TailforgeError
 from .._report.tables import printable
 from . import decisions, derivations, reports
-from .output import warn
+from .output import say, warn
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("TAILFORGE_DEBUG"):
             raise
-        print(f"tailforge: error: {printable(_explained(error))}", file=sys.stderr)
+        say(f"tailforge: error: {printable(_explained(error))}")
         return 1
     return 0
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
+import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .. import _atomic
@@ -11,16 +14,38 @@ from .._errors import InputError
 from .._report.tables import printable
 
 
+def say(line: str) -> None:
+    """Write to standard error. If that is closed, the line must not end up among the results."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        sys.stderr.write(line + "\n")
+
+
+@contextlib.contextmanager
+def solver_output_discarded() -> Iterator[None]:
+    """HiGHS now and then prints from C++, past Python's stream and whatever its options say."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            original, null = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+            stack.callback(os.close, original)
+            stack.callback(os.dup2, original, 1)
+            if os.name == "posix":
+                stack.callback(ctypes.CDLL(None).fflush, None)
+            os.dup2(null, 1)
+            os.close(null)
+        yield
+
+
 def warn(*notes: str) -> None:
     """Print notes on standard error, where they do not mix with results."""
     for note in notes:
-        print(f"tailforge: warning: {printable(note)}", file=sys.stderr)
+        say(f"tailforge: warning: {printable(note)}")
 
 
 def tell(*sources: str) -> None:
     """Say what a result rests on, where its own format has no room for that."""
     for source in sources:
-        print(f"tailforge: source: {printable(source)}", file=sys.stderr)
+        say(f"tailforge: source: {printable(source)}")
 
 
 def emit(text: str, path: Path | None) -> None:

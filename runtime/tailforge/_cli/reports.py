@@ -16,7 +16,7 @@ from .._report.figures import Report
 from .._scenarios.law import Scenarios
 from .._types import RTOL
 from . import inputs
-from .output import check_targets, emit, tell, warn
+from .output import check_targets, emit, solver_output_discarded, tell, warn
 
 LEVELS = (0.95, 0.99)
 
@@ -261,7 +261,8 @@ def _reproduce(arguments: argparse.Namespace) -> None:
         if arguments.data
         else ["Table 5 needs the Danish claims, which do not ship; give --data"]
     )
-    wong, bentahar = papers.da_fonseca_wong(monthly), papers.bentahar()
+    with solver_output_discarded():
+        wong, bentahar = papers.da_fonseca_wong(monthly), papers.bentahar()
     if arguments.html:
         from .._report import page, paper_figures
 

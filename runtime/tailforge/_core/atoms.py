@@ -56,7 +56,10 @@ class AtomicMargin(Margin):
         log_p = np.minimum(np.logaddexp(log_smooth, log_atom), 0.0)
         weight = np.exp(log_smooth - log_p)  # NaN where the tail is empty
         mean, mean_error, spread = (np.where(weight == 0, 0.0, weight * x) for x in smooth[4:7])
-        error = np.where(weight > 0, weight * smooth.error, 0.0)
+        # An integral that failed gives an upper bound, which may be too small beside the atom.
+        error = np.where(
+            weight > 0, weight * np.where(np.isinf(smooth.error), 1.0, smooth.error), 0.0
+        )
         mean_error += abs(mean) * (1 - weight) * smooth.error
         numbers = [np.exp(log_p), log_p, error, mean, mean_error, spread]
         if np.ndim(log_p) == 0:

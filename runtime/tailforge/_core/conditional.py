@@ -23,9 +23,12 @@ if TYPE_CHECKING:
 class Conditional:
     """A model given an event. `Loss.given` returns one, and a `Tail` is one."""
 
-    def __init__(self, loss: Loss, measure: Measure, rtol: float) -> None:
-        self._loss, self._rtol = loss, rtol
-        self._measure = measure
+    def __init__(self, loss: Loss, y: float, method: str, rtol: float) -> None:
+        self._loss, self._y, self._method, self._rtol = loss, y, method, rtol
+        self._measure: Measure = loss._margin(method).at(y, rtol)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Conditional, (self._loss, self._y, self._method, self._rtol)
 
     def _each(self, compute: Callable[[Any], Any]) -> Any:
         """Apply a function of one event. A tail with many thresholds stacks the results."""

@@ -124,7 +124,12 @@ class ContinuousMargin(Margin):
 
     def _complement(self, other: Cut) -> Cut:
         """Turn the event −Y > −y into Y > y."""
-        q = other.probability
+        q, failed = other.probability, np.isinf(other.error)
+        # An integral that failed gives an upper bound, which may be too small to matter here.
+        other = other._replace(
+            error=np.where(failed, 1.0, other.error),
+            mean_error=np.where(failed, other.spread, other.mean_error),
+        )
         p, empty = -np.expm1(other.log_probability), q == 0
         below = np.where(empty, 0.0, q * (other.mean + self.mean))  # E[mean − Y; Y < y]
         slack = np.where(empty, 0.0, below * other.error / p + q * other.mean_error)

@@ -96,7 +96,7 @@ class Loss(Arithmetic):
         """Condition on the loss being equal to `value`."""
         margin, rtol = self._margin(method), _checks.tolerance(rtol)
         y = margin.centred(_checks.number("value", value) - self._constant)
-        return Conditional(self, margin.at(y, rtol), rtol)
+        return Conditional(self, y, method, rtol)
 
     def value_at_risk(self, level: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
         """Return the least y with ``P(loss ≤ y) ≥ level``."""

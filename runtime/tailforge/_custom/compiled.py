@@ -73,6 +73,6 @@ class Compiled:
             weights = np.where(weights == 0, 1e-40 * np.abs(weights).max(), weights)
         return np.concatenate([weights, self._tail, [slope]])
 
-    def ray(self, weights: Array, slope: float = 0.0) -> Ray:
+    def ray(self, weights: Array) -> Ray:
         """Return K along a direction."""
-        return Ray(self.kernels, self.parameters(weights, slope), len(self.program.guards))
+        return Ray(self.kernels, self.parameters(weights), len(self.program.guards))

@@ -81,12 +81,12 @@ def at_origin(cgf: Compiled, weights: Array) -> Origin:
     if shows.any():
         x = LADDER[shows.argmax() + 1]
         unit = x / math.sqrt(even[shows.argmax() + 1])
-        radius = 0.3 * min(unit, *(_edge(cgf, sign * weights, unit, x) for sign in (1, -1)))
-        found = ray.taylor(0.0, radius)
-        if found.analytic and abs(found.coefficients[0]) <= 64 * found.error:
-            return Origin(
-                found.coefficients[1] / radius, 2 * found.coefficients[2] / radius**2, radius
-            )
+        widest = 0.3 * min(unit, *(_edge(cgf, sign * weights, unit, x) for sign in (1, -1)))
+        for radius in widest / 2.0 ** np.arange(6):  # a circle may graze a removable point
+            found = ray.taylor(0.0, radius)
+            constant, first, second = found.coefficients[:3]
+            if found.analytic and abs(constant) <= 64 * found.error:
+                return Origin(first / radius, 2 * second / radius**2, radius)
     raise InputError(
         "cgf must satisfy K(0) = 0 and be finite around 0, but it has a singularity there that is "
         "not removable, or another value"

@@ -41,7 +41,7 @@ class Ray:
     def exponent(self, z: Array) -> tuple[Array, Array]:
         """Return K and its error along a path, which starts anew wherever it is on the real axis."""
         real, imaginary, error = self._along("exponent", z, 3)
-        return real + 1j * np.nan_to_num(imaginary), error
+        return real + 1j * np.where(np.isfinite(imaginary), imaginary, 0.0), error
 
     def slopes(self, x: Array) -> Array:
         """Return ``x K'``, ``x² K''``, their rounding, ``Im x K'``, and three rows for each guard."""

@@ -36,11 +36,10 @@ class CustomTransform(Transform):
 
     def __init__(self, cgf: Compiled, form: Form, facts: Facts) -> None:
         self.cgf, self.form, self.facts, self.weights = cgf, form, facts, form.coefficients
-        self.ray = cgf.ray(self.weights, facts.slope)
         self.kernels, self.room, self.parameters = (
             cgf.kernels,
             cgf.kernels.ROOM,
-            self.ray.parameters,
+            cgf.parameters(self.weights, facts.slope),
         )
         self.location, self.mean, self.log_atom = facts.location, facts.mean, facts.log_atom
         self.edge, (self.low, self.high) = facts.strip[1], facts.support
@@ -49,7 +48,7 @@ class CustomTransform(Transform):
             return
         unit = min(1 / self.spread, self.edge, -facts.strip[0])
         # What blurs K near the origin blurs its slope there.
-        errors = self.ray.exponent(unit * (0.5 + 0.5j * np.linspace(0, 1, 8)))[1]
+        errors = self.exponent(unit * (0.5 + 0.5j * np.linspace(0, 1, 8)))[1]
         self.mean_error = float(np.fmin(errors[-1], 1.0)) / unit
         if facts.lattice:
             self.span, self.frequencies = facts.lattice.span, facts.lattice.frequencies
@@ -68,7 +67,7 @@ class CustomTransform(Transform):
             return np.zeros(1, complex), 0.0
         path = 1j * np.concatenate([[0], HEIGHTS, FAR]) / self.spread
         with np.errstate(all="ignore"):
-            values, errors = self.ray.exponent(path)
+            values, errors = self.exponent(path)
             turns = 2j * math.pi * np.round(values.imag / (2 * math.pi))
             misses = np.nan_to_num(np.abs(values - turns - self.log_atom), nan=np.inf)
             misses[(np.abs(path) > 1e302) | ~(errors < 1e-9)] = np.inf
@@ -77,7 +76,9 @@ class CustomTransform(Transform):
             int((misses <= max(misses.min(), 4 * EPSILON * abs(self.log_atom)))[30:].argmax()) + 30
         )
         end += np.isfinite(misses[end : end + 2]).sum() - 1
-        return path[: end + 1], float(misses[end])
+        return path[: end + 1], float(misses[end]) * (
+            misses[end] > 8 * EPSILON * abs(self.log_atom)
+        )
 
     @property
     def atom_path(self) -> Array:  # type: ignore[override]
@@ -90,7 +91,7 @@ class CustomTransform(Transform):
         A law that is nearly on a lattice does that, and a sum that stopped in the valley would
         miss the structure. The peaks fall between the samples, so the rise stands in for them.
         """
-        values, errors = self.ray.exponent(x + 1j * np.append(0, HEIGHTS) * unit)
+        values, errors = self.exponent(x + 1j * np.append(0, HEIGHTS) * unit)
         real = values.real
         level = np.where(np.isnan(real[1:]), -np.inf, real[1:] - real[0])
         lowest = level
@@ -107,7 +108,7 @@ class CustomTransform(Transform):
 
     def stays_small(self, z: Array, y: float, peak: float) -> bool:
         with np.errstate(all="ignore"):
-            values, errors = self.ray.exponent(z)
+            values, errors = self.exponent(z)
             levels = np.fmax(values.real, self.log_atom) - z.real * y - peak
         # Until the integrand has fallen very far, which it must, it may only fall.
         end = int((levels < -2000).argmax()) or len(z)

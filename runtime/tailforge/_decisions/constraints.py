@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
 
 from .. import _checks, _labels
 from .._core.law import Law
@@ -23,13 +22,17 @@ UNBOUNDED = (
 
 @dataclass(frozen=True)
 class Constraints:
-    """``matrix @ w = targets`` and ``lower ≤ w ≤ upper``, for w in multiples of `unit`."""
+    """``matrix @ u = targets`` and ``lower ≤ u ≤ upper``, for the weights ``units · u``.
+
+    The units make each line's risk count alike, so that no solver's tolerance hides one.
+    """
 
     matrix: Array  # with orthonormal rows
     targets: Array
     lower: Array
     upper: Array
-    unit: float
+    units: Array
+    mean_range: tuple[float, float]  # of the portfolios that meet the budget and the bounds
 
     @classmethod
     def of(cls, law: Law, means: Array, budget: Any, target_mean: Any, bounds: Any) -> Constraints:
@@ -41,38 +44,55 @@ class Constraints:
                 f"the problem is infeasible: within bounds the weights sum to between "
                 f"{lower.sum():g} and {upper.sum():g}, but budget is {budget:g}"
             )
-        unit, count = abs(budget) or 1.0, math.sqrt(len(law))
-        rows, targets = [np.ones(len(law)) / count], [budget / count]
+        sizes = _sizes(law, means)
+        (least, low_slack), (most, high_slack) = (
+            _least(sign * means, 1e-13 * sizes, budget, lower, upper) for sign in (1, -1)
+        )
+        rows, targets, most = [np.ones(len(law))], [budget], -most
         if target_mean is not None:
             target = _checks.number("target_mean", target_mean)
-            least, most = mean_range(
-                cls(np.array(rows), np.array(targets) / unit, lower / unit, upper / unit, unit),
-                means,
-            )
-            slack = 1e-10 * unit * np.abs(means).max()
-            if not least - slack <= target <= most + slack:
+            if not least - low_slack <= target <= most + high_slack:
                 raise InputError(
                     f"the problem is infeasible: the mean loss can lie between {least:g} and "
                     f"{most:g}, but target_mean is {target:g}"
                 )
-            if most - least > slack:
-                length = float(np.linalg.norm(centred := means - means.mean()))
-                rows.append(centred / length)
-                targets.append((min(max(target, least), most) - means.mean() * budget) / length)
-        return cls(np.array(rows), np.array(targets) / unit, lower / unit, upper / unit, unit)
+            if most - least > low_slack + high_slack:
+                rows.append(means)
+                targets.append(min(max(target, least), most))
+        # The optimum is about as risky as the least risk that the constraints leave.
+        forced = np.maximum(np.maximum(lower, -upper), 0) @ sizes
+        spare = _least(sizes, 0 * sizes, abs(budget), 0 * sizes, np.maximum(upper, -lower))[0]
+        risk = max(forced, spare, *np.abs(targets[1:])) or sizes.min()
+        units = np.minimum(2.0 ** np.round(np.log2(100 * risk / sizes)), abs(budget) or 1.0)
+        basis, triangle = np.linalg.qr((rows * units).T)
+        scaled = np.linalg.solve(triangle.T, targets)
+        return cls(basis.T, scaled, lower / units, upper / units, units, (least, most))
 
-    def minimise(self, costs: Array) -> Any:
-        """Solve the linear programme with these costs."""
-        box = np.column_stack([self.lower, self.upper])
-        return linprog(costs, A_eq=self.matrix, b_eq=self.targets, bounds=box, options=TIGHT)
+
+def _sizes(law: Law, means: Array) -> Array:
+    """Return roughly how large each line's loss is."""
+    if (outcomes := law._outcomes()) is not None:
+        sizes = outcomes[1] @ np.abs(outcomes[0])
+    else:
+        sizes = np.abs(means) + [getattr(line._margin(), "spread", 0.0) for line in law]
+    return np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=sizes.max() or 1.0))
 
 
-def mean_range(constraints: Constraints, means: Array) -> tuple[float, float]:
-    """Return the least and the greatest mean loss of an admissible portfolio."""
-    size = np.abs(means).max() or 1.0
-    ends = [constraints.minimise(sign * means / size) for sign in (1, -1)]
-    least, most = (end.fun * size * constraints.unit if end.success else -math.inf for end in ends)
-    return least, -most
+def _least(
+    costs: Array, blurs: Array, budget: float, lower: Array, upper: Array
+) -> tuple[float, float]:
+    """Return the least cost of weights within bounds that sum to `budget`, and its rounding.
+
+    Lines that are cheaper than some price are at their upper bound, and dearer ones at their lower.
+    """
+    best = -math.inf, 0.0
+    for price, blur in zip(costs, blurs):
+        differs = np.abs(costs - price) > blurs + blur
+        gaps, ends = (costs - price)[differs], np.where(costs < price, upper, lower)[differs]
+        if np.isfinite(ends).all():
+            size = abs(price * budget) + np.abs(gaps) @ np.abs(ends)
+            best = max(best, (float(price * budget + gaps @ ends), float(1e-10 * size)))
+    return best
 
 
 def _bounds(law: Law, bounds: Any) -> tuple[Array, Array]:

@@ -6,6 +6,8 @@ Hessian finishes. Where ES has a kink, as at a riskless position, cutting planes
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
 
@@ -22,16 +24,17 @@ OPTIMALITY = 1e-8  # of the gradient along the constraints, or of the gap, relat
 class _Objective:
     """ES in units of a typical gradient. Remembers each gradient g, since ``ES(v) ≥ g·v``."""
 
-    def __init__(self, law: Law, level: float) -> None:
-        self.law, self.level, self.unit = law, level, 0.0
+    def __init__(self, law: Law, level: float, units: Array) -> None:
+        self.law, self.level, self.units, self.unit = law, level, units, 0.0
         self.cuts: list[Array] = []
 
     def at(self, weights: Array) -> Sensitivities:
         found = Sensitivities(
-            self.law, self.law.total(weights).tail(level=self.level, rtol=1e-9), "es"
+            self.law, self.law.total(weights * self.units).tail(level=self.level, rtol=1e-9), "es"
         )
-        self.unit = self.unit or float(np.abs(found.gradient).max()) or 1.0
-        self.cuts.append(found.gradient / self.unit)
+        gradient = found.gradient * self.units
+        self.unit = self.unit or float(np.abs(gradient).max()) or 1.0
+        self.cuts.append(gradient / self.unit)
         return found
 
     def __call__(self, weights: Array) -> tuple[float, Array]:
@@ -39,23 +42,27 @@ class _Objective:
 
 
 def minimise(law: Law, level: float, limits: Constraints) -> Array:
-    """Return the optimal weights, in the constraints' unit."""
-    objective = _Objective(law, level)
+    """Return the optimal weights, in the constraints' units."""
+    objective = _Objective(law, level, limits.units)
     start = np.clip(limits.matrix.T @ limits.targets, limits.lower, limits.upper)
     objective(start + (not start.any()))
     reach = LEVERAGE * max(1.0, np.abs(start).max())
     box = Bounds(np.maximum(limits.lower, -reach), np.minimum(limits.upper, reach))
     equalities = LinearConstraint(limits.matrix, limits.targets, limits.targets)
     options = {"ftol": 1e-13, "maxiter": 200 + 5 * len(law)}
-    weights = minimize(
-        objective,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=box,
-        constraints=equalities,
-        options=options,
-    ).x
+    with (
+        warnings.catch_warnings()
+    ):  # before scipy 1.16, SLSQP says so when rounding crosses a bound
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        weights = minimize(
+            objective,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=box,
+            constraints=equalities,
+            options=options,
+        ).x
     if np.abs(weights).max() > reach / 100:
         _check_bounded(objective, weights, limits)
     polished = _newton(objective, weights, limits)
@@ -88,10 +95,15 @@ def _newton(objective: _Objective, weights: Array, limits: Constraints) -> Array
             return weights
         at_lower, at_upper, free = at_lower & ~leaving, at_upper & ~leaving, free | leaving
         try:
-            hessian = found.hessian[np.ix_(free, free)] / objective.unit
+            hessian = found.hessian * np.outer(limits.units, limits.units) / objective.unit
         except TailforgeError:
             return None
-        system = np.block([[hessian, rows[:, free].T], [rows[:, free], np.zeros((len(rows),) * 2)]])
+        system = np.block(
+            [
+                [hessian[np.ix_(free, free)], rows[:, free].T],
+                [rows[:, free], np.zeros((len(rows),) * 2)],
+            ]
+        )
         weights[free] += np.linalg.lstsq(system, np.append(-reduced[free], missed))[0][: free.sum()]
         at_lower, at_upper = (
             at_lower | (weights < limits.lower),

@@ -13,9 +13,10 @@ from .. import _checks
 from .._core.conditional import finite
 from .._core.law import Law, checked_law
 from .._errors import AccuracyError, InputError
+from .._scenarios.law import Scenarios
 from .._types import Array
 from . import descent
-from .constraints import TIGHT, UNBOUNDED, Constraints, mean_range
+from .constraints import TIGHT, UNBOUNDED, Constraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def optimize_portfolio(
         weights = descent.minimise(law, level, constraints)
     else:
         weights = _linear_programme(*outcomes, level, constraints)
-    weights = np.clip(weights, constraints.lower, constraints.upper) * constraints.unit + 0.0
+    weights = np.clip(weights, constraints.lower, constraints.upper) * constraints.units + 0.0
     tail = law.total(weights).tail(level=level)
     return Portfolio(_checks.frozen(weights), tail.mean(), tail.threshold, float(means @ weights))
 
@@ -70,7 +71,7 @@ def efficient_frontier(
     """
     if target_means is None:
         safest, means = optimize_portfolio(law, level, budget=budget, bounds=bounds), _means(law)
-        least, _ = mean_range(Constraints.of(law, means, budget, None, bounds), means)
+        least, _ = Constraints.of(law, means, budget, None, bounds).mean_range
         least = least if least > -math.inf else safest.mean - (abs(budget) or 1) * np.ptp(means)
         target_means = np.linspace(safest.mean, least, _checks.integer("points", points, 2))
     return [
@@ -93,8 +94,10 @@ def _linear_programme(
     """
     count, lines = values.shape
     has_lower, has_upper = np.isfinite(limits.lower), np.isfinite(limits.upper)
-    identity, size = np.eye(lines), np.abs(values).mean() or 1.0
-    columns = [values.T / size, -limits.matrix.T, -identity[:, has_lower], identity[:, has_upper]]
+    identity, values = np.eye(lines), values * limits.units
+    sizes = np.abs(values).mean(axis=0)
+    values /= sizes[sizes > 0].min(initial=sizes.max() or 1.0) ** 0.5 * (sizes.max() or 1.0) ** 0.5
+    columns = [values.T, -limits.matrix.T, -identity[:, has_lower], identity[:, has_upper]]
     gains = [np.zeros(count), limits.targets, limits.lower[has_lower], -limits.upper[has_upper]]
     rows = np.hstack(columns)
     rows = np.vstack([rows, np.arange(rows.shape[1]) < count])
@@ -107,4 +110,18 @@ def _linear_programme(
         raise InputError(UNBOUNDED)
     if not result.success:
         raise AccuracyError(f"the linear programme was not solved: {result.message}")
-    return np.asarray(result.eqlin.marginals[:lines])
+    weights = np.clip(result.eqlin.marginals[:lines], limits.lower, limits.upper)
+    # HiGHS drops what it takes for noise, so check both programmes, and that their values meet.
+    risk = Scenarios(values @ weights, probabilities)[0].expected_shortfall(level)
+    size = np.abs(values).mean(axis=0) @ np.abs(weights) + abs(risk)
+    misses = (
+        np.abs(limits.matrix @ weights - limits.targets).max() / max(np.abs(weights).max(), 1),
+        np.abs((rows @ result.x - totals) / np.maximum(np.abs(rows) @ np.abs(result.x), 1)).max(),
+        abs(risk + result.fun) / (size or 1.0),
+    )
+    if not max(misses) <= 1e-8:
+        raise AccuracyError(
+            f"the linear programme's solution is off by {max(misses):.1e}; if the lines differ "
+            "greatly in size, change their units"
+        )
+    return np.asarray(weights)

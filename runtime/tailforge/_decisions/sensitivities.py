@@ -30,12 +30,15 @@ class Sensitivities:
         event = tail if measure == "es" else self._at_var
         self.gradient = event.expect(law)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sensitivities, (self._law, self._tail, self._measure)  # never a kernel's address
+
     def __repr__(self) -> str:
         return f"<Sensitivities of {self._measure}: value {self.value:g}, gradient {self.gradient}>"
 
     @cached_property
     def _at_var(self) -> Conditional:
-        return Conditional(self._tail._loss, self._margin.at(self._y, self._rtol), self._rtol)
+        return Conditional(self._tail._loss, self._y, self._tail._method, self._rtol)
 
     @cached_property
     def unique(self) -> bool:

@@ -13,7 +13,8 @@ import numpy as np
 
 from .._errors import AccuracyError
 from .._types import EPSILON, Array
-from . import contour, integrand
+from . import contour
+from .saddle import LOG_ATOM
 from .transform import Transform
 
 MOST_NODES = 2**21
@@ -38,7 +39,7 @@ class Circle:
         self.transform, self.k, span = transform, k, transform.span
         self.log_zero = log_zero if k > 0 else -math.inf
         shape, kernels = transform.shape(), transform.kernels
-        shape[contour.LOG_ATOM] = self.log_zero
+        shape[LOG_ATOM] = self.log_zero
         law = kernels.exponent.address, kernels.slopes.address, transform.parameters, shape
         x, width = contour.crossing(*law, (k - 0.5) * span)
         self.x, deviation = x * span, 2 / (x * span * width)
@@ -48,12 +49,7 @@ class Circle:
 
     def _logs(self, z: Array) -> tuple[Array, Array]:
         """Return K and its error along a path."""
-        transform = self.transform
-        address, path = transform.kernels.exponent.address, np.asarray(z / transform.span, complex)
-        real, imaginary, error = integrand.along(
-            address, transform.parameters, transform.room, path, 3
-        )
-        return real + 1j * imaginary, error
+        return self.transform.exponent(z / self.transform.span)
 
     def _without_zero(self, logs: Array) -> Array:
         """Take the atom at zero out of real values of K."""

@@ -15,7 +15,7 @@ from tailforge_kernels._jit import helper, kernel
 from .._kernels.calling import call
 from .._types import EPSILON, Array
 from .integrand import Path
-from .saddle import LEAST_HEIGHT, LOG_ATOM, MAY_BEND, ROOM, log_peak, saddle_point
+from .saddle import BASELINE, LEAST_HEIGHT, LOG_ATOM, MAY_BEND, ROOM, log_peak, saddle_point
 from .trapezoid import (
     COARSE,
     DENSITY,
@@ -116,8 +116,10 @@ def invert(
             bend = BENDS[attempt] if y > 0 else -BENDS[attempt]
         else:
             window = max(32 * width, 4 * shape[LEAST_HEIGHT] / x)
+        if bend <= 0 and shape[BASELINE] != shape[LOG_ATOM]:
+            continue
         while step > (1e-5 if window < inf else 1e-3) and budget > reach / step:
-            path = (x, peak, width, bend, step, window)
+            path = Path(x, peak, width, bend, step, window)
             reach = walk(exponent, parameters, shape, work, y, path, density, sums)
             if reach != reach:
                 break

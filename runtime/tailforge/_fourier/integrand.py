@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,18 @@ from tailforge_kernels._special import expm1
 
 from .._kernels.calling import call
 from .._types import EPSILON, Array
-from .saddle import LOG_ATOM, ROOM
+from .saddle import BASELINE, ROOM
 
-Path = tuple[float, float, float, float, float, float]  # x, peak, width, bend, step, window
+
+class Path(NamedTuple):
+    """A contour and its rule. `peak` is the exponent at x, and `window` the length of any taper."""
+
+    x: float
+    peak: float
+    width: float
+    bend: float
+    step: float
+    window: float
 
 
 @helper
@@ -72,11 +82,11 @@ def nodes(
     for node in range(count):
         zeta, tangent = point(width, bend, node * step)
         tangent *= 1.0 if node else 0.5
-        value, noise = integrand(exponent, parameters, work, x * zeta, y, peak, shape[LOG_ATOM])
-        has_atom = shape[LOG_ATOM] > -math.inf
+        value, noise = integrand(exponent, parameters, work, x * zeta, y, peak, shape[BASELINE])
+        has_atom = shape[BASELINE] > -math.inf
         values[0, node], values[1, node] = zeta, value * tangent
         values[2, node] = (
-            cmath.exp(shape[LOG_ATOM] - x * zeta * y - peak) * tangent if has_atom else 0
+            cmath.exp(shape[BASELINE] - x * zeta * y - peak) * tangent if has_atom else 0
         )
         reals[0, node] = noise * norm(tangent)
         reals[1, node], reals[2, node] = taper(zeta.imag, window), taper(2 * zeta.imag, window)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -13,9 +14,10 @@ from .._core.measure import Blend, Measure, Part
 from .._errors import InputError
 from .._types import EPSILON, Numbers
 from . import contour
-from .measure import POINT, SLOPE, TAIL, ContourMeasure, TiltedMeasure
+from .integrand import Path
+from .measure import POINT, SLOPE, TAIL, Contour, ContourMeasure, TiltedMeasure
 from .periodic import LatticeMargin
-from .saddle import LEAST_HEIGHT, MAY_BEND
+from .saddle import BASELINE, LEAST_HEIGHT, MAY_BEND
 from .transform import Transform
 
 ONWARDS = 0.15 * np.arange(60)  # in u
@@ -81,27 +83,47 @@ class FourierMargin(ContinuousMargin):
 
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         self._check_strip()
-        found = contour.invert(*self._law, y, rtol / 8, density)
+        row = self._row(y, rtol, density)
         if self.transform.surveyed:
-            found = self._surveyed(found, y, rtol, density)
-        return Row._make([*found[:6], found[6] + self.slip(y, found[4]), found[7:]])
+            row = self._surveyed(row, y, rtol, density)
+        if _error(row, density) <= rtol / 2:
+            return row
+        x = row.detail.path.x
+        if deeper := self.transform.deepened(x):
+            return FourierMargin(deeper).row(y, rtol, density)
+        if y > 0 and x > self.transform.edge / 2 and row.detail.path.bend > 0:
+            # An MGF that stays finite at the edge is nearly constant there, and that part cancels.
+            level = self.transform.exponent(np.array([x + 0j]))[0].real[0]
+            other = self._with({BASELINE: level})._row(y, rtol, density)
+            return min(row, other, key=lambda each: _error(each, density))
+        return row
 
-    def _surveyed(
-        self, found: tuple[float, ...], y: float, rtol: float, density: bool
-    ) -> tuple[float, ...]:
-        """Look beyond where the sum stopped, and sum again on a vertical line if anything is there."""
-        x, peak, width, bend, _, _, reach = found[7:]
+    def _row(self, y: float, rtol: float, density: bool) -> Row:
+        found = contour.invert(*self._law, y, rtol / 8, density)
+        taken = Contour(self, Path._make(found[7:13]), found[13])
+        return Row._make([*found[:6], found[6] + self.slip(y, found[4]), taken])
+
+    def _with(self, changes: dict[int, float]) -> FourierMargin:
+        """Return this margin with other settings for the driver."""
+        changed = copy.copy(self)
+        changed.shape = self.shape.copy()
+        changed.shape[list(changes)] = list(changes.values())
+        changed._law = (*self._law[:3], changed.shape)
+        return changed
+
+    def _surveyed(self, row: Row, y: float, rtol: float, density: bool) -> Row:
+        """Look beyond where the sum stopped, and sum again on a vertical line if much is there."""
+        _, (x, peak, width, bend, _, _), reach = row.detail
         if bend:
             u = np.append(0, reach + ONWARDS)
             z = x * (1 + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u)))
             if self.transform.stays_small(z[np.abs(z) < 1e150], y, peak):
-                return found
+                return row
         height = self.transform.revival(x, x * width / 2)
         if height <= self.transform.least_height and not bend:
-            return found
-        shape = self.shape.copy()
-        shape[LEAST_HEIGHT], shape[MAY_BEND] = max(height, self.transform.least_height), False
-        return contour.invert(*self._law[:3], shape, y, rtol / 8, density)
+            return row
+        settings = {LEAST_HEIGHT: max(height, self.transform.least_height), MAY_BEND: False}
+        return self._with(settings)._row(y, rtol, density)
 
     def slip(self, y: float, error: float) -> float:
         """Bound how far, in spreads, rounded parameters move the law against y.
@@ -115,12 +137,10 @@ class FourierMargin(ContinuousMargin):
         return self.transform.singular_density(y)
 
     def _tail(self, y: float, row: Row | None, rtol: float) -> Measure:
-        return ContourMeasure(self, y, row or self.row(y, rtol), TAIL, rtol)
+        return ContourMeasure(y, row or self.row(y, rtol), TAIL, rtol)
 
     def _point(self, y: float, rtol: float, derivative: bool) -> Measure:
-        return ContourMeasure(
-            self, y, self.row(y, rtol, True), SLOPE if derivative else POINT, rtol
-        )
+        return ContourMeasure(y, self.row(y, rtol, True), SLOPE if derivative else POINT, rtol)
 
     def everything(self, rtol: float) -> Measure:
         whole = TiltedMeasure(self.transform, rtol)
@@ -128,3 +148,7 @@ class FourierMargin(ContinuousMargin):
             return whole
         atom = TiltedMeasure(self.transform, rtol, on_atom=True)
         return Blend([Part(1 / self._rest, whole), Part(1 - 1 / self._rest, atom)])
+
+
+def _error(row: Row, density: bool) -> float:
+    return row.density_error if density else row.excess_error

@@ -19,6 +19,7 @@ from .._core.measure import Estimate, Factor, Measure, second_moments
 from .._errors import AccuracyError
 from .._types import EPSILON, Array
 from . import integrand, trapezoid
+from .saddle import BASELINE
 from .transform import Transform
 
 if TYPE_CHECKING:
@@ -36,6 +37,14 @@ class Rule(NamedTuple):
     weights: Array  # fine; twice the step; cut short
     noise: Array  # a bound on the error of each fine weight
     mass_noise: float = 0.0  # the relative error of the sum that the weights were divided by
+
+
+class Contour(NamedTuple):
+    """Where an integral was taken: the margin that holds its settings, the path, and its last u."""
+
+    margin: FourierMargin
+    path: integrand.Path
+    reach: float
 
 
 # From a rule to the sum under each row of weights, its rounding, and the size that it is held to.
@@ -146,7 +155,8 @@ class TiltedMeasure(FourierMeasure):
 class ContourMeasure(FourierMeasure):
     """The law given a tail or a point, on the contour that gave its probability or density."""
 
-    def __init__(self, margin: FourierMargin, y: float, row: Row, power: int, rtol: float) -> None:
+    def __init__(self, y: float, row: Row, power: int, rtol: float) -> None:
+        margin, self.path, self.reach = row.detail
         super().__init__(margin.transform, rtol)
         error = row.error if power == TAIL else row.density_error
         if not error < math.inf:
@@ -154,12 +164,11 @@ class ContourMeasure(FourierMeasure):
         self.blur += min(error, self.transform.blur)
         self.slip = margin.slip(y, error)
         self.shape, self.y, self.power = margin.shape, y, power
-        self.path, self.reach = row.detail[:6], row.detail[6]
         self._nodes: dict[tuple[float, ...], tuple[Array, Array]] = {}
 
     @property
     def line_blur(self) -> float:
-        return self.blur + self.transform.line_blur(self.path[0])
+        return self.blur + self.transform.line_blur(self.path.x)
 
     def _is_centred(self, factor: Factor) -> bool:
         if factor.form is not None:
@@ -193,10 +202,9 @@ class ContourMeasure(FourierMeasure):
         return best
 
     def _rule(self, step: float, window: float, reach: float, own: Sequence[Factor]) -> Rule:
-        x, transform = self.path[0], self.transform
+        x, transform = self.path.x, self.transform
         if (key := (step, window, reach)) not in self._nodes:
-            _, peak, width, bend = self.path[:4]
-            path, count = (x, peak, width, bend, step, window), int(reach / step) + 1
+            path, count = self.path._replace(step=step, window=window), int(reach / step) + 1
             exponent = transform.kernels.exponent.address
             arguments = exponent, transform.parameters, self.shape, self.y, path, count
             self._nodes[key] = integrand.nodes(*arguments)
@@ -216,17 +224,21 @@ class ContourMeasure(FourierMeasure):
         if window < math.inf:
             for each in noise, in_mass:
                 each *= trapezoid.averaging(each @ each, each.sum())
-        if transform.log_atom == -math.inf:
+        if self.shape[BASELINE] == -math.inf:
             return Rule(x * zeta, base * smooth, noise, in_mass.sum())
-        # The MGF includes the atom, so one more node, at infinity, takes that out again.
+        # The MGF includes the atom, so one more node, at infinity, takes that out again. Any other
+        # baseline is taken out at the first node.
         weights = np.column_stack([base * (smooth + atom), -base @ atom])
         noise += 2 * EPSILON * np.abs(base[0] * atom)
+        if self.shape[BASELINE] != transform.log_atom:
+            weights[:, 0] += weights[:, -1]
+            return Rule(x * zeta, weights[:, :-1], noise, in_mass.sum())
         z = np.append(x * zeta, transform.atom_path[-1])
         return Rule(z, weights, np.append(noise, 0.0), in_mass.sum())
 
     def _kernel(self, zeta: Array, own: Sequence[Factor]) -> tuple[Array, Array]:
         """Return the power of ζ times the transform of the factors of Y, and a bound on that."""
-        x, coefficients = self.path[0], np.ones(1)
+        x, coefficients = self.path.x, np.ones(1)
         for factor in own:
             linear = [factor.offset + factor.slope * self.y, factor.slope / x]
             for _ in range(factor.power):

@@ -11,7 +11,7 @@ from .._core.margin import Cut, Margin
 from .._core.measure import Blend, Estimate, Factor, Measure, Part
 from .._errors import AccuracyError, InputError
 from .._types import EPSILON, Array, Numbers
-from . import integrand
+from . import trapezoid
 from .circle import Circle, Sum
 from .measure import FourierMeasure, Rule, Summation, TiltedMeasure
 from .transform import Transform
@@ -30,8 +30,7 @@ class LatticeMargin(Margin):
         self.mean, self.width = transform.mean / self.span, max(self.spread / self.span, 1.0)
         self.log_zero = -math.inf
         if self.low == 0:
-            law = transform.kernels.exponent.address, transform.parameters, transform.room
-            log_zero = integrand.along(*law, np.array([-700 / self.span + 0j]), 1)[0, 0]
+            log_zero = transform.exponent(np.array([-700 / self.span]))[0][0].real
             self.log_zero = float(log_zero) if log_zero > -1 else -math.inf
 
     def _mirrored(self) -> Margin:
@@ -72,8 +71,7 @@ class LatticeMargin(Margin):
         x = min(
             transform.edge / 2, 1 / max(transform.spread, self.span), 1 / max(transform.frequencies)
         )
-        law = transform.kernels.exponent.address, transform.parameters, transform.room
-        return float(integrand.along(*law, np.array([x + 0j]), 1)[0, 0]) - x * k * self.span
+        return float(transform.exponent(np.array([x]))[0][0].real) - x * k * self.span
 
     def _cut(self, y: float, k: int, found: Sum) -> Cut:
         certain = found.log_probability == 0 and not found.error
@@ -165,7 +163,7 @@ class LatticeMargin(Margin):
     def _tail(self, k: int, rtol: float) -> Measure:
         if self._is_certain(k):
             return TiltedMeasure(self.transform, rtol)
-        return CircleMeasure(self, k, rtol, is_tail=True)
+        return CircleMeasure(self, k, rtol, is_tail=k < self.high)
 
     def has_atom(self, y: float) -> bool:
         k = float(self._steps(y))
@@ -210,6 +208,16 @@ class CircleMeasure(FourierMeasure):
         self.unseen = circle.aliasing(self.sign * k) + circle.left_out * abs(kernel[-1])
         self.noise = float(circle.noise @ np.abs(kernel)) + self.unseen
 
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        """A line may be exactly zero in an event, so it is held to the size of a step at least."""
+        found, unit = super()._moment(factors), self.span / np.abs(self.form.coefficients).max()
+        steps = [(unit * np.abs(f.form.coefficients).max()) ** f.power for f in factors if f.form]
+        return (
+            found._replace(scale=max(found.scale, math.prod(steps)))
+            if len(steps) == len(factors)
+            else found
+        )
+
     def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
         circle = self.circle
         if not self.mass > self.noise:
@@ -222,6 +230,7 @@ class CircleMeasure(FourierMeasure):
             kernel, size = kernel * (1 + circle.ratio), size * np.abs(1 + circle.ratio)
         weights = circle.whole * self.phases * kernel / self.mass
         noise = (circle.noise + 4 * EPSILON * np.abs(circle.whole)) * size / self.mass
+        noise *= trapezoid.averaging(noise @ noise, noise.sum())
         with np.errstate(all="ignore"):
             found = summation(Rule(self.sign * circle.z / self.span, weights[None], noise))
         if found is None:

@@ -12,7 +12,9 @@ from .._kernels.calling import call
 from .._types import Array
 
 # The slots of a `shape` array, which describes a law to the driver.
-EDGE, SPREAD, LOG_ATOM, MAY_BEND, LEAST_HEIGHT, ROOM = range(6)
+# BASELINE is the log of a constant that is taken off the MGF: the atom, or, on a contour that bends
+# to the right with y > 0, where a constant adds nothing to the integral, any other.
+EDGE, SPREAD, LOG_ATOM, BASELINE, MAY_BEND, LEAST_HEIGHT, ROOM = range(7)
 
 
 @helper

@@ -14,6 +14,7 @@ from .._core.form import Form
 from .._core.measure import Factor
 from .._kernels.lattice import Lattice
 from .._types import EPSILON, Array
+from . import integrand
 
 if TYPE_CHECKING:
     from .._core.law import Law
@@ -58,8 +59,14 @@ class Transform(ABC):
     def shape(self) -> Array:
         """Return what the driver needs to know of the law without its atom."""
         spread = self.spread / math.sqrt(-math.expm1(self.log_atom))
-        settings = self.log_atom, self.may_bend, self.least_height, self.room
+        settings = self.log_atom, self.log_atom, self.may_bend, self.least_height, self.room
         return np.array([self.edge, spread, *settings], dtype=float)
+
+    def exponent(self, z: Array) -> tuple[Array, Array]:
+        """Return K and its error along a path that starts on the real axis."""
+        address, path = self.kernels.exponent.address, np.asarray(z, dtype=complex)
+        real, imaginary, error = integrand.along(address, self.parameters, self.room, path, 3)
+        return real + 1j * np.where(np.isfinite(imaginary), imaginary, 0.0), error
 
     def stays_small(self, z: Array, y: float, peak: float) -> bool:
         """Tell whether the integrand keeps falling along `z`: x, then the rest of a bent contour."""

@@ -14,7 +14,7 @@ from tailforge_kernels._series import norm, reciprocal
 
 from .._types import Array
 from .integrand import Path, integrand, point, taper
-from .saddle import LEAST_HEIGHT, LOG_ATOM
+from .saddle import BASELINE, LEAST_HEIGHT
 
 MOST_NODES = 400_000
 NEGLIGIBLE = 1e-17
@@ -54,13 +54,13 @@ def walk(
     work[:] = 0
     sums[:] = 0
     quiet, u, squares, rest, shrink = 0, 0.0, 0.0, 0.0, 0.0
-    phase, has_atom = 0.0, shape[LOG_ATOM] > -math.inf
+    phase, has_atom = 0.0, shape[BASELINE] > -math.inf
     for node in range(MOST_NODES):
         u = node * step
         zeta, tangent = point(width, bend, u)
         if zeta.imag > window:
             break
-        value, noise = integrand(exponent, parameters, work, x * zeta, y, peak, shape[LOG_ATOM])
+        value, noise = integrand(exponent, parameters, work, x * zeta, y, peak, shape[BASELINE])
         inverse = reciprocal(zeta)
         term, noise = value * tangent, noise * norm(tangent)
         size, shrink = norm(term), norm(inverse)

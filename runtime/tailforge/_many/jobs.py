@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sys
+import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -37,12 +39,15 @@ def run(
     with contextlib.ExitStack() as stack:
         pool = executor or stack.enter_context(ThreadPoolExecutor(os.cpu_count()))
         bar = stack.enter_context(
-            tqdm(total=len(jobs), disable=None if progress is None else not progress)
+            tqdm(
+                total=len(jobs),
+                disable=True if _is_mute() else None if progress is None else not progress,
+            )
         )
         stack.callback(lambda: [future.cancel() for future in running])
         while len(results) < len(jobs):
             for k, job in islice(waiting, IN_FLIGHT - len(running)):
-                running[pool.submit(function, *job)] = k
+                running[pool.submit(_once, uuid.uuid4().hex, function, *job)] = k
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 k = running.pop(future)
                 try:
@@ -51,3 +56,12 @@ def run(
                     raise type(error)(f"{describe(k)}: {error}") from error
                 bar.update()
     return [results[k] for k in range(len(jobs))]
+
+
+def _once(token: str, function: Callable[..., Result], *arguments: Any) -> Result:
+    """Dask names a task by its arguments, so without `token` it would reuse one that was cancelled."""
+    return function(*arguments)
+
+
+def _is_mute() -> bool:
+    return sys.stderr is None or getattr(sys.stderr, "closed", False)

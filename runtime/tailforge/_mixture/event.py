@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Array
 from . import quadrature
 from .generators import Normal
-from .mixing import bounds
+from .mixing import GIG, bounds
 from .projection import Projection
 
 SHARP = 1e-13  # the width, in log W, of the step that stands in for sigma = 0
@@ -73,7 +73,10 @@ class Event:
         origin = math.log(self.reference)
         limits = -690 - origin, (690 if self.loss.law.gamma.any() else 1390) - origin
         support = bounds(self.mixing, self.reference)
-        return quadrature.integrate(integrand, self._edges(), support, rtol, controlled, limits)
+        index = self.mixing._tail_index if isinstance(self.mixing, GIG) else math.inf
+        return quadrature.integrate(
+            integrand, self._edges(), support, rtol, controlled, limits, index
+        )
 
     def _edges(self) -> Array:
         edges = [self.mixing._landmarks() - self.shift]

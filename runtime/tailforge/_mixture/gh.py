@@ -181,17 +181,32 @@ class GeneralizedHyperbolic(MixtureLaw):
         return unit.replace(dispersion=scale**2, gamma=unit.gamma * scale)
 
     def to_scipy(self, name: str = "genhyperbolic") -> Any:
-        """Return a frozen ``genhyperbolic`` or ``norminvgauss``, for a law with one line."""
+        """Return a frozen ``genhyperbolic`` or ``norminvgauss``, for a law with one line.
+
+        By default the normal and Student t limits give scipy's ``norm`` and ``t``. It has no law
+        for the other limits.
+        """
         import scipy.stats
 
         _checks.choice("name", name, ("genhyperbolic", "norminvgauss"))
-        if len(self) > 1 or self.chi == 0:
-            raise InputError("scipy's distributions need one line and chi > 0; see marginal()")
+        if len(self) > 1 or self.chi == 0 or not self.dispersion.all():
+            raise InputError(
+                "scipy's distributions need one line, chi > 0 and some dispersion; see marginal()"
+            )
+        mu, gamma, sigma = float(self.mu[0]), float(self.gamma[0]), float(self._deviations[0])
+        if name == "genhyperbolic" and self.chi == math.inf:
+            return scipy.stats.norm(mu + gamma, sigma)
+        if name == "genhyperbolic" and self.psi == gamma == 0:
+            return scipy.stats.t(-2 * self.lam, mu, sigma * math.sqrt(self.chi / (-2 * self.lam)))
+        if self.psi in (0, math.inf):
+            raise InputError(f"scipy's {name} does not work at the limit psi = {self.psi:g}")
         if name == "norminvgauss" and self.lam != -0.5:
             raise InputError(f"norminvgauss needs lam = −1/2, not {self.lam:g}")
         found = self.to_alpha_beta_delta()
         delta = found["delta"]
         b = found["beta"] * delta
         a = math.hypot(b, math.sqrt(self.chi * self.psi))
+        if not a > abs(b):
+            raise InputError("psi is so small that scipy's parameters round to the limit psi = 0")
         shapes = (a, b) if name == "norminvgauss" else (self.lam, a, b)
         return getattr(scipy.stats, name)(*shapes, loc=found["mu"], scale=delta)

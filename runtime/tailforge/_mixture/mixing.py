@@ -212,11 +212,19 @@ def as_mixing(mixing: Any) -> Mixing:
         return WeightedPoints(*mixing)
     if hasattr(mixing, "xk"):
         return WeightedPoints(mixing.xk, mixing.pk)
+    if hasattr(getattr(mixing, "dist", None), "xk"):  # frozen, so perhaps shifted
+        shift = mixing.args[0] if mixing.args else mixing.kwds.get("loc", 0)
+        return WeightedPoints(mixing.dist.xk + shift, mixing.dist.pk)
     if hasattr(mixing, "dist") and hasattr(mixing.dist, "logpdf"):
         return _ScipyMixing(mixing)
     if hasattr(mixing, "dist") and np.ptp(mixing.support()) < 1e6:
-        values = np.arange(mixing.support()[0], mixing.support()[1] + 1)
-        return WeightedPoints(values, mixing.pmf(values))
+        # A shift that is not whole would round the values off the points where the masses are.
+        names = [*(mixing.dist.shapes or "").replace(",", " ").split(), "loc"]
+        given = dict(zip(names, mixing.args)) | mixing.kwds
+        shift, shapes = given.pop("loc", 0), [given[name] for name in names[:-1]]
+        low, high = mixing.dist.support(*shapes)
+        values = np.arange(low, high + 1)
+        return WeightedPoints(values + shift, mixing.dist.pmf(values, *shapes))
     raise InputError(
         "mixing must be a GIG, WeightedPoints, a pair (values, probabilities), or a frozen scipy "
         f"distribution that is continuous or has finite support, not a {type(mixing).__name__}"

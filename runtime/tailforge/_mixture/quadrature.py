@@ -83,10 +83,12 @@ def integrate(
     rtol: float,
     controlled: slice = slice(None),
     limits: tuple[float, float] = (-690.0, 690.0),
+    index: float = math.inf,
 ) -> Integrals:
     """Integrate between `bounds`, starting from panels with these `edges`.
 
     Only the `controlled` integrands drive refinement. Nothing is evaluated outside `limits`.
+    `index` is the tail index of W, if that is known exactly.
     """
     low, high = [limit if math.isinf(bound) else bound for bound, limit in zip(bounds, limits)]
     edges = np.unique(np.clip(np.append(edges, [b for b in bounds if math.isfinite(b)]), low, high))
@@ -96,7 +98,12 @@ def integrate(
         survey.logs + np.log(survey.sizes), nan=-np.inf, posinf=np.inf, neginf=-np.inf
     )
     tails = [
-        _remainder(heights[:, 3 * k : 3 * k + 3], (survey.values / survey.sizes)[:, 3 * k])
+        _remainder(
+            heights[:, 3 * k : 3 * k + 3],
+            (survey.values / survey.sizes)[:, 3 * k],
+            abs(probes[3 * k]),
+            index if k else math.inf,
+        )
         for k in range(2)
         if math.isinf(bounds[k])
     ]
@@ -154,15 +161,22 @@ def _panels(integrand: Integrand, panels: Array) -> Array:
     return np.array([top + np.log(halves), *sums])
 
 
-def _remainder(heights: Array, signs: Array) -> Array:
+def _remainder(heights: Array, signs: Array, end: float, index: float) -> Array:
     """Return the integral beyond an end, like one more panel, from three heights leading inward."""
     outer, inner = (np.diff(heights, axis=1) / _INWARD[1]).T  # rates of decay
     gone = heights[:, 0] == -np.inf
     # A rate that is still rising belongs to a light tail; one that is steady, to a power.
     steady = np.abs(outer - inner) < 1e-6
-    diverges = ~gone & (outer < 1e-10) & steady
+    # A moment that nearly diverges is all remainder, and divides by a rate that is nearly zero.
+    # Where that is the index less a multiple of 1/2, it need not be measured.
+    blur = np.abs(outer - inner) + EPSILON * (np.abs(heights[:, 0]) + end)
+    exact = index - np.round(2 * (index - outer)) / 2
+    known = np.abs(outer - exact) < 1e-11
+    outer, blur = np.where(known, exact, outer), np.where(known, 0.0, blur)
+    diverges = ~gone & np.where(known, outer <= 0, (outer < 4 * blur) & steady)
     size = np.where(gone, 0.0, 1 / np.abs(outer))
-    doubt = np.where(outer > 0, np.minimum(np.abs(outer - inner) / outer, 1.0), np.inf)
+    doubt = np.where(outer > 0, np.minimum(blur / outer, 1.0), np.inf)
+    doubt += EPSILON * (np.abs(heights[:, 0]) + 4 * end)
     table = np.array([heights[:, 0], signs * size, size, 0 * size, size * doubt])
     table[1:, gone] = 0
     table[1, diverges] = np.where(np.abs(signs) > 0.999, signs * np.inf, np.nan)[diverges]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import TailforgeError
+from .._errors import InputError, TailforgeError
 from .._scenarios.law import Scenarios
 from .._types import Array
 from .figures import MEASURES, Check, Level, Report, measure
@@ -19,8 +19,8 @@ FEWEST_IN_TAIL = 50  # in each batch, for its standard error to mean something
 
 
 def verify(report: Report) -> None:
-    """Use the law's second method if it has one; else simulate; else integrate the density."""
-    for route in (_by_second_method, _by_simulation, _by_density):
+    """Use the law's second method if it has one; else simulate; else sum or integrate."""
+    for route in (_by_second_method, _by_simulation, _by_summation, _by_density):
         try:
             checks = route(report)
         except TailforgeError:
@@ -105,6 +105,21 @@ def _by_simulation(report: Report) -> list[dict[str, Check]]:
         errors = {n: float(np.std([p[n] for p in parts], ddof=1)) / BATCHES**0.5 for n in usable}
         checks.append(_compared(report, level, {name: pooled[name] for name in usable}, errors))
     report.check_method = f"simulation of {size * BATCHES:,} draws"
+    return checks
+
+
+def _by_summation(report: Report) -> list[dict[str, Check]]:
+    loss, checks = report.loss, []
+    if not (span := loss._margin().span):
+        raise InputError("the loss is not on a lattice")
+    for level in report.levels:
+        start, share = level.figures["value_at_risk"].value or 0.0, 1 - level.level
+        steps = np.arange(round((loss.isf(share * 1e-14, rtol=1e-6) - start) / span) + 1)
+        tails = loss.sf(start + span * steps, rtol=AGREEMENT) / share
+        first, second = span * tails.sum(), span**2 * tails @ (2 * steps + 1)
+        found = {"expected_shortfall": start + first, "tail_variance": second - first**2}
+        checks.append(_compared(report, level, found, {}))
+    report.check_method = "summation of the tail probabilities"
     return checks
 
 

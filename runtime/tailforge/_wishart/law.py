@@ -110,7 +110,7 @@ class Wishart(MatrixLaw):
         centre = _linalg.forward_solve(factor, _linalg.root(self._start()))
         return Terms(self.beta, factor[None], centre[None], np.zeros(1), ROUNDING)
 
-    def _terms(self, dates: tuple[float, ...]) -> list[Terms]:
+    def _terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
         return [self._only_term]
 
     def _start(self) -> Array:

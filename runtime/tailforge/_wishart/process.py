@@ -103,11 +103,11 @@ class WishartProcess(Model):
     def _stacks(self) -> dict[tuple[float, ...], list[Terms]]:
         return {}
 
-    def _terms(self, dates: tuple[float, ...]) -> list[Terms]:
-        if (found := self._stacks.get(dates)) is None:
+    def _terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
+        if (found := self._stacks.get((depth, *dates))) is None:
             if len(self._stacks) > 16:
                 self._stacks.clear()
-            found = self._stacks[dates] = self._dynamics.terms(dates)
+            found = self._stacks[depth, *dates] = self._dynamics.terms(dates, depth)
         return found
 
     def _start(self) -> Array:

@@ -109,8 +109,12 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
     rotation /= np.linalg.norm(rotation, axis=1, keepdims=True)
     basis = factor @ rotation
     if rank and (sizes[:, -rank] < 0.1 * sizes[:, -1]).any():
-        rotation += rotation @ _correction(transposed(basis) @ applied(basis))
-        basis = factor @ rotation
+        # Each turn gains as many digits as a float has, in the length of the shortest column.
+        lengths = (factor**2).sum(axis=1)
+        spread = np.max(lengths.max(axis=1) / np.where(lengths > 0, lengths, np.inf).min(axis=1))
+        for _ in range(1 + int(min(np.log10(max(spread, 1)), 300) / 22)):
+            rotation += rotation @ _correction(transposed(basis) @ applied(basis))
+            basis = factor @ rotation
     image = applied(basis)
     eigenvalues = (basis * image).sum(axis=1)  # Rayleigh quotients keep the small ones precise
     null = np.argsort(np.abs(eigenvalues), axis=1)[:, : eigenvalues.shape[1] - rank]
@@ -118,6 +122,9 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
 
     # Rounding moves entry (i, j) of a matrix by a part of the geometric mean of i and j.
     divisors = np.where(eigenvalues == 0, np.inf, np.abs(eigenvalues))
+    if rank and (sizes[:, -rank] < SMALL**4 * sizes[:, -1]).any():
+        # An entry that cancels to rounding would pass, over a tiny eigenvalue, for a large one.
+        image = applied(basis * (np.abs(basis) > 8 * EPSILON * (np.abs(factor) @ np.abs(rotation))))
     duals = (image / divisors[:, None]) ** 2
     diagonals = np.stack([(factor**2).sum(axis=2), terms.origin], axis=1)
     blur, delta_blur = terms.blur * (diagonals @ duals).transpose(1, 0, 2)

@@ -39,7 +39,7 @@ class Terms:
 class Source(Protocol):
     """A law or a process, as the transform sees it."""
 
-    def _terms(self, dates: tuple[float, ...]) -> list[Terms]:
+    def _terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
         """Return the independent parts of the stack of these dates, which are positive."""
 
     def _start(self) -> Array:

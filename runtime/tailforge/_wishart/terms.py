@@ -29,8 +29,11 @@ class Dynamics:
     surplus: Array  # F, which has no columns when ω = β σ²
     start: Array
 
-    def terms(self, dates: tuple[float, ...]) -> list[Terms]:
-        """Return the term that starts at date 0, and those for the surplus of each interval."""
+    def terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
+        """Return the term that starts at date 0, and those for the surplus of each interval.
+
+        The youngest surplus that is resolved is `depth` e-folds younger than usual.
+        """
         spans = np.diff(dates, prepend=0.0).tolist()
         steps = [flow.over(self.m, self.variance, span) for span in spans]
         steps = [(propagator, cholesky(scale)) for propagator, scale in steps]
@@ -42,7 +45,7 @@ class Dynamics:
         ]
         if self.surplus.size:
             for k, span in enumerate(spans):
-                factors, origins, check = self._arrivals(span)
+                factors, origins, check = self._arrivals(span, YOUNGEST - depth)
                 found.append(Terms(0.0, *_stacked(factors, origins, steps, k), check, 8 * blur))
         return found
 
@@ -54,12 +57,12 @@ class Dynamics:
         memory = min(date, 1 / rate) if rate > 0 else date
         return ROUNDING + EPSILON * float(np.abs(self.m).max()) * memory
 
-    def _arrivals(self, span: float) -> tuple[Array, Array, Array]:
+    def _arrivals(self, span: float, youngest: float) -> tuple[Array, Array, Array]:
         """Treat the surplus that arrives at each moment as the start of a process with β = 0."""
         if flow.decay_rate(self.m) > 0:
             span = min(span, flow.horizon(self.m))
         for step in FIRST_STEP / 2.0 ** np.arange(6):
-            v, widths = _nodes(step, math.log1p(5 * span * np.abs(self.m).max()))
+            v, widths = _nodes(step, youngest, math.log1p(5 * span * np.abs(self.m).max()))
             ages = span / (1 + np.exp(-v))
             propagators, scales = flow.flow(self.m, self.variance, ages)
             origins = (
@@ -73,10 +76,10 @@ class Dynamics:
         return cholesky(scales), origins, check
 
 
-def _nodes(step: float, e_folds: float) -> tuple[Array, Array]:
+def _nodes(step: float, youngest: float, e_folds: float) -> tuple[Array, Array]:
     """Return v and its weights, denser over the `e_folds` of age in which m is at work."""
     length = DENSER * e_folds
-    s = step * np.arange(int((YOUNGEST - e_folds) / step), int((OLDEST + length) / step))
+    s = step * np.arange(int((youngest - e_folds) / step), int((OLDEST + length) / step))
     x = np.array([s + e_folds, s + e_folds - length])
     entered, left = np.logaddexp(0, x)
     entering, leaving = (1 + np.tanh(x / 2)) / 2

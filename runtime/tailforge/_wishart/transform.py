@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .._core.law import Law
 
 Dates = tuple[float, ...]
+DEEPER, DEEPEST = 90.0, 540.0  # e-folds of age
 
 
 class WishartTransform(Transform):
@@ -33,9 +34,14 @@ class WishartTransform(Transform):
     kernels = wishart_base
 
     def __init__(
-        self, source: Source, form: Form, known: dict[Dates, list[Spectrum]] | None = None
+        self,
+        source: Source,
+        form: Form,
+        known: dict[Dates, list[Spectrum]] | None = None,
+        depth: float = 0.0,
     ):
-        self.source, self.form, self._known = source, form, known or {}
+        self.source, self.form, self._known, self.depth = source, form, known or {}, depth
+        self._deeper: dict[float, WishartTransform] = {}
         self.size = len(next(iter(form.parts.values())))
         self.location = self._certain_part(form)
         self.dates = _random_dates([form])
@@ -65,7 +71,18 @@ class WishartTransform(Transform):
             for dates, spectra in list(self._known.items())
             if dates == self.dates
         }
-        return WishartTransform(self.source, -self.form, known)
+        return WishartTransform(self.source, -self.form, known, self.depth)
+
+    def deepened(self, x: float) -> Transform | None:
+        """Near a bounded end, the tilt reaches surplus so young that the usual quadrature stops short."""
+        if self.edge < math.inf or not self._table[:, 3].any():
+            return None
+        depth = min(DEEPER * math.ceil((math.log(x * self.spread) - 25) / DEEPER), DEEPEST)
+        if depth <= self.depth:
+            return None
+        if depth not in self._deeper:
+            self._deeper[depth] = WishartTransform(self.source, self.form, None, depth)
+        return self._deeper[depth]
 
     def _certain_part(self, form: Form) -> float:
         return float((form.parts[0.0] * self.source._start()).sum()) if 0.0 in form.parts else 0.0
@@ -80,7 +97,7 @@ class WishartTransform(Transform):
     def _spectra(self, dates: Dates) -> list[Spectrum]:
         if dates not in self._known:
             theta = self._stacked(self.form, dates)
-            terms = self.source._terms(dates) if dates else []
+            terms = self.source._terms(dates, self.depth) if dates else []
             self._known[dates] = [diagonalise(each, theta) for each in terms]
         return self._known[dates]
 
