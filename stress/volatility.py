@@ -1,4 +1,4 @@
-"""Random Heston, Bates and CGMY laws from a day to years, against a plain sum in extended precision.
+"""Random Heston, Bates and CGMY laws from a day to years, against a sum in extended precision.
 
 The second route shares the transform but nothing else: it is typed in numpy, and integrated by
 Gauss-Legendre panels along a broken line.

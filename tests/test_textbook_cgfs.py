@@ -1,4 +1,4 @@
-"""Cgfs as textbooks print them: the reference cases, what is derived from each, and its own check."""
+"""Cgfs as textbooks print them: the reference cases, what is derived, and the self-check."""
 
 import math
 from dataclasses import replace

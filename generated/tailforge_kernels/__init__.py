@@ -1,4 +1,4 @@
-# seal: f8ccc38cdd685aaf
+# seal: 4d7f38b0500e9f35
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "a156a56612b9d5e0"
+STAMP = "0fbe1b566fcf8358"

@@ -1,4 +1,4 @@
-# seal: 8708fb102efb1582
+# seal: c4b69143a8308e2f
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
@@ -50,7 +50,7 @@ def _sources(function: Any, found: dict[str, bytes]) -> dict[str, bytes]:
 
 @cache
 def _as_imported(name: str) -> bytes:
-    """Return a digest of a file as it first was. It may change later, but the running code cannot."""
+    """Return a digest of a file as it first was. It may change, but the running code cannot."""
     return hashlib.sha256(Path(name).read_bytes()).digest()
 
 

@@ -1,4 +1,4 @@
-# seal: 86a783bb91f7c21e
+# seal: a9ef3effeaf7255a
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 
@@ -64,7 +64,8 @@ def expm1(z: complex) -> complex:
 @helper
 def log1p(z: complex) -> complex:
     """Return ``log(1 + z)`` for a small z."""
-    return complex(math.log1p(z.real * (2 + z.real) + z.imag**2) / 2, math.atan2(z.imag, 1 + z.real))
+    real = math.log1p(z.real * (2 + z.real) + z.imag**2) / 2
+    return complex(real, math.atan2(z.imag, 1 + z.real))
 
 
 @helper
@@ -73,7 +74,8 @@ def log_wave(u: complex, sine: bool) -> tuple[complex, complex]:
     turn = 1j if u.imag >= 0 else -1j
     small = expm1(2 * turn * u)
     if sine:
-        return cmath.log(-small / 2) + turn * (math.pi / 2 - u), turn * (2 + small) * reciprocal(small)
+        value = cmath.log(-small / 2) + turn * (math.pi / 2 - u)
+        return value, turn * (2 + small) * reciprocal(small)
     return cmath.log(1 + small / 2) - turn * u, turn * small * reciprocal(2 + small)
 
 
@@ -83,12 +85,15 @@ def polygamma(order: int, z: complex) -> complex:
 
     The recurrence carries z to where Stirling's series has converged.
     """
-    far, total = 9.0 + 2 * order + 2, 0j
+    far, total = 10.0 + 2 * order, 0j
     if not z.real > -1e4 and not abs(z.imag) > far:
         return complex(math.nan, math.nan)
     sign, factorial = (1.0 if order % 2 else -1.0), math.gamma(max(order, 0) + 1)
-    while z.real < far and abs(z.imag) < 2 * far:
-        term = -cmath.log(z) if order < 0 else sign * factorial * cmath.exp(-(order + 1) * cmath.log(z))
+    while order < 0 and 0 < z.real < far and abs(z.imag) < far:
+        total, z = total - cmath.log(z * (z + 1)), z + 2  # neither turns by a right angle
+    while z.real < far and abs(z.imag) < (far if z.real > 0 else 2 * far):
+        term = -cmath.log(z)
+        term = term if order < 0 else sign * factorial * cmath.exp((order + 1) * term)
         total, z = total + term, z + 1
     inverse, logarithm = reciprocal(z), cmath.log(z)
     power = z if order < 0 else cmath.exp(-order * logarithm)
@@ -97,9 +102,11 @@ def polygamma(order: int, z: complex) -> complex:
     else:
         total += logarithm if order == 0 else sign * factorial / order * power
         total += sign * factorial / 2 * power * inverse
+    factor = sign * factorial * max(order + 1, 1)  # with (2k + order − 1)!
     for k in range(1, len(STIRLING) + 1):
         power = power * inverse * inverse
-        total += sign * STIRLING[k - 1] * math.gamma(2 * k + order) * power
+        total += STIRLING[k - 1] * factor * power
+        factor *= (2 * k + order) * (2 * k + order + 1)
     return total
 
 

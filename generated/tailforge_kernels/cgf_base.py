@@ -1,4 +1,4 @@
-# seal: 91552c995566046b
+# seal: 2947483b312449fc
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 
@@ -91,7 +91,8 @@ def product(x: Number, x0: float, y: Number, y0: float) -> Number:
 @kernel
 def peak(largest: float, origin: float) -> Number:
     largest = largest if abs(largest) > MODEST else 0.0
-    return Number(largest + 0j, 0.0, largest - origin + 0j, abs(largest - origin) if origin else 0.0)
+    change = largest - origin
+    return Number(largest + 0j, 0.0, change + 0j, abs(change) if origin else 0.0)
 
 
 @kernel
@@ -126,18 +127,22 @@ def guard(x: Jet) -> tuple[float, float, float]:
 def exp_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value = cmath.exp(u)
-    return Jet(value, (value) * a, (a*value) * a + (value) * b)
+    first, second = value, a*value
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def exp(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def exp(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     if norm(x.change) < NEAR and origin > 0:
         change = origin * expm1(x.change)
         error = norm(origin + change) * x.change_error + 2 * norm(change)
         return Number(origin + change, error + origin, change, error), 0.0
     value = cmath.exp(u)
-    error = norm(value) * x.error + norm(value)
+    error = norm(value) * x.error
+    error += norm(value)
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -145,11 +150,14 @@ def exp(x: Number, x0: float, p: float, origin: float, phase: float, starts: boo
 def log_jet(x: Jet, p: float) -> Jet:
     u, a, b, phase = x.value, x.first, x.second, 0.0
     value, inverse = log_near(u, phase), reciprocal(u)
-    return Jet(value, (inverse) * a, (-a*inverse*inverse) * a + (inverse) * b)
+    first, second = inverse, -a*inverse*inverse
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def log(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def log(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     ratio = x.change * (1 / x0)
     if norm(ratio) < NEAR and x0 > 0 and abs(phase) < 1:
@@ -157,7 +165,8 @@ def log(x: Number, x0: float, p: float, origin: float, phase: float, starts: boo
         error = (x.change_error + norm(x.change)) * norm(reciprocal(u)) + norm(near)
         return Number(origin + near, error + abs(origin), near, error), near.imag
     value, inverse = log_near(u, phase), reciprocal(u)
-    error = norm(inverse) * x.error + norm(value)
+    error = norm(inverse) * x.error
+    error += norm(value)
     if abs(value.imag - phase) > LONGEST_TURN and not starts:
         error = math.inf
     return Number(value, error, value - origin, error + abs(origin)), value.imag
@@ -168,11 +177,14 @@ def power_jet(x: Jet, p: float) -> Jet:
     u, a, b, phase = x.value, x.first, x.second, 0.0
     logarithm, inverse = log_near(u, phase), reciprocal(u)
     value = cmath.exp(p * logarithm)
-    return Jet(value, (inverse*p*value) * a, (a*inverse*inverse*p*value*(p - 1)) * a + (inverse*p*value) * b)
+    first, second = inverse*p*value, a*inverse*inverse*p*value*(p - 1)
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def power(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def power(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     ratio = x.change * (1 / x0)
     if norm(ratio) < NEAR and x0 > 0 and abs(phase) < 1:
@@ -188,7 +200,8 @@ def power(x: Number, x0: float, p: float, origin: float, phase: float, starts: b
         return Number(value, error + 2 * norm(value), change, error + 3 * norm(change)), near.imag
     logarithm, inverse = log_near(u, phase), reciprocal(u)
     value = cmath.exp(p * logarithm)
-    error = norm(inverse*p*value) * x.error + norm(value) * (1 + norm(p * logarithm))
+    error = norm(inverse*p*value) * x.error
+    error += norm(value) * (1 + norm(p * logarithm))
     if abs(logarithm.imag - phase) > LONGEST_TURN and not starts and p % 1:
         error = math.inf
     return Number(value, error, value - origin, error + abs(origin)), logarithm.imag
@@ -198,14 +211,18 @@ def power(x: Number, x0: float, p: float, origin: float, phase: float, starts: b
 def sin_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value = cmath.sin(u)
-    return Jet(value, (cmath.cos(u)) * a, (-a*value) * a + (cmath.cos(u)) * b)
+    first, second = cmath.cos(u), -a*value
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def sin(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def sin(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     value = cmath.sin(u)
-    error = norm(cmath.cos(u)) * x.error + norm(value)
+    error = norm(cmath.cos(u)) * x.error
+    error += norm(value)
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -213,14 +230,18 @@ def sin(x: Number, x0: float, p: float, origin: float, phase: float, starts: boo
 def cos_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value = cmath.cos(u)
-    return Jet(value, (-cmath.sin(u)) * a, (-a*value) * a + (-cmath.sin(u)) * b)
+    first, second = -cmath.sin(u), -a*value
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def cos(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def cos(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     value = cmath.cos(u)
-    error = norm(-cmath.sin(u)) * x.error + norm(value)
+    error = norm(-cmath.sin(u)) * x.error
+    error += norm(value)
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -228,14 +249,18 @@ def cos(x: Number, x0: float, p: float, origin: float, phase: float, starts: boo
 def sinh_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value = cmath.sinh(u)
-    return Jet(value, (cmath.cosh(u)) * a, (a*value) * a + (cmath.cosh(u)) * b)
+    first, second = cmath.cosh(u), a*value
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def sinh(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def sinh(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     value = cmath.sinh(u)
-    error = norm(cmath.cosh(u)) * x.error + norm(value)
+    error = norm(cmath.cosh(u)) * x.error
+    error += norm(value)
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -243,14 +268,18 @@ def sinh(x: Number, x0: float, p: float, origin: float, phase: float, starts: bo
 def cosh_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value = cmath.cosh(u)
-    return Jet(value, (cmath.sinh(u)) * a, (a*value) * a + (cmath.sinh(u)) * b)
+    first, second = cmath.sinh(u), a*value
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def cosh(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def cosh(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     value = cmath.cosh(u)
-    error = norm(cmath.sinh(u)) * x.error + norm(value)
+    error = norm(cmath.sinh(u)) * x.error
+    error += norm(value)
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -258,14 +287,18 @@ def cosh(x: Number, x0: float, p: float, origin: float, phase: float, starts: bo
 def log_sin_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value, slope = log_wave(u, True)
-    return Jet(value, (slope) * a, (a*(-slope*slope - 1)) * a + (slope) * b)
+    first, second = slope, a*(-slope*slope - 1)
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def log_sin(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def log_sin(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     value, slope = log_wave(u, True)
-    error = norm(slope) * x.error + norm(value) + 4
+    error = norm(slope) * x.error
+    error += norm(value) + 4
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -273,14 +306,18 @@ def log_sin(x: Number, x0: float, p: float, origin: float, phase: float, starts:
 def log_cos_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value, slope = log_wave(u, False)
-    return Jet(value, (slope) * a, (a*(-slope*slope - 1)) * a + (slope) * b)
+    first, second = slope, a*(-slope*slope - 1)
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def log_cos(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def log_cos(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     value, slope = log_wave(u, False)
-    error = norm(slope) * x.error + norm(value) + 2 + norm(slope)
+    error = norm(slope) * x.error
+    error += norm(value) + 2 + norm(slope)
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -288,14 +325,18 @@ def log_cos(x: Number, x0: float, p: float, origin: float, phase: float, starts:
 def log_gamma_jet(x: Jet, p: float) -> Jet:
     u, a, b = x.value, x.first, x.second
     value = polygamma(-1, u)
-    return Jet(value, (polygamma(0, u)) * a, (a*polygamma(1, u)) * a + (polygamma(0, u)) * b)
+    first, second = polygamma(0, u), a*polygamma(1, u)
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def log_gamma(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def log_gamma(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     value = polygamma(-1, u)
-    error = norm(polygamma(0, u)) * x.error + 2 * norm(value) + 60
+    error = norm(polygamma(0, u)) * x.error
+    error += 2 * norm(value) + 60
     return Number(value, error, value - origin, error + abs(origin)), 0.0
 
 
@@ -303,21 +344,27 @@ def log_gamma(x: Number, x0: float, p: float, origin: float, phase: float, start
 def log_bessel_jet(x: Jet, p: float) -> Jet:
     u, a, b, phase = x.value, x.first, x.second, 0.0
     (value, slope), inverse = log_bessel_k(p, u, phase), reciprocal(u)
-    return Jet(value, (slope) * a, (a*(inverse*inverse*p*p - inverse*slope - slope*slope + 1)) * a + (slope) * b)
+    first, second = slope, a*(inverse*inverse*p*p - inverse*slope - slope*slope + 1)
+    return Jet(value, first * a, second * a + first * b)
 
 
 @kernel
-def log_bessel(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def log_bessel(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     u, phase = x.value, 0.0 if starts else phase
     (value, slope), inverse = log_bessel_k(p, u, phase), reciprocal(u)
-    error = norm(slope) * x.error + 2 * norm(value) + 8 * (1 + abs(p))
+    error = norm(slope) * x.error
+    error += 2 * norm(value) + (8 + 2 * math.log1p(norm(inverse))) * (1 + abs(p))
     if abs((value + u).imag - phase) > LONGEST_TURN and not starts:
         error = math.inf
     return Number(value, error, value - origin, error + abs(origin)), (value + u).imag
 
 
 @kernel
-def outer_log(x: Number, x0: float, p: float, origin: float, phase: float, starts: bool) -> tuple[Number, float]:
+def outer_log(
+    x: Number, x0: float, p: float, origin: float, phase: float, starts: bool
+) -> tuple[Number, float]:
     """A logarithm that is a term of K with the factor p. If that is whole, any branch will do."""
     if x0 < 0:
         x, x0 = Number(-x.value, x.error, -x.change, x.change_error), -x0

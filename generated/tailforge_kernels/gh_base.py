@@ -1,4 +1,4 @@
-# seal: 4de053a7d1463b6e
+# seal: 32131349f12060fb
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: 40767cc5df54bd50
+# seal: fe0218f8b1115ceb
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 3fa3a8b75dfebaf3
+# seal: 23ae0cab398859c6
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the base terms of the mixture recursions."""
 

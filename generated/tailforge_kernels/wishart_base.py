@@ -1,4 +1,4 @@
-# seal: e4d613ff08b055d3
+# seal: 629afd4adf93fb82
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 0c5c14ce37d98f0f
+# seal: 9f3d95c1a3535255
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -6,12 +6,12 @@ split over its factors: that changes it by an imaginary constant at most, which 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import sympy as sp
 
-SPELLED_OUT = {
+SPELLED_OUT: dict[Any, Callable[..., sp.Expr]] = {
     sp.tan: lambda u: sp.sin(u) / sp.cos(u),
     sp.cot: lambda u: sp.cos(u) / sp.sin(u),
     sp.sec: lambda u: 1 / sp.cos(u),
@@ -172,7 +172,7 @@ class Rewriter:
 
     def _exponentials(self, total: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         """Return g and f of each term of ``Σ f exp(g)``, with hyperbolic functions spelled out."""
-        parts = []
+        parts: list[tuple[sp.Expr, sp.Expr]] = []
         for term in sp.Add.make_args(total):
             waves = [f for f in sp.Mul.make_args(term) if f.func in (sp.cosh, sp.sinh)]
             if waves := [wave for wave in waves if self.varies(wave)]:

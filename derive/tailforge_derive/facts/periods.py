@@ -13,7 +13,7 @@ FINEST = 10**7  # spans in the largest frequency
 
 
 class Lattice(NamedTuple):
-    """The loss is `offset` plus a multiple of `span`, which is 0 if its steps have no common one."""
+    """The loss is `offset` plus a multiple of `span`, which is 0 if there is no common step."""
 
     span: float
     offset: float

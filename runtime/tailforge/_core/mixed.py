@@ -19,7 +19,7 @@ class MixedMargin(ContinuousMargin):
     """Each regime is integrated by itself, since no one tilt suits them all."""
 
     def __init__(self, chances: Array, regimes: Sequence[ContinuousMargin]) -> None:
-        self.chances, self.regimes = chances, regimes
+        self.chances, self._log_chances, self.regimes = chances, np.log(chances), regimes
         self.form, self.location = regimes[0].form, regimes[int(chances.argmax())].location
         self.shifts = np.array([regime.location - self.location for regime in regimes])
         lows, highs, means, spreads, errors = np.transpose(
@@ -41,7 +41,7 @@ class MixedMargin(ContinuousMargin):
         self, logs: Sequence[float], errors: Sequence[float]
     ) -> tuple[float, Array, float]:
         """Return the log of a mixed quantity, each regime's share in it, and its relative error."""
-        weighted = np.log(self.chances) + logs
+        weighted = self._log_chances + logs
         total = float(np.logaddexp.reduce(weighted))
         shares = np.exp(weighted - total) if math.isfinite(total) else 1.0 * (weighted == total)
         # An integral that failed gives an upper bound, which may be of no weight.

@@ -48,7 +48,7 @@ def check(margin: Margin, facts: Facts) -> None:
 
 
 def _split(margin: Margin, mean: float, spread: float) -> float:
-    """Return a point near the mean, off the lattice and off zero, where a density may be infinite."""
+    """Return a point near the mean, off the lattice and off zero, which may be singular."""
     if isinstance(margin, LatticeMargin):
         return (math.floor(mean / margin.span) + 0.5) * margin.span
     assert isinstance(margin, ContinuousMargin)
@@ -56,7 +56,7 @@ def _split(margin: Margin, mean: float, spread: float) -> float:
 
 
 def _moments(margin: Margin, y: float) -> list[tuple[float, float]]:
-    """Return ``E[(Y − y)₊^k]`` for k = 0, 1, 2, with errors, never by subtraction from the whole."""
+    """Return ``E[(Y − y)₊^k]`` for k = 0, 1, 2, with errors, by direct integration."""
     cut = margin.directly_beyond(y, RTOL)
     if cut.log_probability == -math.inf:
         return [(0.0, 0.0)] * 3

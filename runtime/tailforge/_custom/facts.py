@@ -21,7 +21,7 @@ LADDER = 2.0 ** np.arange(-400, 400)
 
 
 class Origin(NamedTuple):
-    """The mean and variance of a loss, and a radius within which K is analytic, if it was needed."""
+    """The mean and variance of a loss, and if need be a radius within which K is analytic."""
 
     mean: float
     variance: float
@@ -46,7 +46,7 @@ class Facts:
         """Return the facts of −Y."""
         negated = {name: -getattr(self, name) for name in ("location", "slope", "mean")}
         (left, right), (low, high) = self.strip, self.support
-        return replace(self, **negated, strip=(-right, -left), support=(-high, -low))  # type: ignore[arg-type]
+        return replace(self, **negated, strip=(-right, -left), support=(-high, -low))
 
     def __str__(self) -> str:
         low, high = (self.location + end + 0.0 for end in self.support)

@@ -92,7 +92,8 @@ class CustomLaw(Law):
             if math.isfinite(edge) and self._domain.admits(1.002 * edge * weights):
                 point = ", ".join(f"{t + 0.0:.8g}" for t in edge * weights)
                 raise InputError(
-                    f"domain admits points beyond ({point}), where cgf is singular and the MGF stops "
+                    f"domain admits points beyond ({point}), where cgf is singular and the MGF "
+                    "stops "
                     "being finite; correct it, or leave it out"
                 )
         return found

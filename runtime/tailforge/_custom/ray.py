@@ -39,12 +39,12 @@ class Ray:
         self.kernels, self.parameters, self.guards = kernels, parameters, guards
 
     def exponent(self, z: Array) -> tuple[Array, Array]:
-        """Return K and its error along a path, which starts anew wherever it is on the real axis."""
+        """Return K and its error along a path, which starts anew at each real point."""
         real, imaginary, error = self._along("exponent", z, 3)
         return real + 1j * np.where(np.isfinite(imaginary), imaginary, 0.0), error
 
     def slopes(self, x: Array) -> Array:
-        """Return ``x K'``, ``x² K''``, their rounding, ``Im x K'``, and three rows for each guard."""
+        """Return ``x K'``, ``x² K''``, their rounding, ``Im x K'``, and three rows a guard."""
         return self._along("slopes", x, 4 + 3 * self.guards)
 
     def _along(self, callback: str, z: Array, rows: int) -> Array:
@@ -88,13 +88,15 @@ class Ray:
         guards = _Guards.of(rows)
         turns, last = guards.turns(), 0.0
         for cell in np.flatnonzero(turns.any(axis=0))[:40].tolist():
-            found = (self._zero(g, x[cell], x[cell + 1]) for g in np.flatnonzero(turns[:, cell]))
+            found = (
+                self._zero(int(g), x[cell], x[cell + 1]) for g in np.flatnonzero(turns[:, cell])
+            )
             for zero in sorted(filter(None, found)):
                 if zero > last * (1 + 1e-6):
                     yield (last := zero)
 
     def _zero(self, guard: int, low: float, high: float) -> float | None:
-        """Close in on the first dip of one guard, and return the last point before it if it is 0."""
+        """Close in on the first dip of one guard, and return where it is if it reaches 0."""
         sizes = []
         while high - low > 64 * EPSILON * high:
             x = low + (high - low) * FINER

@@ -106,14 +106,14 @@ class CustomTransform(Transform):
             raise many_atoms()
         return 1.5 * float(HEIGHTS[12:][revives][-1]) * unit
 
+    @np.errstate(invalid="ignore", over="ignore")
     def stays_small(self, z: Array, y: float, peak: float) -> bool:
-        with np.errstate(all="ignore"):
-            values, errors = self.exponent(z)
-            levels = np.fmax(values.real, self.log_atom) - z.real * y - peak
+        values, errors = self.exponent(z)
+        levels = np.maximum(values.real, self.log_atom) - z.real * y - peak
         # Until the integrand has fallen very far, which it must, it may only fall.
         end = int((levels < -2000).argmax()) or len(z)
-        rises = np.diff(levels[1:end]) > 1 + np.nan_to_num(errors[2:end], posinf=0)
-        return not (rises.any() or np.isnan(values[:end]).any())
+        slack = np.where(errors[2:end] < math.inf, errors[2:end], 0.0) + 1
+        return bool((levels[2:end] <= levels[1 : end - 1] + slack).all())
 
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         grid = lattice(tuple(factor.power for factor in factors))
@@ -124,8 +124,8 @@ class CustomTransform(Transform):
         for start in range(0, len(z), length):
             lead = z[: start : 1 + start // 2000]  # a sparse path here, for logarithms to follow
             nodes = np.append(lead, z[start : start + length])
-            series = self._series(kernels, grid, directions, nodes)
-            parts.append([each[:, len(lead) :] for each in series])
+            found = self._series(kernels, grid, directions, nodes)
+            parts.append([each[:, len(lead) :] for each in found])
         series, errors = (np.concatenate(each, axis=1) for each in zip(*parts))
         if self.spread and self.log_atom > -math.inf and z[-1] == self.atom_path[-1]:
             sizes = (
@@ -134,8 +134,8 @@ class CustomTransform(Transform):
             unit = sizes.max() / math.sqrt(-math.expm1(self.log_atom))
             errors[:, -1] += self._towards_atom[1] / EPSILON * unit**grid.degrees
         offsets = directions @ self.cgf.drift + [factor.offset for factor in factors]
-        values, errors = (_cumulants(each, grid, kernels.ORDER) for each in (series, errors))
-        return moment_from_cumulants(kernels, grid, values, offsets, errors)
+        values, bounds = (_cumulants(each, grid, kernels.ORDER) for each in (series, errors))
+        return moment_from_cumulants(kernels, grid, values, offsets, bounds)
 
     def _series(self, kernels: ModuleType, grid: Lattice, directions: Array, z: Array) -> Series:
         """Return K's series at each node. Where it reads 0/0, that is its mean over a circle."""

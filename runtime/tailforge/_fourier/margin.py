@@ -20,7 +20,7 @@ from .periodic import LatticeMargin
 from .saddle import BASELINE, LEAST_HEIGHT, MAY_BEND
 from .transform import Transform
 
-ONWARDS = 0.15 * np.arange(60)  # in u
+ONWARDS = np.append(-np.inf, 0.15 * np.arange(60))  # in u, after a place for the real axis
 
 
 def fourier_margin(transform: Transform) -> Margin:
@@ -115,7 +115,7 @@ class FourierMargin(ContinuousMargin):
         """Look beyond where the sum stopped, and sum again on a vertical line if much is there."""
         _, (x, peak, width, bend, _, _), reach = row.detail
         if bend:
-            u = np.append(0, reach + ONWARDS)
+            u = np.maximum(reach + ONWARDS, 0)
             z = x * (1 + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u)))
             if self.transform.stays_small(z[np.abs(z) < 1e150], y, peak):
                 return row

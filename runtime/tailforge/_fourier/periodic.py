@@ -51,7 +51,7 @@ class LatticeMargin(Margin):
         return bool(self.mirror._reaching(1 - k, 1e-3, [])[0] < CERTAIN)
 
     def _reaching(self, k: int, goal: float, circles: list[Circle]) -> Sum:
-        """Return the tail from k on. The last of `circles` is tried first, and a new one is added."""
+        """Return the tail from k on. The last of `circles` is tried first, or else replaced."""
         if k > self.high or k > 2**59:
             return Sum(-math.inf, 0.0, math.nan, 0.0)
         if self._is_certain(k):

@@ -69,7 +69,7 @@ class Transform(ABC):
         return real + 1j * np.where(np.isfinite(imaginary), imaginary, 0.0), error
 
     def stays_small(self, z: Array, y: float, peak: float) -> bool:
-        """Tell whether the integrand keeps falling along `z`: x, then the rest of a bent contour."""
+        """Tell whether the integrand keeps falling along `z`: x, then the rest of a contour."""
         return True
 
     def deepened(self, x: float) -> Transform | None:

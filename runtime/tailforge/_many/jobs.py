@@ -59,7 +59,7 @@ def run(
 
 
 def _once(token: str, function: Callable[..., Result], *arguments: Any) -> Result:
-    """Dask names a task by its arguments, so without `token` it would reuse one that was cancelled."""
+    """Dask names a task by its arguments, so without `token` it would reuse a cancelled one."""
     return function(*arguments)
 
 

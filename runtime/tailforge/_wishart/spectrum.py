@@ -102,9 +102,9 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
     block = theta[np.ix_(live, live)]
     rank = np.count_nonzero(diagonal[live]) if is_diagonal else _rank(block)
     sizes = np.sort(np.abs(eigenvalues), axis=1)
-    if rank:
-        for k in np.flatnonzero(sizes[:, -rank] < SMALL**2 * sizes[:, -1]):
-            _refine(rotation[k], factor[k], theta, np.abs(eigenvalues[k]))
+    graded = np.flatnonzero(sizes[:, -rank] < SMALL**2 * sizes[:, -1]) if rank else ()
+    for k in graded:
+        _refine(rotation[k], factor[k], theta, np.abs(eigenvalues[k]))
     # An error in a column's length would move λ and δ the same way, and so move the mean.
     rotation /= np.linalg.norm(rotation, axis=1, keepdims=True)
     basis = factor @ rotation
@@ -112,9 +112,13 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
         # Each turn gains as many digits as a float has, in the length of the shortest column.
         lengths = (factor**2).sum(axis=1)
         spread = np.max(lengths.max(axis=1) / np.where(lengths > 0, lengths, np.inf).min(axis=1))
-        for _ in range(1 + int(min(np.log10(max(spread, 1)), 300) / 22)):
-            rotation += rotation @ _correction(transposed(basis) @ applied(basis))
+        turns = int(min(np.log10(max(spread, 1)), 300) / 22)
+        for turn in range(turns + 1):
+            for k in graded if turns and turn == turns else ():  # only now can they be told apart
+                _refine(rotation[k], factor[k], theta, np.abs(eigenvalues[k]))
             basis = factor @ rotation
+            rotation += rotation @ _correction(transposed(basis) @ applied(basis))
+        basis = factor @ rotation
     image = applied(basis)
     eigenvalues = (basis * image).sum(axis=1)  # Rayleigh quotients keep the small ones precise
     null = np.argsort(np.abs(eigenvalues), axis=1)[:, : eigenvalues.shape[1] - rank]

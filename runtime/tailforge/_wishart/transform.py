@@ -74,7 +74,7 @@ class WishartTransform(Transform):
         return WishartTransform(self.source, -self.form, known, self.depth)
 
     def deepened(self, x: float) -> Transform | None:
-        """Near a bounded end, the tilt reaches surplus so young that the usual quadrature stops short."""
+        """Near a bounded end, the tilt reaches surplus younger than the usual quadrature does."""
         if self.edge < math.inf or not self._table[:, 3].any():
             return None
         depth = min(DEEPER * math.ceil((math.log(x * self.spread) - 25) / DEEPER), DEEPEST)
