@@ -146,6 +146,8 @@ def _by_density(rng: np.random.Generator) -> Trial:
         start = mp.mpf(y) / s
         width = min(abs(float(loss.tail(threshold=y, side=side, rtol=1e-6).mean()) - y) / s, 50)
         cuts = {start + sign * width * step for step in (0, 0.3, 1, 3, 8, 20, 45, 110)}
+        if density is meixner:  # whose peak can be far narrower than its exponential tails
+            cuts |= {start + sign * reach for reach in (1, 3, 8, 20, 50, 120)}
         peak = (side * shape * 4.0**k for k in range(-1, 7) for side in (-1, 1))
         cuts |= {x for x in peak if density is meixner and min(cuts) < x < max(cuts)}
         cuts, unit = sorted({max(cut, low) for cut in cuts}), density(start)

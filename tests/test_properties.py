@@ -63,7 +63,7 @@ def test_a_short_sweep(family):
     verdicts = [sweep.verdict(family, seed) for seed in range(150)]
     assert [verdict for verdict in verdicts if verdict.outcome in ("wrong", "uncovered")] == []
     counts = Counter(verdict.outcome for verdict in verdicts)
-    assert counts["refused"] <= sweep.FAMILIES[family].refusals * len(verdicts)
+    assert counts["refused"] <= sweep.REFUSALS * len(verdicts)
     assert counts["unchecked"] < 5
 
 

@@ -159,3 +159,43 @@ def test_the_mean_variance_allocation_minimises_its_criterion(make):
         # It is quadratic.
         assert criterion(capital + 0.5 * direction) == close(criterion(capital - 0.5 * direction))
         assert criterion(capital + 0.5 * direction) > criterion(capital)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        tf.GeneralizedHyperbolic(0.7, 1.0, 2.0, [0.3, -0.1], [[1, 0.3], [0.3, 2]], [0.2, 0.4]),
+        tf.Wishart(3.5, [[0.3, 0.1], [0.1, 0.2]]),
+    ],
+    ids=["gh", "wishart"],
+)
+def test_the_hessians_of_the_tail_probability_and_of_any_measure(law):
+    """The measure is made up; the facts about it come from finite differences."""
+    weights, y, rule = np.array([0.7, 0.5]), 2.0, {-2: 1, -1: -8, 1: 8, 2: -1}
+
+    def slope(f):
+        steps = 2e-3 * np.eye(2)
+        return lambda w: (
+            np.array([sum(c * f(w + k * h) for k, c in rule.items()) for h in steps]) / 0.024
+        )
+
+    def measure(w):
+        return w[0] ** 2 * w[1]
+
+    def stop_loss(w):
+        tail = law.total(w).tail(threshold=level(w))
+        return tail.probability * (tail.mean() - level(w))
+
+    def level(w):
+        return y - measure(weights) + measure(w)
+
+    expected = slope(slope(lambda w: law.total(w).sf(y)))(weights)
+    assert tf.tail_probability_hessian(law, weights, y) == pytest.approx(expected, abs=1e-7)
+    found = tf.risk_measure_hessian(
+        law,
+        weights,
+        y,
+        probability_gradient=slope(lambda w: law.total(w).sf(level(w)))(weights),
+        stop_loss_hessian=((second := slope(slope(stop_loss))(weights)) + second.T) / 2,
+    )
+    assert found == pytest.approx(np.array([[1.0, 1.4], [1.4, 0]]), abs=1e-6)

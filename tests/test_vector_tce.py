@@ -117,3 +117,32 @@ def test_limits_and_refusals():
         tf.Cone.from_generators([[1, 0], [0, 1], [-1, -1]])
     with pytest.raises(tf.InputError, match="2 dimensions"):
         tf.vector_tce(tf.example("two-markets"), 0.8, tf.Cone.orthant(3))
+
+
+@pytest.mark.parametrize("level", [0.35, 0.6, 0.85])
+def test_theorem_3_1_and_the_events_that_bind(level):
+    """With distinct, equally likely outcomes the WCE is the TCE. Otherwise it asks no less."""
+    random = np.random.default_rng(3)
+    values = random.normal(size=(9, 2))
+    subsets = [np.flatnonzero(bits) for bits in np.ndindex(*[2] * 9)]
+    for chances in np.full(9, 1 / 9), np.append(0, random.dirichlet(np.ones(8))):
+        law = tf.Scenarios(values, chances)
+        wce, tce = tf.vector_wce(law, level), tf.vector_tce(law, level)
+        large = [rows for rows in subsets if chances[rows].sum() >= 1 - level]
+        means = [np.average(values[rows], axis=0, weights=chances[rows]) for rows in large]
+        assert wce.bounds == pytest.approx(np.max(means, axis=0), rel=1e-13)
+        assert (wce.bounds >= tce.bounds - 1e-14).all()
+        if not np.ptp(chances):
+            assert tce.bounds == pytest.approx(wce.bounds, rel=1e-13)
+        for found in wce, tce:
+            for normal, bound, rows in zip(found.normals, found.bounds, found.binding):
+                assert chances[rows].sum() >= 1 - level
+                assert np.average(values[rows] @ normal, weights=chances[rows]) == pytest.approx(
+                    bound
+                )
+
+
+def test_the_limit_of_the_wce():
+    law = tf.Scenarios(np.arange(46.0).reshape(23, 2), np.arange(1, 24) / 276)
+    with pytest.raises(tf.InputError, match="limit is 22"):
+        tf.vector_wce(law, 0.9)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 from .formula import Formula
 from .maths import gh, inversion, moments, nmvm, wishart
@@ -15,7 +15,7 @@ Entries = dict[str, Callable[[Powers], Formula]]
 def joined(title: str, *formulas: Formula) -> Formula:
     """Return the equations of several formulas, one after the other."""
     equations = tuple(equation for formula in formulas for equation in formula.equations)
-    return Formula(title, equations, formulas[0].where)
+    return replace(formulas[0], title=title, equations=equations)
 
 
 def from_cumulants(cumulants: Callable[[Powers], Formula]) -> Entries:
@@ -32,19 +32,30 @@ def from_cumulants(cumulants: Callable[[Powers], Formula]) -> Entries:
 
 def two_dates(dates: Powers) -> Entries:
     """Return the Wishart formulas for directions at the first date (0) or the second (1)."""
-    return from_cumulants(partial(wishart.cumulants, dates=dates))
+
+    def cumulants(powers: Powers) -> Formula:
+        found = wishart.cumulants(powers, dates=dates)
+        used = {each for _, value in found.equations + found.where for each in value.free_symbols}
+        return replace(found, where=tuple(each for each in found.where if each.name in used))
+
+    return from_cumulants(cumulants)
+
+
+def from_moments(derivative: Callable[[Powers], Formula]) -> Entries:
+    """Return the formulas of a GH family or law."""
+    return {
+        "derivative": derivative,
+        "cumulants": lambda p: joined(
+            "Cumulants of the tilted GH law", derivative(p), moments.to_cumulants(p)
+        ),
+        "recursion": lambda p: gh.ratio_recursion(sum(p)),
+        "integral": inversion.fourier,
+    }
 
 
 FAMILIES: dict[str, Entries] = {
     "wishart": from_cumulants(wishart.cumulants),
-    "gh": {
-        "derivative": gh.mgf_derivative,
-        "cumulants": lambda p: joined(
-            "Cumulants of the tilted GH law", gh.mgf_derivative(p), moments.to_cumulants(p)
-        ),
-        "recursion": lambda p: gh.ratio_recursion(sum(p)),
-        "integral": inversion.fourier,
-    },
+    "gh": from_moments(gh.mgf_derivative),
     "nmvm": {
         "derivative": nmvm.joint_moments,
         "recursion": lambda p: nmvm.tail_moments(sum(p)),

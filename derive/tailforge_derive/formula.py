@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
 
-from . import latex
+from . import evaluation, latex
+from .symbols import Call
 
 
 class Equation(NamedTuple):
@@ -23,12 +23,16 @@ class Equation(NamedTuple):
 class Formula:
     """Named sub-expressions in order of use; the last one is the result.
 
-    `where` explains the free symbols, for the reader. It takes no part in evaluation.
+    `where` defines the free symbols in a model's own terms. `numbers` gives, by name, a paper's
+    numbers for its equations. `specialised` holds, in order, what `closed_form` puts for names,
+    if that is not `where`.
     """
 
     title: str
     equations: tuple[Equation, ...]
     where: tuple[Equation, ...] = ()
+    numbers: Mapping[str, str] = field(default_factory=dict, compare=False)
+    specialised: tuple[Equation, ...] | None = None
 
     @property
     def expression(self) -> sp.Expr:
@@ -38,28 +42,66 @@ class Formula:
             known[name] = value.xreplace(known)
         return known[self.equations[-1].name]
 
+    def closed_form(self) -> sp.Expr:
+        """Return the result in the family's own parameters, or for a law in v1, v2, ... alone."""
+        result = self.expression
+        if self.specialised is not None:
+            return result.xreplace(dict(self.specialised))
+        for _ in self.where:
+            symbols = result.free_symbols
+            found = {each: evaluation.definition(each.name, self.where) for each in symbols}
+            if not (found := {each: value for each, value in found.items() if value is not None}):
+                break
+            result = result.xreplace(found)
+        return result
+
+    def written_out(self) -> Formula:
+        """Return the one equation that gives the result as its closed form."""
+        result = Equation(self.equations[-1].name, self.closed_form())
+        used = {str(each) for each in result.value.atoms(sp.Symbol, sp.MatrixSymbol)}
+        functions = {each.name for each in result.value.atoms(Call)}
+        where = [
+            each
+            for each in self.where
+            if str(each.name) in used
+            or (isinstance(each.name, Call) and each.name.name in functions)
+        ]
+        return Formula(self.title, (result,), tuple(where))
+
     def evaluate(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the number behind every name, given numbers or matrices for the free symbols."""
-        known = dict(values)
-        for name, value in self.equations:
-            symbols = [s for s in value.free_symbols if s not in _sizes(value)]
-            if missing := sorted(s.name for s in symbols if s.name not in known):
-                raise ValueError(f"values lacks {', '.join(missing)}")
-            traced = value.replace(sp.Trace, sp.Function("trace"))
-            function = sp.lambdify(symbols, traced, [{"trace": np.trace}, "numpy"])
-            known[str(name)] = function(*(known[symbol.name] for symbol in symbols))
-        return {str(name): known[str(name)] for name, _ in self.equations}
+        """Return the number behind every name.
+
+        `values` holds numbers, vectors or matrices for the free symbols, or for those that `where`
+        defines them by, and a callable for each function that has no definition.
+        """
+        results = {str(name) for name, _ in self.equations}
+        given = {name: value for name, value in values.items() if name not in results}
+        scope, found = evaluation.Scope(given, self.equations + self.where), {}
+        try:
+            for name, value in self.equations:
+                found[str(name)] = scope(value)
+                if not isinstance(name, Call):
+                    scope.values[str(name)] = found[str(name)]
+        except evaluation.Missing as lacking:
+            raise ValueError(f"values lacks {lacking}") from None
+        return found
 
     def latex(self) -> str:
         """Return ``align*`` environments, with long lines broken."""
-        text = latex.display(self.equations)
-        return f"{text}\nwhere\n{latex.display(self.where)}" if self.where else text
+        text = latex.display(self.equations, numbers=self.numbers)
+        where = latex.display(self.where, numbers=self.numbers)
+        return f"{text}\nwhere\n{where}" if self.where else text
 
     def text(self) -> str:
         """Return the equations as plain text, one to a line."""
-        lines = [f"{name} = {value}" for name, value in self.equations]
+
+        def line(name: sp.Expr, value: sp.Expr) -> str:
+            number = self.numbers.get(str(name))
+            return f"{name} = {value}" + f"    ({number})" * bool(number)
+
+        lines = [line(*equation) for equation in self.equations]
         if self.where:
-            lines += ["where", *(f"  {name} = {value}" for name, value in self.where)]
+            lines += ["where", *(f"  {line(*equation)}" for equation in self.where)]
         return "\n".join(lines)
 
     def __str__(self) -> str:
@@ -70,7 +112,3 @@ class Formula:
 
     def _repr_latex_(self) -> str:
         return f"$${latex.display(self.equations + self.where, 'aligned')}$$"
-
-
-def _sizes(value: sp.Expr) -> set[sp.Expr]:
-    return {matrix.rows for matrix in value.atoms(sp.MatrixSymbol)}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -11,10 +11,12 @@ from sympy.printing.latex import LatexPrinter
 
 LINE_WIDTH = 62  # in characters of average width; a line of the book holds about 85
 _GREEK = (
-    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|varsigma|tau|"
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|varsigma|tau|"
     "phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Sigma|Phi|Psi|Omega"
 )
 _NAME = re.compile(rf"(?P<stem>[A-Za-z]|{_GREEK})(?P<index>(_?\d+)(_\d+)*)?")
+_SUBSCRIPTED = re.compile(rf"(?P<stem>[A-Za-z]|{_GREEK})_(?P<below>[A-Za-z]|{_GREEK}|star)")
+_SPELLED = {"lamda": "lambda", "lam": "lambda", "dispersion": "Sigma"}
 _ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 
@@ -42,7 +44,12 @@ def escape(text: str) -> str:
 
 def symbol(name: str) -> str:
     """Return LaTeX for a name. Whatever is not a letter with indices is set as text."""
-    match = _NAME.fullmatch(name.replace("lamda", "lambda"))
+    match = _NAME.fullmatch(
+        re.sub(r"^(lamda|lam|dispersion)(?![a-z])", lambda m: _SPELLED[m[0]], name)
+    )
+    if subscripted := _SUBSCRIPTED.fullmatch(name):
+        below = "*" if subscripted["below"] == "star" else symbol(subscripted["below"])
+        return f"{symbol(subscripted['stem'])}_{{{below}}}"
     if match is None:
         return rf"\text{{{escape(name)}}}"
     stem = match["stem"] if len(match["stem"]) == 1 else "\\" + match["stem"]
@@ -76,6 +83,12 @@ class _Printer(LatexPrinter):
             return str(super()._print_Mul(expr))
         return " ".join(map(self._print, [rest, *integrals]))
 
+    def _print_re(self, expr: sp.re, exp: str | None = None) -> str:
+        return rf"\operatorname{{Re}}\left[{self._print(expr.args[0])}\right]"
+
+    def _print_Determinant(self, expr: sp.Determinant) -> str:
+        return rf"\det\left({self._print(expr.arg)}\right)"
+
     def _print_Identity(self, expr: sp.Identity) -> str:
         return "I"
 
@@ -92,10 +105,15 @@ def inline(expr: Any) -> str:
     return str(_Printer({"imaginary_unit": "ri"}).doprint(expr))
 
 
-def display(equations: Iterable[tuple[sp.Expr, sp.Expr]], environment: str = "align*") -> str:
-    """Return the equations, aligned on their equals signs."""
+def display(
+    equations: Iterable[tuple[sp.Expr, sp.Expr]],
+    environment: str = "align*",
+    numbers: Mapping[str, str] | None = None,
+) -> str:
+    """Return the equations, aligned on their equals signs, with any `numbers` as tags."""
+    tags = {name: rf" \tag{{{number}}}" for name, number in (numbers or {}).items()}
     rows = [
-        f"{inline(name)} &= " + " \\\\\n  &\\quad ".join(_broken(value))
+        f"{inline(name)} &= " + " \\\\\n  &\\quad ".join(_broken(value)) + tags.get(str(name), "")
         for name, value in equations
     ]
     body = " \\\\\n".join(rows)
@@ -121,7 +139,9 @@ def _broken(value: sp.Expr) -> Iterator[str]:
 
 def _width(tex: str) -> float:
     """Estimate the printed width of some LaTeX, in characters."""
-    tex = re.sub(r"\\(operatorname|left|right|bigl|bigr|frac|text)\b", "", tex)
+    tex = re.sub(
+        r"\\(operatorname|left|right|bigl|bigr|frac|text|textstyle|mathrm|overline|bar)\b", "", tex
+    )
     tex = re.sub(r"\\[A-Za-z]+", "x", tex)
     scripts = "".join(re.findall(r"[_^]\{([^{}]*)\}", tex))
     signs = len(re.findall(r"[+-]", tex))

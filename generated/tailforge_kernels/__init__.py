@@ -1,4 +1,4 @@
-# seal: 4d7f38b0500e9f35
+# seal: e08d9804e6f7bf02
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "0fbe1b566fcf8358"
+STAMP = "8c5901ad23733e4a"

@@ -1,4 +1,4 @@
-# seal: c4b69143a8308e2f
+# seal: 5ad36a1fdbcc947e
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

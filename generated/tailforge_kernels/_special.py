@@ -1,4 +1,4 @@
-# seal: a9ef3effeaf7255a
+# seal: d647e64f01ee34c9
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

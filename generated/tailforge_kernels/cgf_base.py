@@ -1,4 +1,4 @@
-# seal: 2947483b312449fc
+# seal: 3cbcb0e170891304
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: fe0218f8b1115ceb
+# seal: 9ec5e98ea361200a
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,12 +1,14 @@
-# seal: 23ae0cab398859c6
+# seal: c5486dcbadded250
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
-"""The normal tail beyond κ: the base terms of the mixture recursions."""
+"""The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 
 from __future__ import annotations
 
 import math
 
-from ._jit import Callback, helper
+import numpy as np
+
+from ._jit import Callback, helper, kernel
 from ._series import Array
 
 ROOT_HALF = math.sqrt(0.5)
@@ -48,3 +50,54 @@ def normal_tail(kappa: float, unused: float, also_unused: float, none: Array, ou
         ratio = converged_ratio(1, kappa)
         J_0 = PEAK * mills_ratio(kappa, ratio)
         out[0], out[1], out[2], out[3] = -kappa * kappa / 2, PEAK, J_0, J_0 * ratio
+
+
+@helper
+def standardised(y: float, gamma: float, root: float) -> float:
+    """Return κ for the loss ``γW + √W Z``, where `root` is √W."""
+    return -gamma*root + y/root
+
+
+@helper
+def normal_terms(
+    kappa: float, root: float, density: float, J_0: float, J_1: float
+) -> tuple[float, ...]:
+    """Return, given W: the probability, excess, density, W in the tail, and the density's fall."""
+    return J_0, J_1*root, density/root, J_0*root*root, density*kappa/(root*root)
+
+
+def slopes(covariance: Array, variance: float) -> Array:
+    """Return the regression of each line on the loss."""
+    return covariance/variance
+
+
+def drifts(own_gamma: Array, slope: Array, gamma: float) -> Array:
+    """Return what is left of each line's skew."""
+    return -gamma*slope + own_gamma
+
+
+def residuals(dispersion: Array, slope: Array, other_covariance: Array) -> Array:
+    """Return the dispersion that is left between a line and another."""
+    return dispersion - other_covariance*slope
+
+
+@kernel
+def line_products(
+    dispersions: Array, slopes: Array, covariances: Array, noise: float, left: Array, right: Array
+) -> Array:
+    """Return ``left' right`` plus `noise` times the residual dispersion, exactly symmetric."""
+    result, update = np.empty(dispersions.shape), np.empty(len(slopes))
+    for i in range(len(slopes)):
+        own_slope, own_covariance = slopes[i], covariances[i]
+        for j in range(len(slopes)):
+            dispersion, slope, other_covariance = dispersions[i, j], own_slope, covariances[j]
+            one_way = dispersion - other_covariance*slope
+            slope, other_covariance = slopes[j], own_covariance
+            update[j] = noise * (one_way + (dispersion - other_covariance*slope))
+        for k in range(len(left)):
+            a, b = left[k, i], right[k, i]
+            for j in range(len(slopes)):
+                update[j] += a * right[k, j] + b * left[k, j]
+        for j in range(len(slopes)):
+            result[i, j] = update[j] / 2
+    return result

@@ -1,4 +1,4 @@
-# seal: df9667c98f010d22
+# seal: f5032d164ea7cba3
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

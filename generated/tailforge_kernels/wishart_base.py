@@ -1,4 +1,4 @@
-# seal: 629afd4adf93fb82
+# seal: b6300c2151bd00a7
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 
@@ -16,6 +16,7 @@ import numpy as np
 
 from ._jit import Callback, helper, kernel
 from ._series import Array, norm, reciprocal
+from ._special import log1p
 
 EPSILON = 2.0**-53
 ODD_RECIPROCALS = 1 / np.arange(3.0, 21.0, 2.0)
@@ -125,3 +126,37 @@ def add_lines(beta: float, S: Array, N: Array, weights: Array, means: Array, tot
                 weight, row = weights[node, rule], total[rule, i, i:]
                 for j in range(size - i if weight != 0 else 0):
                     row[j] += weight.real * real[j] - weight.imag * imaginary[j]
+
+
+@kernel
+def shrinkage(z: Array, eigenvalues: Array) -> tuple[Array, Array]:
+    """Return the factors that each tilt puts on the scale and on the centre, by eigenvalue."""
+    scales = np.empty((len(z), len(eigenvalues)), np.complex128)
+    centres = scales
+    for node in range(len(z)):
+        for k in range(len(eigenvalues)):
+            v = 2 * z[node] * eigenvalues[k]
+            scales[node, k] = reciprocal(1 - v)
+    return scales, centres
+
+
+def carried(E: Array, earlier: Array) -> Array:
+    """Return a later date's rows of the stack's factor, from earlier ones and the propagator."""
+    return E @ earlier
+
+
+def second_moments(kappa_1_1: Any, kappa_1_0: Any, kappa_0_1: Any) -> Any:
+    """Return the mean product of two lines from their cumulants, in any arithmetic."""
+    return kappa_0_1*kappa_1_0 + kappa_1_1
+
+
+@kernel
+def terms(beta: float, values: Array, deltas: Array) -> Array:
+    """Return the cgf's term for each complex ``v = 2λ``, with its noncentrality."""
+    found = np.empty(len(values), np.complex128)
+    for k in range(len(values)):
+        v, delta = values[k], deltas[k]
+        r, logarithm = reciprocal(1 - v), log1p(-v) if norm(v) < 0.5 else cmath.log(1 - v)
+        term = -1/2*beta*logarithm + (1/2)*delta*r*v
+        found[k] = term
+    return found

@@ -1,4 +1,4 @@
-# seal: 9f3d95c1a3535255
+# seal: 2a832583658f8320
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

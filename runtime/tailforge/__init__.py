@@ -18,8 +18,10 @@ from ._decisions.allocation import allocate, allocate_mean_variance
 from ._decisions.sensitivities import (
     Sensitivities,
     risk_measure_gradient,
+    risk_measure_hessian,
     sensitivities,
     tail_probability_gradient,
+    tail_probability_hessian,
 )
 from ._errors import (
     AccuracyError,
@@ -46,7 +48,7 @@ if TYPE_CHECKING:
     from ._custom.law import CustomLaw, from_cgf
     from ._decisions.cone import Cone
     from ._decisions.portfolio import Portfolio, efficient_frontier, optimize_portfolio
-    from ._decisions.vector_tce import CapitalSet, vector_tce
+    from ._decisions.vector_tce import CapitalSet, vector_tce, vector_wce
     from ._files.models import load, save
     from ._fitting.fit import Fit, fit
     from ._many.backtest import Backtest, backtest
@@ -60,7 +62,7 @@ _LAZY = {
     "_custom.law": ("CustomLaw", "from_cgf"),
     "_decisions.cone": ("Cone",),
     "_decisions.portfolio": ("Portfolio", "efficient_frontier", "optimize_portfolio"),
-    "_decisions.vector_tce": ("CapitalSet", "vector_tce"),
+    "_decisions.vector_tce": ("CapitalSet", "vector_tce", "vector_wce"),
     "_files.models": ("load", "save"),
     "_fitting.fit": ("Fit", "fit"),
     "_many.backtest": ("Backtest", "backtest"),
@@ -118,11 +120,14 @@ __all__ = [
     "plots",
     "read_table",
     "risk_measure_gradient",
+    "risk_measure_hessian",
     "save",
     "sensitivities",
     "sweep",
     "tail_probability_gradient",
+    "tail_probability_hessian",
     "vector_tce",
+    "vector_wce",
 ]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -36,23 +36,33 @@ class Module:
 
     name: str
     source: str
-    operations: dict[str, int]
+    operations: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def file(self) -> str:
+        """Its path in a package."""
+        return self.name if self.name.endswith(".md") else f"{self.name}.py"
 
 
 @cache
 def stamp() -> str:
     """Return a digest of everything that decides what a kernel says."""
     digest = hashlib.sha256()
-    for pattern in ("maths/*.py", "emit/*.py", "templates/*.py.jinja"):
+    for pattern in ("symbols.py", "maths/*.py", "emit/*.py", "templates/*.py.jinja"):
         for path in sorted(_PACKAGE.glob(pattern), key=lambda path: path.name):
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()[:16]
 
 
+def text(template: str, **values: Any) -> str:
+    """Fill in a template."""
+    return _TEMPLATES.get_template(f"{template}.jinja").render(stamp=stamp(), **values)
+
+
 def render(template: str, name: str, **values: Any) -> Module:
     """Fill in a template. The first line seals the rest, so that damage can be detected."""
-    text = _TEMPLATES.get_template(f"{template}.py.jinja").render(stamp=stamp(), **values)
-    body = f"# Generated from {template}.py.jinja by `tailforge generate`. Do not edit.\n{text}"
+    body = f"# Generated from {template}.py.jinja by `tailforge generate`. Do not edit.\n"
+    body += text(f"{template}.py", **values)
     seal = hashlib.sha256((stamp() + body).encode()).hexdigest()[:16]
     counts = {key: block.operations for key, block in values.items() if isinstance(block, Block)}
     return Module(name, f"# seal: {seal}\n{body}", counts)
@@ -85,14 +95,22 @@ def _each(formula: Formula) -> dict[str, Block]:
     return {str(equation.name): printer.scalar([equation]) for equation in formula.equations}
 
 
+def _values(formula: Formula, code: Callable[[sp.Expr], str] = printer.code) -> dict[str, str]:
+    return {str(name): code(value) for name, value in formula.equations}
+
+
 def _wishart_base() -> dict[str, Any]:
-    return _each(wishart.spectral()) | {
-        f"line_{name}": block for name, block in _each(wishart.lines()).items()
-    }
+    lines = {f"line_{name}": block for name, block in _each(wishart.lines()).items()}
+    second = printer.code(moments.from_cumulants((1, 1)).expression)
+    tilted = _values(wishart.shrinkage(), printer.complex_code) | _values(wishart.stacking())
+    return _each(wishart.spectral()) | lines | tilted | {"second_moment": second}
 
 
 def _gh_base() -> dict[str, Any]:
-    return {"slopes": printer.scalar(gh.cgf_slopes().equations), "shift": gh.order_shift()}
+    parts = _values(gh.cgf_parts(), printer.complex_code) | _values(
+        gh.mixing_means(), printer.complex_code
+    )
+    return parts | {"slopes": printer.scalar(gh.cgf_slopes().equations), "shift": gh.order_shift()}
 
 
 def _cgf_base() -> dict[str, Any]:
@@ -108,7 +126,9 @@ def _cgf_base() -> dict[str, Any]:
 
 
 def _nmvm_base() -> dict[str, Any]:
-    return _each(nmvm.normal_ratios()) | {"upward": printer.scalar(nmvm.normal_excess(1).equations)}
+    upward = {"upward": printer.scalar(nmvm.normal_excess(1).equations)}
+    terms = {"terms": _values(nmvm.normal_terms()), "lines": _values(nmvm.regression())}
+    return _each(nmvm.normal_ratios()) | upward | terms
 
 
 def _moments(order: int) -> Block:

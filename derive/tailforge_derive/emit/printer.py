@@ -34,7 +34,18 @@ class _Printer(PythonCodePrinter):
         # numba takes a complex power through a logarithm, which is slow and inexact.
         if expr.exp.is_Integer and expr.exp > 1:
             return "*".join([self.parenthesize(expr.base, 60)] * int(expr.exp))
+        if expr.exp.is_Integer and expr.exp < -1:
+            return f"1/({self._print(1 / expr)})"
         return str(super()._print_Pow(expr, rational))
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        # A power is printed as a product, so under a fraction bar it needs brackets.
+        below = {
+            factor: 1 / sp.Symbol(f"({self._print(1 / factor)})")
+            for factor in expr.args
+            if factor.is_Pow and factor.exp.is_Integer and factor.exp < -1
+        }
+        return str(super()._print_Mul(expr.xreplace(below)))
 
     def _print_Function(self, expr: sp.Function) -> str:
         return f"cmath.{type(expr).__name__}({self._print(expr.args[0])})"
@@ -44,6 +55,9 @@ class _Printer(PythonCodePrinter):
     def _print_polygamma(self, expr: sp.Function) -> str:
         return f"polygamma({', '.join(map(self._print, expr.args))})"
 
+    def _print_MatMul(self, expr: sp.MatMul) -> str:
+        return " @ ".join(factor.name for factor in expr.args)
+
     def _print_Indexed(self, expr: sp.Indexed) -> str:
         return f"{expr.base}[{', '.join(map(str, expr.indices))}]"
 
@@ -51,6 +65,15 @@ class _Printer(PythonCodePrinter):
 def code(expr: sp.Expr) -> str:
     """Return one expression as Python."""
     return str(_Printer().doprint(expr))
+
+
+def complex_code(expr: sp.Expr) -> str:
+    """The same for a kernel on complex numbers, where dividing by zero would raise."""
+    quotient = expr.replace(
+        lambda part: part.is_Pow and part.exp == -1,
+        lambda part: sp.Symbol(f"reciprocal({code(part.base)})"),
+    )
+    return code(quotient.xreplace({sp.Symbol("lamda", real=True): sp.Symbol("lam")}))
 
 
 def scalar(equations: Iterable[Equation], rename: dict[sp.Expr, sp.Expr] | None = None) -> Block:

@@ -6,18 +6,32 @@ MGF of the GIG mixing variable.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any
 
 import sympy as sp
 
 from ..formula import Equation, Formula
 from ..latex import Notation
+from ..symbols import Inner, column, square
 from . import moments
-from .indices import Powers, at_zero, derivatives, indexed, linear_form, quadratic_form, up_to
+from .indices import (
+    Powers,
+    at_zero,
+    derivatives,
+    dummies,
+    indexed,
+    linear_form,
+    per_direction,
+    quadratic_form,
+    up_to,
+)
 
 lam = sp.Symbol("lamda", real=True)
 chi, psi_v = sp.Symbol("chi", positive=True), Notation("psi_v", r"\psi_{v}", positive=True)
-argument = sp.sqrt(chi * psi_v)
+argument, PSI = sp.sqrt(chi * psi_v), sp.Symbol("psi", positive=True)
 
 
 def gig_mgf(order: sp.Expr) -> sp.Expr:
@@ -59,25 +73,78 @@ def mgf_derivative(powers: Powers) -> Formula:
         Equation(indexed("g", index), _as_ratios(at_zero(found[index], powers)))
         for index in up_to(powers)
     )
-    return Formula("Derivatives of the GH MGF", mixing + moments.shifted(powers), _notation(powers))
+    equations, count = mixing + moments.shifted(powers), len(powers)
+    vectors = (sp.Matrix(sp.symbols(per_direction(name, count))) for name in ("mu", "gamma"))
+    (mu, gamma), v = vectors, sp.Matrix(sp.symbols(["v"] if count == 1 else f"v1:{count + 1}"))
+    dispersion = sp.hessian(quadratic_form("dispersion", powers) / 2, dummies(powers))
+    lam, chi, psi = sp.symbols("lam chi psi")
+    own = specialised(powers, lam, chi, psi, mu, dispersion, gamma, v)
+    return Formula("Derivatives of the GH MGF", equations, _notation(powers), specialised=own)
+
+
+def ratio(shift: sp.Expr) -> sp.Expr:
+    """``ρ = Z_(λ+shift) / Z_λ``."""
+    return sp.powsimp(gig_mgf(lam + shift) / gig_mgf(lam))
+
+
+def _terms(
+    powers: Powers, directions: Any, mu: Any, dispersion: Any, gamma: Any, v: Any
+) -> list[Equation]:
+    """Return d, L and H: the derivatives of ``v'μ`` and of q along the directions."""
+    inner = Inner if isinstance(v, sp.MatrixSymbol) else sp.Matrix.dot
+    names = [sp.symbols(per_direction(stem, len(powers))) for stem in "dL"]
+    curvatures = sp.hessian(quadratic_form("H", powers) / 2, dummies(powers))
+    pairs = combinations_with_replacement(enumerate(directions), 2)
+    return [
+        *(Equation(name, inner(a, mu)) for name, a in zip(names[0], directions)),
+        *(
+            Equation(name, inner(a, gamma + dispersion * v))
+            for name, a in zip(names[1], directions)
+        ),
+        *(Equation(curvatures[j, k], inner(a, dispersion * b)) for (j, a), (k, b) in pairs),
+    ]
+
+
+def specialised(
+    powers: Powers, shape: Any, size: Any, psi: Any, mu: Any, dispersion: Any, gamma: Any, v: Any
+) -> tuple[Equation, ...]:
+    """Return the formula's symbols for explicit lines, with λ = `shape` and χ = `size`.
+
+    Direction k is line k, but a single order follows the total of all lines.
+    """
+    lines = sp.eye(len(mu))
+    directions = (
+        [sp.ones(len(mu), 1)] if len(powers) == 1 else [lines[:, k] for k in range(len(powers))]
+    )
+    rest, ratios = psi - 2 * v.dot(gamma) - sp.expand(v.dot(dispersion * v)), []
+    for k in range(1, sum(powers) + 1):
+        general = (
+            ratio(sp.Integer(k)).xreplace({lam: shape, chi: size, psi_v: rest})
+            if size not in (0, sp.oo)
+            else 1
+        )
+        limit = sp.rf(shape, k) * (2 / rest) ** k if size == 0 else general  # a gamma law's moment
+        ratios.append(Equation(indexed("rho", (k,)), sp.sympify(limit)))
+    return (*ratios, *_terms(powers, directions, mu, dispersion, gamma, v))
+
+
+def _tilted_psi() -> Equation:
+    v = column("v")
+    return Equation(psi_v, PSI - 2 * Inner(v, column("gamma")) - Inner(v, square("Sigma") * v))
 
 
 def _notation(powers: Powers) -> tuple[Equation, ...]:
-    k = sp.Symbol("k")
-    j, i = ("", "") if len(powers) == 1 else ("_j", "_i")
-    pair = "_{i,j}" if j else ""
-    ratio = (chi / psi_v) ** (k / 2) * sp.besselk(lam + k, argument) / sp.besselk(lam, argument)
-    definitions = [
-        (Notation("rho_k", r"\rho_k"), ratio),
-        (psi_v, Notation("psi - 2 v'gamma - v'Sigma v", r"\psi - 2v^\top\gamma - v^\top\Sigma v")),
-        (Notation(f"d{j}", f"d{j}"), Notation(f"a{j}'mu", rf"a{j}^\top\mu")),
-        (
-            Notation(f"L{j}", f"L{j}"),
-            Notation(f"a{j}'(gamma + Sigma v)", rf"a{j}^\top(\gamma + \Sigma v)"),
-        ),
-        (Notation(f"H{i}{j}", f"H{pair}"), Notation(f"a{i}'Sigma a{j}", rf"a{i}^\top\Sigma a{j}")),
-    ]
-    return tuple(Equation(*definition) for definition in definitions)
+    directions = [column(name) for name in per_direction("a", len(powers))]
+    parameters = column("mu"), square("Sigma"), column("gamma"), column("v")
+    general = Equation(Notation("rho_k", r"\rho_k"), ratio(sp.Symbol("k")))
+    return general, _tilted_psi(), *_terms(powers, directions, *parameters)
+
+
+def mgf() -> Formula:
+    """The MGF itself."""
+    mixing = sp.powsimp(gig_mgf(lam) / gig_mgf(lam).xreplace({psi_v: PSI}))
+    value = sp.exp(Inner(column("v"), column("mu"))) * mixing
+    return Formula("The GH MGF", (Equation(sp.Symbol("M"), value),), (_tilted_psi(),))
 
 
 def ratio_recursion(order: int) -> Formula:
@@ -90,14 +157,14 @@ def ratio_recursion(order: int) -> Formula:
         polynomial = sp.Poly(sp.simplify((w**k * density).diff(w) / density), w)
         identity = sum(coefficient * ratios[power] for (power,), coefficient in polynomial.terms())
         equations.append(Equation(ratios[k], sp.solve(identity, ratios[k])[0]))
-    first = Equation(ratios[1], _notation((1,))[0].value.subs("k", 1))
-    return Formula("Bessel ratios of shifted order", (first, *equations))
+    first = Equation(ratios[1], ratio(sp.S.One))
+    return Formula("Bessel ratios of shifted order", (first, *equations), (_tilted_psi(),))
 
 
 def cgf_slopes() -> Formula:
     """The first two derivatives of ``log M`` along the loss, which locate the saddle point."""
-    x, gamma, variance = sp.symbols("x gamma variance")
-    cgf = sp.log(_Shifted(0, gamma * x + variance * x**2 / 2))
+    x = sp.Symbol("x")
+    cgf = sp.log(_Shifted(0, _along(x)))
     return Formula(
         "Slopes of the GH cgf",
         (
@@ -105,3 +172,50 @@ def cgf_slopes() -> Formula:
             Equation(sp.Symbol("curvature"), _as_ratios(cgf.diff(x, 2))),
         ),
     )
+
+
+def _along(z: sp.Symbol) -> sp.Expr:
+    """q along one loss: the cgf of a normal law with its skew and variance."""
+    return z * (sp.Symbol("gamma") + sp.Symbol("variance") * z / 2)
+
+
+def _scaled(expr: sp.Expr, sign: int, logarithm: Callable[[sp.Expr, sp.Expr], sp.Expr]) -> sp.Expr:
+    """Write each ``K_ν(z)`` by the logarithm of ``z^|ν| e^z K_ν(z)``, for orders of one sign."""
+    return expr.replace(sp.besselk, lambda nu, z: sp.exp(logarithm(nu, z) - z) / z ** (sign * nu))
+
+
+def cgf_parts() -> Formula:
+    """``log Z(q) / Z(0)`` in parts that stay finite: roots, scaled Bessel terms and a power."""
+    q, here, origin, logarithm = sp.symbols("q here origin logarithm")
+    root, root_v, root_chi = sp.symbols("root root_v root_chi", positive=True)
+    powers = {}
+    for name, sign in ("if_positive", 1), ("if_negative", -1):
+        top = sp.expand_log(sp.log(_scaled(gig_mgf(lam), sign, lambda *_: here)), force=True)
+        top = top.xreplace({psi_v: root_v**2, chi: root_chi**2})
+        total = sp.expand(
+            sp.expand_log(top - top.xreplace({root_v: root, here: origin}), force=True)
+        )
+        powers[name] = total.coeff(sp.log(root_v)) / 2 * logarithm
+    # ψ_v = ψ − 2q, so the difference of the roots needs no subtraction.
+    roots = total.coeff(root_v) * -2 * q / (root_v + root)
+    bessel = total.coeff(here) * here + total.coeff(origin) * origin
+    found = {"q": _along(sp.Symbol("z")), "psi_v": PSI - 2 * q, "roots": roots, "bessel": bessel}
+    equations = (Equation(sp.Symbol(name), value) for name, value in (found | powers).items())
+    return Formula("The GH cgf", tuple(equations))
+
+
+def mixing_means() -> Formula:
+    """``ρ_1``, from ``quotient = z K_(ν+1) / K_ν`` at ν = λ or −λ − 1, or else from logs."""
+    quotient, upper, lower = sp.symbols("quotient upper lower")
+    first, below, above = ratio(sp.S.One), sp.besselk(lam, argument), sp.besselk(lam + 1, argument)
+    z = sp.Symbol("z", positive=True)
+    between = first.xreplace(
+        {above: _scaled(above, 1, lambda *_: upper), below: _scaled(below, -1, lambda *_: lower)}
+    )
+    exponent = sp.expand_log(sp.log(between.xreplace({psi_v: z**2 / chi}) / chi), force=True)
+    found = {
+        "rising": sp.simplify(first.xreplace({above: below * quotient / argument})),
+        "falling": sp.simplify(first.xreplace({below: above * quotient / argument})),
+        "between": chi * sp.exp(sp.collect(sp.expand(exponent), sp.log(z)), evaluate=False),
+    }
+    return Formula("The mean of W", tuple(Equation(sp.Symbol(k), v) for k, v in found.items()))

@@ -18,23 +18,24 @@ def _tail_moment(powers: Powers, excess: bool) -> Notation:
     return Notation(f"E[{text}; Y > y]", rf"\mathrm{{E}}\bigl[{tex};\ Y>y\bigr]")
 
 
-def fourier(powers: Powers) -> Formula:
-    """Invert the Laplace transform of ``(Y − y)₊^j`` against the differentiated MGF."""
-    u, z, y, x = sp.symbols("u z y x", positive=True)
+def inverted(transform: sp.Expr, z: sp.Expr, y: sp.Expr, power: sp.Symbol, u: sp.Symbol) -> sp.Expr:
+    """Invert the Laplace transform of ``(Y − y)₊^power`` against a transform at z, along u."""
+    excess, s = sp.symbols("excess s", positive=True)
     j = sp.Symbol("j", integer=True, nonnegative=True)
-    payoff = sp.laplace_transform(u**j, u, z, noconds=True).rewrite(sp.factorial)
-    moment = sp.Function(str(indexed("m", powers)))(z)
-    integrand = sp.exp(-z * y) * sp.Function("M")(z) * moment * sp.powsimp(payoff)
-    ends = Notation("x - i*oo", r"x-\mathrm{i}\infty"), Notation("x + i*oo", r"x+\mathrm{i}\infty")
-    value = Notation("1/(2*pi*i)", r"\frac{1}{2\pi\mathrm{i}}") * sp.Integral(integrand, (z, *ends))
-    where = (
-        Equation(
-            x, Notation("the saddle point, right of 0", r"\text{the saddle point, right of } 0")
-        ),
+    payoff = sp.powsimp(
+        sp.laplace_transform(excess**j, excess, s, noconds=True).rewrite(sp.factorial)
     )
-    return Formula(
-        "The tail-moment integral", (Equation(_tail_moment(powers, True), value),), where
-    )
+    integrand = sp.exp(-z * y) * transform * payoff.xreplace({s: z, j: power})
+    return sp.Integral(sp.re(integrand, evaluate=False), (u, 0, sp.oo)) / sp.pi
+
+
+def fourier(powers: Powers) -> Formula:
+    """The tail moment from the MGF M and the tilted moment m, on the vertical line at x > 0."""
+    u, x, y, j = sp.symbols("u x y j")
+    z = x + sp.I * u
+    transform = sp.Function("M")(z) * sp.Function(str(indexed("m", powers)))(z)
+    equation = Equation(_tail_moment(powers, True), inverted(transform, z, y, j, u))
+    return Formula("The tail-moment integral", (equation,))
 
 
 def over_mixing(powers: Powers) -> Formula:

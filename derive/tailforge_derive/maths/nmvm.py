@@ -57,6 +57,13 @@ def _excess_identity(power: int, name: Callable[[int, int], sp.Expr], edge: sp.E
     return stein(power, -kappa, sp.S.One, sp.S.Zero, lambda i, k, _: name(i, k), lambda _: edge)
 
 
+def _excess_table() -> Equation:
+    """Define J by ``G(i, z)``, the generator after i cumulations."""
+    z, i, k = sp.symbols("z i k")
+    integral = sp.Integral((z - kappa) ** k * sp.Function("G")(i, z), (z, kappa, sp.oo))
+    return Equation(Notation("J_i_k", "J_{i,k}"), integral)
+
+
 def _entry(row: int, deeper: int, power: int) -> sp.Symbol:
     return indexed("J", (row + deeper, power))
 
@@ -71,7 +78,9 @@ def cumulative_excess(order: int) -> Formula:
             identity = _excess_identity(power, partial(_entry, depth - 1), edge)
             unknown = indexed("J", (depth, power - 1)) if power else edge
             equations.append(Equation(unknown, sp.expand(sp.solve(identity, unknown)[0])))
-    return Formula("Excess moments of the cumulative generators", tuple(equations))
+    return Formula(
+        "Excess moments of the cumulative generators", tuple(equations), (_excess_table(),)
+    )
 
 
 def _normal_identity(power: int) -> sp.Expr:
@@ -122,12 +131,9 @@ def joint_moments(powers: Powers) -> Formula:
         value = sp.expand(sum(c * indexed("J", place) for place, c in terms))
         equations.append(Equation(indexed("g", index), value))
     equations += moments.shifted(powers, indexed("J", (0, 0)))
-    table = Notation(
-        "integral of (z - kappa)^k G_i(z) over z > kappa",
-        r"\int_\kappa^\infty (z-\kappa)^k\,G_i(z)\,dz",
+    return Formula(
+        "Joint tail moments given the mixing variable", tuple(equations), (_excess_table(),)
     )
-    where = (Equation(Notation("J_i_k", "J_{i,k}"), table),)
-    return Formula("Joint tail moments given the mixing variable", tuple(equations), where)
 
 
 @cache
@@ -161,3 +167,54 @@ def tail_moments(order: int, elliptical: bool = False) -> Formula:
     by_power = sorted(equations.items(), key=lambda item: int(item[0].name.split("_")[-2]))
     kind = "an elliptical" if elliptical else "a normal"
     return Formula(f"Tail moments of {kind} mixture", tuple(map(Equation._make, by_power)))
+
+
+@cache
+def regression() -> Formula:
+    """Given W, split a line into a multiple of the loss, a drift in W, and independent noise.
+
+    The slope is what makes the cgf of the loss and of the rest of a line fall apart into a sum.
+    """
+    names = "covariance variance gamma own_gamma other_covariance dispersion slope"
+    covariance, variance, gamma, own, other, dispersion, slope = sp.symbols(names)
+    z, first, second = tilts = sp.symbols("z first second")
+    v = sp.Matrix([z - slope * first, first, second])  # the loss, less of it, and two lines
+    matrix = sp.Matrix(
+        [[variance, covariance, other], [covariance, 0, dispersion], [other, dispersion, 0]]
+    )
+    cgf = v.dot([gamma, own, 0]) + v.dot(matrix * v) / 2
+    origin = dict.fromkeys(tilts, 0)
+    found = {
+        "slope": sp.solve(cgf.diff(z, first), slope)[0],
+        "drift": cgf.diff(first).subs(origin),
+        "residual": cgf.diff(first, second),
+    }
+    return Formula(
+        "A line, given the loss and W", tuple(Equation(sp.Symbol(n), x) for n, x in found.items())
+    )
+
+
+@cache
+def normal_terms() -> Formula:
+    """What is averaged over W for a loss ``γW + √W Z``, given ``root = √W`` and Z's tail at κ."""
+    y, gamma, root = sp.symbols("y gamma root")
+    standardised = sp.solve(gamma * root**2 + root * kappa - y, kappa)[0]
+    tail, slope = indexed("J", (0,)), standardised.diff(y)
+    names = {indexed("J", (0, k)): indexed("J", (k,)) for k in range(2)}
+    excess = joint_moments((1,)).expression.subs({"d": 0, "b": root}).xreplace(names)
+    at_y = _Generator(0, kappa) * slope  # for a normal Z, every generator is the density
+
+    def normal(expr: sp.Expr) -> sp.Expr:
+        return expr.replace(_Generator, lambda *_: sp.Symbol("density"))
+
+    found = {
+        "kappa": sp.expand(standardised),
+        "probability": tail,
+        "excess": excess,
+        "density": normal(at_y),
+        "mixing": root**2 * tail,
+        "fall": normal(-at_y.diff(kappa) * slope),
+    }
+    return Formula(
+        "The terms of a normal mixture", tuple(Equation(sp.Symbol(n), x) for n, x in found.items())
+    )

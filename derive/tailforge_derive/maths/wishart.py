@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from functools import cache
 from itertools import groupby
+from typing import Any
 
 import sympy as sp
 
 from ..formula import Equation, Formula
-from ..latex import Notation
+from ..symbols import square
 from .indices import Powers, at_zero, derivatives, dummies, indexed, per_direction, up_to
 from .traces import Inverse, LogDet, Trace, Word, canonical, matrix, rewrite, traces
 
@@ -72,32 +73,89 @@ def _trace(word: Word, date_of: dict[sp.Expr, int]) -> sp.Expr:
     return sp.Trace(sp.MatMul(*factors) if len(factors) > 1 else factors[0])
 
 
-def square(name: str) -> sp.MatrixSymbol:
-    """Return an n × n matrix."""
-    n = sp.Symbol("n")
-    return sp.MatrixSymbol(name, n, n)
-
-
 def _notation(two_dates: bool) -> tuple[Equation, ...]:
-    """Define S and N. A later date only propagates them, by E = exp(Δm)."""
-    r, e = square("R"), square("E")
-    start, origin = square("varsigma"), square("V")
+    """Define S and N. A later date only propagates them, by E, and adds the scale ς₁."""
+    r, start, origin = square("R"), square("varsigma"), square("V")
     shrunk = sp.Identity(r.rows) - 2 * sp.Symbol("z") * start * square("theta")
     tilted = {"S": r * start, "N": r * origin * r.T}
     equations = [Equation(r, sp.Inverse(shrunk))]
     if not two_dates:
         return (*equations, *(Equation(square(name), value) for name, value in tilted.items()))
-    equations.append(Equation(e, Notation("exp(Delta*m)", r"e^{\Delta m}")))
+    ((_, carried),) = stacking().equations
     for name, value in tilted.items():
         early = square(f"{name}_0_0")
-        late = e * early * e.T + square("varsigma_1") if name == "S" else e * early * e.T
+        across = carried.xreplace({square("earlier"): early})
+        late = across * square("E").T
         equations += [
             Equation(early, value),
-            Equation(square(f"{name}_1_0"), e * early),
-            Equation(square(f"{name}_0_1"), early * e.T),
-            Equation(square(f"{name}_1_1"), late),
+            Equation(square(f"{name}_1_0"), across),
+            Equation(square(f"{name}_0_1"), early * square("E").T),
+            Equation(square(f"{name}_1_1"), late + square("varsigma_1") if name == "S" else late),
         ]
     return tuple(equations)
+
+
+def _explicit(argument: sp.Matrix, scales: sp.Matrix, centres: sp.Matrix) -> sp.Expr:
+    """Return `cgf` for matrices of a known size."""
+    given = {theta: argument, scale: scales, noncentrality: centres}
+
+    def value(expr: sp.Expr) -> Any:
+        if expr in given:
+            return given[expr]
+        if expr.is_commutative and not expr.has(*given):
+            return expr
+        parts = [value(part) for part in expr.args]
+        if expr.is_Add and not expr.is_commutative:
+            return sum((sp.eye(argument.rows) * part for part in parts), sp.zeros(argument.rows))
+        rules = {LogDet: lambda x: sp.log(x.det()), Trace: sp.trace, Inverse: lambda x: x.inv()}
+        return sp.prod(parts) if expr.is_Mul else rules.get(expr.func, expr.func)(*parts)
+
+    return value(cgf(theta))
+
+
+@cache
+def shrinkage() -> Formula:
+    """By what a tilt multiplies the scale and the centre along an eigenvector, at ``v = 2λz``.
+
+    The tilted mean is ``β S + N``, so both can be read from the slope of the cgf.
+    """
+    v, delta, x = sp.symbols("v delta x")
+    mean = sp.expand(
+        _explicit(*(sp.Matrix([each]) for each in (x, 1, delta))).diff(x).subs(x, v / 2)
+    )
+    rest = sp.Symbol("rest", positive=True)
+    factors = (sp.factor(mean.diff(each).subs(v, 1 - rest)) for each in (beta, delta))
+    values = next(factors), sp.sqrt(next(factors))
+    names = sp.symbols("of_scale of_centre")
+    return Formula(
+        "The tilt along an eigenvector",
+        tuple(Equation(n, x.subs(rest, 1 - v)) for n, x in zip(names, values)),
+    )
+
+
+@cache
+def stacking() -> Formula:
+    """The rows that a later date adds to the factor of a Wishart matrix for both dates.
+
+    They are what makes its cgf equal that of the later date, put into that of the earlier one.
+    """
+    early, late, e, first, fresh, centre, carry = sp.symbols(
+        "early late e first fresh centre carry"
+    )
+
+    def single(*numbers: sp.Expr) -> sp.Expr:
+        return _explicit(*(sp.Matrix([each]) for each in numbers))
+
+    start = sp.Symbol("start")
+    later = single(late, fresh, e**2 * start)
+    composed = single(early + later.diff(start), first, centre) + later.subs(start, 0)
+    rows = sp.Matrix([1, carry])
+    both = _explicit(
+        sp.diag(early, late), first * rows * rows.T + sp.diag(0, fresh), centre * rows * rows.T
+    )
+    if any(sp.cancel((both - composed).subs(carry, e).diff(each)) != 0 for each in (early, late)):
+        raise ArithmeticError("the stack of two dates does not have their joint cgf")
+    return Formula("Two dates", (Equation(sp.Symbol("carried"), square("E") * square("earlier")),))
 
 
 def lines() -> Formula:
@@ -132,9 +190,7 @@ def _entrywise(word: sp.MatMul, entries: dict[sp.MatrixSymbol, sp.Matrix]) -> sp
 def spectral() -> Formula:
     """The cgf along one eigenvalue λ, in ``v = 2λz``, where all matrices are numbers."""
     v, delta, r = sp.symbols("v delta r")
-    numbers = {scale: 1, noncentrality: delta, theta: v / 2}
-    term = cgf(theta).replace(LogDet, sp.log).replace(Trace, lambda x: x)
-    term = term.replace(Inverse, lambda x: 1 / x).xreplace(numbers)
+    term = _explicit(*(sp.Matrix([each]) for each in (v / 2, 1, delta)))
     mean = term.diff(v).subs(v, 0)
 
     def tidy(expr: sp.Expr) -> sp.Expr:

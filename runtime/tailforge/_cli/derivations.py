@@ -33,7 +33,11 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(run=_generate)
 
     parser = commands.add_parser("formula", help="print a derived formula")
-    parser.add_argument("family", nargs="?", help="wishart, gh, nmvm, or the model file of a cgf")
+    parser.add_argument(
+        "family",
+        nargs="?",
+        help="wishart, gh, nmvm; a paper: da-fonseca-wong, li-yin, gankhuu; or a model file",
+    )
     parser.add_argument(
         "--order", type=_orders, metavar="N", help="3, or 2,1 for a mixed derivative"
     )
@@ -42,6 +46,9 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument(
         "--dates", type=_orders, metavar="0,1", help="each direction's date: 0 first, 1 later"
+    )
+    parser.add_argument(
+        "--closed-form", action="store_true", help="one expression, in the family's own parameters"
     )
     parser.add_argument("--text", action="store_true", help="plain text instead of LaTeX")
     parser.add_argument(
@@ -68,7 +75,7 @@ def _generate(arguments: argparse.Namespace) -> None:
     from .._kernels import generation
 
     if arguments.check:
-        folder = arguments.output or store.SHIPPED
+        folder = arguments.output or generation.default_folder()
         if stale := generation.stale(folder, families, order):
             raise KernelError(f"stale in {folder}: {', '.join(stale)}; run `tailforge generate`")
         print(f"The kernels in {folder} are up to date.")
@@ -79,7 +86,7 @@ def _generate(arguments: argparse.Namespace) -> None:
     for module, changed in generation.generate(folder, families, order):
         counts = ", ".join(f"{name} {count}" for name, count in module.operations.items())
         state = f"{'written' if changed else 'unchanged'} at {time.perf_counter() - start:.1f} s"
-        print(f"{module.name}.py: {state}" + f"; operations: {counts}" * bool(counts), flush=True)
+        print(f"{module.file}: {state}" + f"; operations: {counts}" * bool(counts), flush=True)
 
 
 def _formula(arguments: argparse.Namespace) -> None:
@@ -103,8 +110,10 @@ def _formula(arguments: argparse.Namespace) -> None:
         family = load(family)
     found = formula(
         family,
-        arguments.order or (1,) * len(arguments.dates or [0]),
+        arguments.order or (1,) * len(arguments.dates or ()) or None,
         arguments.kind,
         dates=arguments.dates,
     )
+    if arguments.closed_form:
+        found = found.written_out()
     print(found.text() if arguments.text else found.latex())

@@ -38,12 +38,17 @@ def parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return the exit status. TAILFORGE_DEBUG=1 shows tracebacks."""
+    if sys.stderr is None:  # closed, which some libraries cannot be imported with
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments = parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", module=r"matplotlib\.|pyparsing"
+            )  # not the user's to fix
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             arguments.run(arguments)
             sys.stdout.flush()

@@ -52,7 +52,9 @@ def add_commands(commands: Any) -> None:
         "reproduce", help="recompute the source papers' tables and figures"
     )
     parser.add_argument("--html", type=Path, metavar="FILE", help="write a page, with the figures")
-    parser.add_argument("--data", type=Path, metavar="FILE", help="the Danish claims, for Table 5")
+    parser.add_argument(
+        "--data", type=Path, metavar="FILE", help="the Danish claims, for Tables 5 and 6"
+    )
     parser.set_defaults(run=_reproduce)
 
 
@@ -247,7 +249,7 @@ def _backtest(arguments: argparse.Namespace) -> None:
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:
-    from .._report import papers
+    from .._report import gankhuu, papers
     from .._tables.reader import read_table
 
     check_targets([arguments.html], [arguments.data])
@@ -259,19 +261,21 @@ def _reproduce(arguments: argparse.Namespace) -> None:
     notes = (
         []
         if arguments.data
-        else ["Table 5 needs the Danish claims, which do not ship; give --data"]
+        else ["Table 5 needs the Danish claims, as does Table 6's empirical column; give --data"]
     )
     with solver_output_discarded():
         wong, bentahar = papers.da_fonseca_wong(monthly), papers.bentahar()
+    li_yin, derivatives = papers.li_yin(), gankhuu.tables()
     if arguments.html:
         from .._report import page, paper_figures
 
         sections = [
             page.Section("Da Fonseca and Wong (2026)", wong, paper_figures.da_fonseca_wong()),
-            page.Section("Li and Yin (2022)", plots=paper_figures.li_yin()),
+            page.Section("Li and Yin (2022)", [li_yin], paper_figures.li_yin()),
+            page.Section("Gankhuu", derivatives),
             page.Section("Bentahar (2006)", [bentahar], paper_figures.bentahar()),
         ]
         facts = {"CORRECTED": "marks a printed value that is wrong; the computed one is right"}
         _atomic.write(arguments.html, page.render("The papers, reproduced", facts, notes, sections))
     warn(*notes)
-    emit("\n\n".join(map(tables.as_text, [*wong, bentahar])) + "\n", None)
+    emit("\n\n".join(map(tables.as_text, [*wong, li_yin, *derivatives, bentahar])) + "\n", None)

@@ -13,6 +13,7 @@ from .. import _checks, _labels
 from .._caching import cached_property
 from .._errors import InputError
 from .._types import RTOL, Array, Seed
+from . import mgf
 from .conditional import Conditional
 from .form import STATIC, Form
 from .frozen import Model
@@ -30,7 +31,7 @@ class Law(Model, ABC):
     """The joint law of some lines of loss.
 
     ``law[0]``, ``law["Building"]`` and ``law.total(weights)`` are losses, which give the risk
-    measures. A family supplies `_margin` and `_sample`; everything else is written once.
+    measures. A family supplies `_margin`, `_tilted` and `_sample`; everything else is written once.
     """
 
     names: tuple[str, ...]
@@ -42,6 +43,10 @@ class Law(Model, ABC):
 
     @abstractmethod
     def _sample(self, size: int, rng: np.random.Generator) -> Array: ...
+
+    @abstractmethod
+    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
+        """Return the cgf and a moment of the law tilted by v, or None outside the strip."""
 
     def _form(self, weights: Array) -> Form:
         return Form({STATIC: weights})
@@ -141,6 +146,21 @@ class Law(Model, ABC):
     def covariance(self) -> Array:
         """Return the covariance matrix of the lines."""
         return self._everything()._line_covariance(self)
+
+    def cgf(self, v: Any) -> Any:
+        """Return ``log E exp(v · lines)``, or ``inf`` outside the strip where it is finite.
+
+        `v` is real or complex, and its last axis runs over the lines.
+        """
+        return mgf.evaluate(self, v, logarithm=True)
+
+    def mgf(self, v: Any) -> Any:
+        """Return ``E exp(v · lines)``, or ``inf`` outside the strip where it is finite."""
+        return mgf.evaluate(self, v)
+
+    def mgf_derivative(self, v: Any, orders: Any) -> Any:
+        """Return the MGF differentiated ``orders[k]`` times in ``v[k]``, up to 12 times in all."""
+        return mgf.evaluate(self, v, orders)
 
     def sample(self, size: int, rng: Seed = None) -> Array:
         """Draw `size` outcomes, one along each index of the first axis."""

@@ -26,7 +26,14 @@ def check(margin: Margin, facts: Facts) -> None:
     variance = (facts.variance - mass * mean * facts.mean) / rest
     if not facts.support[0] < mean < facts.support[1]:
         raise AccuracyError(_failure("its mean is K'(0)", "that lies outside its support", facts))
-    y = _split(smooth, mean, math.sqrt(max(variance, 0.0)))
+    for y in _splits(smooth, mean, math.sqrt(max(variance, 0.0))):
+        if (failure := _unsettled(smooth, y, mean, variance, facts)) is None:
+            return
+    raise AccuracyError(failure)
+
+
+def _unsettled(smooth: Margin, y: float, mean: float, variance: float, facts: Facts) -> str | None:
+    """Compare at y. Say why if the integrals do not settle there, and raise if they disagree."""
     expected = {
         "its mass is 1": (1.0, 1.0),
         "its mean is K'(0)": (mean - y, math.sqrt(abs(variance))),
@@ -35,24 +42,27 @@ def check(margin: Margin, facts: Facts) -> None:
     try:
         sides = _moments(smooth, y), _moments(smooth.mirror, -y)
     except AccuracyError as error:
-        raise AccuracyError(_failure("its mass is 1", str(error), facts)) from None
+        return _failure("its mass is 1", str(error), facts)
     for order, (claim, (value, size)) in enumerate(expected.items()):
         (above, above_error), (below, below_error) = (side[order] for side in sides)
         miss, doubt = abs(above + (-1) ** order * below - value), above_error + below_error
         doubt += 1e-14 * abs(mean) * size ** ((order - 1) / order) if order else 0.0
         if not doubt <= ROUGHEST * size:
-            raise AccuracyError(_failure(claim, "the integrals do not converge", facts))
+            return _failure(claim, "the integrals do not converge", facts)
         if not miss <= 10 * (RTOL * size + doubt):
             reason = f"it is off by a relative {miss / size:.2g}, so this may not be a cgf"
             raise AccuracyError(_failure(claim, reason, facts))
+    return None
 
 
-def _split(margin: Margin, mean: float, spread: float) -> float:
-    """Return a point near the mean, off the lattice and off zero, which may be singular."""
+def _splits(margin: Margin, mean: float, spread: float) -> list[float]:
+    """Return points of the bulk, off the lattice and off zero. The mean may lie between modes."""
     if isinstance(margin, LatticeMargin):
-        return (math.floor(mean / margin.span) + 0.5) * margin.span
+        return [(math.floor(mean / margin.span) + 0.5) * margin.span]
     assert isinstance(margin, ContinuousMargin)
-    return mean if abs(mean) > spread / 4 or margin.low == 0 or margin.high == 0 else spread / 4
+    first = mean if abs(mean) > spread / 4 or margin.low == 0 or margin.high == 0 else spread / 4
+    others = (first + step * spread for step in (-0.2, 0.6))
+    return [first, *(y for y in others if margin.low < y < margin.high)]
 
 
 def _moments(margin: Margin, y: float) -> list[tuple[float, float]]:

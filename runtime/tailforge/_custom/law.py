@@ -11,8 +11,6 @@ import numpy as np
 import sympy as sp
 
 from tailforge_derive import latex
-from tailforge_derive.formula import Formula
-from tailforge_derive.maths import custom
 
 from .. import _checks
 from .._caching import cached_property
@@ -22,11 +20,12 @@ from .._core.form import Form
 from .._core.law import Law
 from .._core.margin import Margin
 from .._core.mixed import MixedMargin
-from .._errors import InputError, TailforgeError
+from .._errors import AccuracyError, InputError, TailforgeError
 from .._fourier.margin import fourier_margin
 from .._fourier.periodic import LatticeMargin
 from .._types import Array
-from . import facts
+from . import expansion, facts
+from .callable import with_call, without_call
 from .check import check
 from .compiled import Compiled
 from .domain import Domain
@@ -38,7 +37,7 @@ MOST_KEPT = 32  # losses whose checked margins a law remembers
 class CustomLaw(Law):
     """A law given by ``cgf = log E exp(Σ variables[k] · line k)``. Made by `from_cgf`."""
 
-    cgf: sp.Expr
+    _expression: sp.Expr
     variables: tuple[sp.Symbol, ...]
     parameters: Mapping[sp.Symbol, float]
     domain: tuple[Any, ...]
@@ -55,19 +54,50 @@ class CustomLaw(Law):
         domain: Any = (),
         names: Sequence[str] | None = None,
     ) -> None:
-        variables = _variables(variables)
+        cgf, variables = without_call(cgf), _variables(variables)
         if not isinstance(cgf, sp.Expr):
             raise InputError(f"cgf must be a sympy expression, not a {type(cgf).__name__}")
         domain = (domain,) if isinstance(domain, sp.Basic) else tuple(domain or ())
         values = _parameters(parameters or {}, variables, [cgf, *domain])
-        self._set(cgf=cgf, variables=variables, parameters=MappingProxyType(values), domain=domain)
+        self._set(
+            _expression=cgf, variables=variables, parameters=MappingProxyType(values), domain=domain
+        )
         self._set(
             names=_checks.names(names, len(variables)), _domain=Domain(domain, variables, values)
         )
         self._set(_compiled=Compiled(cgf, variables, values), _margins={})
 
     def _arguments(self) -> dict[str, Any]:
-        return super()._arguments() | {"parameters": dict(self.parameters)}
+        given = {"cgf": self._expression, "variables": self.variables}
+        return given | {
+            "parameters": dict(self.parameters),
+            "domain": self.domain,
+            "names": self.names,
+        }
+
+    @cached_property
+    def cgf(self) -> Any:
+        """The sympy expression. Calling it, as ``law.cgf(v)``, evaluates it like any law's."""
+        return with_call(self._expression, super().cgf)
+
+    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
+        if size := np.abs(v.real).max():
+            edge = self._facts(self._form(v.real / size)).strip[1]
+            if math.isclose(size, edge, rel_tol=1e-13) and not powers.any():
+                return self._on_edge(v)
+            if size >= edge * (1 - 1e-13):
+                return None
+        return expansion.tilted(self._compiled, v, powers)
+
+    def _on_edge(self, v: Array) -> tuple[complex, complex] | None:
+        """The MGF may be finite on the edge of its strip, where the kernels are singular."""
+        exact = {s: sp.Rational(x) for s, x in self.parameters.items()}
+        value = self._expression.subs(exact | dict(zip(self.variables, map(sp.Rational, v.real))))
+        if value.has(sp.zoo, sp.oo, -sp.oo) or value.is_extended_real is False:
+            return None
+        if v.imag.any() or not value.is_real:
+            raise AccuracyError("v is on the edge of the strip, where cgf cannot be evaluated")
+        return complex(value), 1.0
 
     def replace(self, **changes: Any) -> CustomLaw:
         """Return a new law with some arguments, or some parameters by name, changed."""
@@ -148,16 +178,9 @@ class CustomLaw(Law):
         draws = interpolation.evaluate(quantiles, rng.logistic(size=size), 1e-7)[0]
         return np.asarray(margin.location + width * draws.T)
 
-    def _cumulant_formula(self, powers: tuple[int, ...]) -> Formula:
-        if len(powers) > len(self):
-            raise InputError(
-                f"order has {len(powers)} directions, but the law has {len(self)} lines"
-            )
-        return custom.cumulants(self.cgf, self.variables, powers)
-
     def latex(self) -> str:
         """Return the cgf as LaTeX. ``tf.formula(law, order)`` gives its derivatives."""
-        return latex.display([(sp.Symbol("K"), self.cgf)])
+        return latex.display([(sp.Symbol("K"), self._expression)])
 
 
 def from_cgf(

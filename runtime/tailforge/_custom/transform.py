@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from types import ModuleType
 
 import numpy as np
 
@@ -17,16 +16,15 @@ from .._core.form import Form
 from .._core.measure import Factor
 from .._fourier.transform import Transform, moment_from_cumulants
 from .._kernels import store
-from .._kernels.lattice import Lattice, lattice
+from .._kernels.lattice import lattice
 from .._types import EPSILON, Array
+from . import expansion
 from .compiled import Compiled
 from .facts import Facts, many_atoms
-from .series import Arithmetic, Series
 
 HEIGHTS = 1.08 ** np.arange(-30, 390)  # up the imaginary axis, in units of 1 / spread
 FAR = 10.0 ** np.arange(15, 301, 5)
 CHUNK = 2**21  # complex numbers, over all steps, that one evaluation may hold
-CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)
 
 
 class CustomTransform(Transform):
@@ -124,7 +122,10 @@ class CustomTransform(Transform):
         for start in range(0, len(z), length):
             lead = z[: start : 1 + start // 2000]  # a sparse path here, for logarithms to follow
             nodes = np.append(lead, z[start : start + length])
-            found = self._series(kernels, grid, directions, nodes)
+            nodes = np.where(
+                nodes.imag == 0, nodes + 1e-30j * np.abs(nodes), nodes
+            )  # as callbacks do
+            found = expansion.series(self.cgf, grid, directions, np.outer(self.weights, nodes))
             parts.append([each[:, len(lead) :] for each in found])
         series, errors = (np.concatenate(each, axis=1) for each in zip(*parts))
         if self.spread and self.log_atom > -math.inf and z[-1] == self.atom_path[-1]:
@@ -134,41 +135,7 @@ class CustomTransform(Transform):
             unit = sizes.max() / math.sqrt(-math.expm1(self.log_atom))
             errors[:, -1] += self._towards_atom[1] / EPSILON * unit**grid.degrees
         offsets = directions @ self.cgf.drift + [factor.offset for factor in factors]
-        values, bounds = (_cumulants(each, grid, kernels.ORDER) for each in (series, errors))
-        return moment_from_cumulants(kernels, grid, values, offsets, bounds)
-
-    def _series(self, kernels: ModuleType, grid: Lattice, directions: Array, z: Array) -> Series:
-        """Return K's series at each node. Where it reads 0/0, that is its mean over a circle."""
-        z = np.where(z.imag == 0, z + 1e-30j * np.abs(z), z)  # as the callbacks leave the axis
-        points = np.outer(self.weights, z)
-        aside = self.cgf.radii * ~points.any(axis=1)
-        if not aside.any():
-            return self._series_at(kernels, grid, directions, points)
-        shifts = np.outer(aside / np.count_nonzero(aside), CIRCLE)
-        if len(z) == 1:
-            value, error = self._series_at(kernels, grid, directions, points + shifts)
-            values, errors = value.T[:, :, None], error.T[:, :, None]
-        else:
-            runs = [
-                self._series_at(kernels, grid, directions, points + s[:, None]) for s in shifts.T
-            ]
-            values, errors = map(np.array, zip(*runs))
-        mean = values.mean(axis=0)
-        return Series(mean, errors.mean(axis=0) + np.abs(mean - values[::2].mean(axis=0)) / EPSILON)
-
-    def _series_at(
-        self, kernels: ModuleType, grid: Lattice, directions: Array, points: Array
-    ) -> Series:
-        t = np.repeat(
-            grid.linear(directions.astype(complex)).T[:, :, None], points.shape[1], axis=2
+        values, bounds = (
+            expansion.cumulants(each, grid, kernels.ORDER) for each in (series, errors)
         )
-        t[:, 0] = points
-        variables = [Series(each, np.abs(each)) for each in np.ascontiguousarray(t)]
-        do = Arithmetic(kernels, grid.pairs, t.shape[1:])
-        return self.cgf.program.run(do, variables, self.cgf.constants)[-1]
-
-
-def _cumulants(series: Array, grid: Lattice, order: int) -> list[Array]:
-    """Split K's series by degree."""
-    degrees = grid.degrees[:, None]
-    return [np.where(degrees == k, math.factorial(k) * series, 0) for k in range(1, order + 1)]
+        return moment_from_cumulants(kernels, grid, values, offsets, bounds)

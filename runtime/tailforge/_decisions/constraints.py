@@ -62,7 +62,7 @@ class Constraints:
         # The optimum is about as risky as the least risk that the constraints leave.
         forced = np.maximum(np.maximum(lower, -upper), 0) @ sizes
         spare = _least(sizes, 0 * sizes, abs(budget), 0 * sizes, np.maximum(upper, -lower))[0]
-        risk = np.abs([forced, spare, *targets[1:]]).max() or sizes.min()
+        risk = np.abs(np.append(targets[1:], [forced, spare])).max() or sizes.min()
         units = np.minimum(2.0 ** np.round(np.log2(100 * risk / sizes)), abs(budget) or 1.0)
         basis, triangle = np.linalg.qr((rows * units).T)
         scaled = np.linalg.solve(triangle.T, targets)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _labels
 from .._caching import cached_property
 from .._core.conditional import Conditional, finite
 from .._core.law import Law, checked_law
+from .._core.loss import Loss
 from .._core.measure import Estimate, Measure
 from .._core.tail import Tail
 from .._errors import InputError, NonUniqueWarning
@@ -78,17 +79,20 @@ class Sensitivities:
         return covariance
 
     def _about_means(self, measure: Measure) -> Array:
-        """Return second moments, held to the largest: a line that is the loss has a zero row."""
-        means = finite(self._at_var.expect(self._law))
-        found = _as_a_whole(measure.line_products(self._law, means))
-        if not found.holds(self._rtol):
-            found = _as_a_whole(measure.products(self._law._line_forms, means))
-        return np.asarray(finite(found.checked("the Hessian", self._rtol)))
+        return _products(self._law, measure, finite(self._at_var.expect(self._law)), self._rtol)
 
     def is_convex(self) -> bool:
         """Tell whether the Hessian is positive semi-definite, up to its tolerance."""
         values = np.linalg.eigvalsh(self.hessian)
         return bool(values[0] >= -len(values) * self._rtol * np.abs(values).max())
+
+
+def _products(law: Law, measure: Measure, centres: Array, rtol: float) -> Array:
+    """Return second moments, held to the largest: a line that is the loss has a zero row."""
+    found = _as_a_whole(measure.line_products(law, centres))
+    if not found.holds(rtol):
+        found = _as_a_whole(measure.products(law._line_forms, centres))
+    return np.asarray(finite(found.checked("the Hessian", rtol)))
 
 
 def _as_a_whole(found: Estimate) -> Estimate:
@@ -125,13 +129,31 @@ def tail_probability_gradient(
     law: Law, weights: Any, threshold: float, *, rtol: float = RTOL
 ) -> Array:
     """Return the gradient of ``P(loss > threshold)``: the density times the lines' means there."""
+    loss, threshold, density = _crossing(law, weights, threshold, rtol)
+    if not density:
+        return np.zeros(len(law))
+    return np.asarray(density * loss.given(threshold, rtol=rtol).expect(law))
+
+
+def tail_probability_hessian(
+    law: Law, weights: Any, threshold: float, *, rtol: float = RTOL
+) -> Array:
+    """Return the Hessian of ``P(loss > y)`` in the weights: ``−∂(f E[X X' | loss = y]) / ∂y``."""
+    loss, threshold, density = _crossing(law, weights, threshold, rtol)
+    if not density:
+        return np.zeros((len(law),) * 2)
+    margin = loss._margin()
+    slope = margin.slope(margin.centred(threshold), rtol)
+    return np.asarray(density * _products(law, slope, np.zeros(len(law)), rtol))
+
+
+def _crossing(law: Law, weights: Any, threshold: float, rtol: float) -> tuple[Loss, float, float]:
+    """Return the loss, the checked threshold, and the density of crossing it."""
     loss, threshold = checked_law(law).total(weights), _checks.number("threshold", threshold)
     margin = loss._margin()
     if margin.has_atom(margin.centred(threshold)):
         raise InputError("the tail probability jumps at this threshold, so it has no gradient")
-    if law._outcomes() is not None or not (density := loss.pdf(threshold, rtol=rtol)):
-        return np.zeros(len(law))
-    return np.asarray(density * loss.given(threshold, rtol=rtol).expect(law))
+    return loss, threshold, 0.0 if law._outcomes() else float(loss.pdf(threshold, rtol=rtol))
 
 
 def risk_measure_gradient(
@@ -163,3 +185,32 @@ def risk_measure_gradient(
         mass = tail.probability
     correction = _checks.number(name, given) if np.isscalar(given) else law._aligned(name, given)
     return np.asarray(event.expect(law) - correction / mass)
+
+
+def risk_measure_hessian(
+    law: Law,
+    weights: Any,
+    threshold: float,
+    *,
+    probability_gradient: Any,
+    stop_loss_hessian: Any,
+    rtol: float = RTOL,
+) -> Array:
+    """Return the Hessian of any risk measure ρ of a continuous loss L: Gankhuu's equation 3.14.
+
+    With H and t as in `risk_measure_gradient`, it needs two facts about ρ, both with t held
+    fixed: the gradient g of ``P(H > t)``, and the Hessian of ``E[(H − t)₊]``. For ES at
+    ``threshold = VaR`` the latter is ``g g' / f``, so the two cancel and zeros serve for both.
+    """
+    loss, threshold, density = _crossing(law, weights, threshold, rtol)
+    if not density:
+        raise InputError("the loss must have a positive density at threshold")
+    size, g, second = len(law), probability_gradient, stop_loss_hessian
+    g = law._aligned("probability_gradient", np.full(size, g) if np.isscalar(g) else g)
+    second = np.full((size, size), second) if np.isscalar(second) else second
+    second = _labels.in_order("stop_loss_hessian", second, law.names, is_matrix=True)
+    second = _checks.symmetric("stop_loss_hessian", second, size)
+    event = loss.given(threshold, rtol=rtol)
+    covariance = _products(law, event._measure, finite(event.expect(law)), rtol) if size > 1 else 0
+    curvature = density * covariance + np.outer(g, g) / density - second
+    return np.asarray(curvature / loss.sf(threshold, rtol=rtol))

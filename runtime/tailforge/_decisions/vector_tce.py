@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,11 +25,22 @@ from .polyhedra import extreme_rays
 
 @dataclass(frozen=True, eq=False)
 class CapitalSet:
-    """The acceptable capital vectors: ``normals @ capital >= bounds``. Made by `vector_tce`."""
+    """The acceptable capital vectors: ``normals @ capital >= bounds``. See `vector_tce`."""
 
     normals: Array
     bounds: Array
     names: tuple[str, ...]
+    _events: Callable[[], tuple[Array, ...]] | None = field(default=None, repr=False)
+
+    @cached_property
+    def binding(self) -> tuple[Array, ...]:
+        """For each face, the numbers of the scenarios whose mean loss sets its bound.
+
+        Where several sets of scenarios tie, this is one of them.
+        """
+        if self._events is None:
+            raise InputError("only the capital set of Scenarios has binding scenarios")
+        return self._events()
 
     def contains(self, capital: Any) -> Any:
         """Tell whether a capital vector, or each row of a matrix, is acceptable, up to rounding."""
@@ -89,17 +102,42 @@ def vector_tce(
     probability is at least ``1 − level`` for the lower variant, and more than that for the upper.
     `cone` defaults to the orthant.
     """
+    return _capital_set(law, level, cone, variant, worst_events.bounds, worst_events.events)
+
+
+def vector_wce(
+    law: Law, level: float, cone: Cone | None = None, *, variant: str = "lower"
+) -> CapitalSet:
+    """Return the worst conditional expectation: as `vector_tce`, but over every event.
+
+    It is coherent, and lies within the TCE. Equally likely scenarios may be any number; with
+    unequal probabilities all sets of them are tried, for up to 22 scenarios.
+    """
+    routes = worst_events.unrestricted_bounds, worst_events.unrestricted_events
+    return _capital_set(law, level, cone, variant, *routes)
+
+
+def _capital_set(
+    law: Law, level: float, cone: Cone | None, variant: str, bounds: Any, events: Any
+) -> CapitalSet:
     level = _checks.level(level)
     strict = _checks.choice("variant", variant, ("lower", "upper")) == "upper"
     cone = Cone.orthant(len(checked_law(law))) if cone is None else cone
     if not isinstance(cone, Cone) or cone.normals.shape[1] != len(checked_law(law)):
         raise InputError(f"cone must be a Cone in {len(law)} dimensions, one for each line")
-    cone = cone._in_order(law.names)
+    normals = cone._in_order(law.names).normals
     if (outcomes := law._outcomes()) is None:
-        bounds = np.array([_shortfall(law, normal, level) for normal in cone.normals])
+        found, binding = np.array([_shortfall(law, normal, level) for normal in normals]), None
     else:
-        bounds = worst_events.bounds(*outcomes, cone.normals, level, strict)
-    return CapitalSet(cone.normals, _checks.frozen(finite(bounds)), law.names)
+        found = bounds(*outcomes, normals, level, strict)
+        binding = partial(_binding, law, events, normals, level, strict)
+    return CapitalSet(normals, _checks.frozen(finite(found)), law.names, binding)
+
+
+def _binding(law: Any, events: Any, *arguments: Any) -> tuple[Array, ...]:
+    given = law.probabilities
+    rows = np.arange(len(law.values)) if given is None else np.flatnonzero(given)
+    return tuple(rows[chosen] for chosen in events(*law._outcomes(), *arguments))
 
 
 def _shortfall(law: Law, normal: Array, level: float) -> float:

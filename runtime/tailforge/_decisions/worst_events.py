@@ -19,6 +19,7 @@ from .._scenarios.margin import leeway
 from .._types import Array
 
 MOST_SCENARIOS = 2000  # distinct ones, where an integer programme is needed
+MOST_ENUMERATED = 22
 MOST_ROUNDS, SECONDS = 200, 120
 TIE = 4e-15  # projections this close, relative to their terms, are equal
 
@@ -31,11 +32,61 @@ def bounds(
     if not np.ptp(probabilities) and _all_distinct(projections, sizes):
         count = _least_count(len(values), level, strict)
         return np.asarray(np.partition(projections, -count, axis=1)[:, -count:].mean(axis=1))
+    chosen = events(values, probabilities, normals, level, strict)
+    return _means(projections, probabilities, chosen)
+
+
+def _means(projections: Array, probabilities: Array, chosen: list[Array]) -> Array:
+    pairs = zip(projections, chosen)
+    return np.array([np.average(row[k], weights=probabilities[k]) for row, k in pairs])
+
+
+def events(
+    values: Array, probabilities: Array, normals: Array, level: float, strict: bool
+) -> list[Array]:
+    """Return, for each normal, which rows make up an event that attains its bound."""
+    projections, sizes = normals @ values.T, normals @ np.abs(values).T
     ranks = np.array([_ranks(*each) for each in zip(projections, sizes)]).T
     ranks, first, group = np.unique(ranks, axis=0, return_index=True, return_inverse=True)
     masses, need, slack = _in_whole_units(probabilities, group.ravel(), level, strict)
-    events = _Events(ranks, masses, need, slack)
-    return np.array([events.largest_mean(k, row[first]) for k, row in enumerate(projections)])
+    distinct = _Events(ranks, masses, need, slack)
+    return [distinct.worst(k, row[first])[group.ravel()] for k, row in enumerate(projections)]
+
+
+def unrestricted_bounds(
+    values: Array, probabilities: Array, normals: Array, level: float, strict: bool
+) -> Array:
+    """The same as `bounds`, over all events, closed or not."""
+    chosen = unrestricted_events(values, probabilities, normals, level, strict)
+    return _means(normals @ values.T, probabilities, chosen)
+
+
+def unrestricted_events(
+    values: Array, probabilities: Array, normals: Array, level: float, strict: bool
+) -> list[Array]:
+    """The same as `events`. Unless the rows are equally likely, every subset is tried."""
+    rows, projections = np.arange(len(values)), normals @ values.T
+    if not np.ptp(probabilities):
+        count = _least_count(len(values), level, strict)
+        return [np.isin(rows, np.argsort(row)[-count:]) for row in projections]
+    if len(values) > MOST_ENUMERATED:
+        raise InputError(
+            "with unequal probabilities every set of scenarios is tried, and the limit is "
+            f"{MOST_ENUMERATED} scenarios; these are {len(values)}"
+        )
+    masses, need, _ = _in_whole_units(probabilities, rows, level, strict)
+    totals = _over_subsets(masses)
+    allowed = np.flatnonzero(totals >= need)
+    means = (_over_subsets(masses * row)[allowed] / totals[allowed] for row in projections)
+    return [(allowed[each.argmax()] >> rows & 1).astype(bool) for each in means]
+
+
+def _over_subsets(terms: Array) -> Array:
+    """Return the sum over each subset, numbered by its bits."""
+    sums = np.zeros(1)
+    for term in terms:
+        sums = np.append(sums, sums + term)
+    return sums
 
 
 def _least_count(total: int, level: float, strict: bool) -> int:
@@ -92,15 +143,16 @@ class _Events:
         self.ranks, self.masses, self.need, self.slack = ranks, masses, need, slack
         self._closure: LinearConstraint | None = None
 
-    def largest_mean(self, normal: int, values: Array) -> float:
+    def worst(self, normal: int, values: Array) -> Array:
         masses = self.masses
         order = np.lexsort((-self.ranks.sum(axis=1), -self.ranks[:, normal]))
         taken = order[: np.searchsorted(np.cumsum(masses[order]), self.need) + 1]
         best, last = float(np.average(values[taken], weights=masses[taken])), values[taken[-1]]
+        event = np.isin(np.arange(len(masses)), taken)
         # No event beats the one that takes just enough of the last row.
         gap = masses @ np.maximum(values - last, 0) - (best - last) * self.need
         if masses[taken].sum() <= self.need + self.slack or len(taken) == 1 or gap <= 0:
-            return best
+            return event
         if len(masses) > MOST_SCENARIOS:
             raise InputError(
                 "unequal probabilities or repeated rows need an integer programme, "
@@ -120,9 +172,9 @@ class _Events:
             if math.fsum(masses[chosen]) < self.need:  # admitted only by the solver's tolerance
                 rules.append(LinearConstraint(~chosen * 1.0, 1))
             elif (mean := float(np.average(values[chosen], weights=masses[chosen]))) > best:
-                best = mean
+                best, event = mean, chosen
             else:
-                return best
+                return event
         raise AccuracyError("the integer programme did not settle")
 
     def _closed_under_worse(self) -> list[LinearConstraint]:

@@ -59,7 +59,7 @@ def describe(law: CustomLaw) -> dict[str, Any]:
             details[name] = {"name": symbol.name, **assumptions}
     write = _Printer(spellings).doprint
     return {
-        "cgf": write(law.cgf),
+        "cgf": write(law._expression),
         "variables": [spellings[variable] for variable in law.variables],
         "domain": [
             write(inequality) for inequality in law.domain if inequality not in (True, sp.true)

@@ -209,7 +209,7 @@ def _array(values: np.ndarray) -> str:
 def _described(law: Frozen) -> dict[str, Any]:
     if isinstance(law, WishartAtDate):
         return _described(law.process) | {"date": law.date}
-    if hasattr(law, "cgf"):
+    if hasattr(law, "variables"):
         from . import expressions
 
         return {"type": "cgf", **expressions.describe(law)}  # type: ignore[arg-type]

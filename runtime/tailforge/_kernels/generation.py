@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from tailforge_derive.emit import modules, verify
+from tailforge_derive.emit import modules, package, verify
 from tailforge_derive.emit.modules import Module
 
 from .. import _atomic
@@ -33,34 +33,41 @@ def generate(folder: Path, families: Sequence[str], order: int) -> Iterator[tupl
     """Write the kernels into `folder`, yielding each module and whether its file changed."""
     store.check_order(order)
     folder.mkdir(parents=True, exist_ok=True)
-    is_package = folder != store.cache_folder()
-    if is_package:
-        for module in _without_order(families):
-            yield module, _place(module, folder)
-    for family in families:
-        orders = {max(order, store.SHIPPED_ORDER)}
-        for each in sorted(orders | _orders_in(folder, family) if is_package else orders):
-            module = verified(family, each)
-            yield module, _place(module, folder)
+    for module in _expected(folder, families, order, verified):
+        yield module, _place(module, folder)
 
 
 def stale(folder: Path, families: Sequence[str], order: int) -> list[str]:
     """Return the files in `folder` that are missing, out of date or not generated at all."""
     store.check_order(order)
-    expected = _without_order(families) + [
-        modules.of_order(family, each)
-        for family in families
-        for each in _orders_in(folder, family) | {max(order, store.SHIPPED_ORDER)}
-    ]
-    names = {f"{module.name}.py" for module in expected if not _is_current(module, folder)}
+    if folder == store.cache_folder():  # which holds only what is above the shipped order
+        names = set(stale(store.SHIPPED, families, store.SHIPPED_ORDER))
+        above = [modules.of_order(each, order) for each in families if order > store.SHIPPED_ORDER]
+        return sorted(names | {m.file for m in above if not _is_current(m, folder)})
+    expected = list(_expected(folder, families, order, modules.of_order))
+    names = {module.file for module in expected if not _is_current(module, folder)}
     if set(families) == set(store.FAMILIES):
-        known = {module.name for module in expected}
-        names |= {path.name for path in folder.glob("*.py") if path.stem not in known}
+        names |= {path.name for path in folder.glob("*.py")} - {each.file for each in expected}
     return sorted(names)
 
 
-def _without_order(families: Sequence[str]) -> list[Module]:
-    return modules.support() + [module for family in families for module in modules.base(family)]
+def _expected(
+    folder: Path, families: Sequence[str], order: int, derive: Callable[[str, int], Module]
+) -> Iterator[Module]:
+    """Yield what belongs in the cache, in ``generated/``, or in a package to take away."""
+    orders = {family: {max(order, store.SHIPPED_ORDER)} for family in families}
+    if folder != store.cache_folder():
+        files = {module.file: module for module in modules.support()}
+        if folder.resolve() != store.SHIPPED.resolve():
+            own = package.files(folder.resolve().name, Path(__file__).parents[1], store.MAX_ORDER)
+            files |= {file: Module(file.removesuffix(".py"), text) for file, text in own.items()}
+            if "gh" in orders:  # whose tail moments come from the mixture recursions
+                orders["nmvm"] = orders["gh"]
+            orders = {family: orders.get(family, set()) for family in store.FAMILIES}
+        yield from files.values()
+        yield from (module for family in orders for module in modules.base(family))
+        orders = {family: each | _orders_in(folder, family) for family, each in orders.items()}
+    yield from (derive(family, n) for family, each in orders.items() for n in sorted(each))
 
 
 def _orders_in(folder: Path, family: str) -> set[int]:
@@ -70,7 +77,7 @@ def _orders_in(folder: Path, family: str) -> set[int]:
 
 
 def _is_current(module: Module, folder: Path) -> bool:
-    path = folder / f"{module.name}.py"
+    path = folder / module.file
     return path.is_file() and path.read_bytes() == module.source.encode()
 
 
@@ -78,5 +85,6 @@ def _place(module: Module, folder: Path) -> bool:
     """Write a module unless it is there already: touching a file discards its compiled code."""
     if _is_current(module, folder):
         return False
-    _atomic.write(folder / f"{module.name}.py", module.source)
+    (folder / module.file).parent.mkdir(parents=True, exist_ok=True)
+    _atomic.write(folder / module.file, module.source)
     return True

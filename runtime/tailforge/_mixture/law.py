@@ -18,7 +18,7 @@ from .._core.margin import Margin
 from .._errors import InputError
 from .._fourier.margin import FourierMargin
 from .._types import Array, Numbers
-from . import density, tables
+from . import density, mgf, tables
 from .generators import Generator, Normal, Symmetric
 from .margin import MixtureMargin
 from .measure import MixtureMeasure
@@ -72,6 +72,9 @@ class MixtureLaw(Law):
         if method == "fourier" and isinstance(mixing, GIG):
             return FourierMargin(GHTransform(loss, mixing))
         return MixtureMargin(loss)
+
+    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
+        return mgf.tilted(self, v, powers)
 
     @cached_property
     def _root(self) -> Array:

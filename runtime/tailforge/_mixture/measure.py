@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tailforge_kernels._jit import kernel
+from tailforge_kernels import nmvm_base
 
 from .._caching import cached_property
 from .._core.measure import Estimate, Factor, Measure
@@ -18,7 +18,7 @@ from .._types import EPSILON, Array
 from . import moments, tables
 from .event import Event
 from .moments import Product, Tabulate
-from .projection import Projection, difference
+from .projection import Projection
 
 if TYPE_CHECKING:
     from .._core.law import Law
@@ -72,7 +72,7 @@ class MixtureMeasure(Measure):
             powers,
             offset=weights @ law.mu + [factor.offset for factor in factors],
             slope=slopes + own,
-            drift=difference(gammas, slopes * loss.gamma),
+            drift=loss.drifts_of(gammas, slopes),
             gamma=gammas + own * loss.gamma,
             residual=residual * np.outer(kept, kept),
         )
@@ -175,28 +175,10 @@ class MixtureMeasure(Measure):
             matrix[upper] = matrix[upper[::-1]] = entries[: len(products)]
         variance, variance_error = (values[-1], errors[-1]) if has_residual else (0.0, 0.0)
 
-        # The residual dispersion is Σ − σ² b b', so the result is Σ plus a matrix of low rank.
-        left = np.vstack([loadings, loss.slopes])
-        right = np.vstack([inner @ loadings, -variance * loss.covariances])
-        matrix = _symmetric_update(loss.law.dispersion, variance, left, right)
+        residual = loss.law.dispersion, loss.slopes, loss.covariances, float(variance)
+        matrix = nmvm_base.line_products(*residual, loadings, inner @ loadings)
         error = (np.abs(loadings) * (inner_error @ np.abs(loadings))).sum(axis=0)
         error += (
             variance_error * loss.residuals + 4 * EPSILON * abs(variance) * loss.law._deviations**2
         )
         return Estimate(matrix, error, np.abs(matrix.diagonal()))
-
-
-@kernel
-def _symmetric_update(matrix: Array, factor: float, left: Array, right: Array) -> Array:
-    """Return ``factor · matrix + left' right``, exactly symmetric, in one pass."""
-    result, update = np.empty(matrix.shape), np.empty(len(matrix))
-    for i in range(len(matrix)):
-        for j in range(len(matrix)):
-            update[j] = 0.0
-        for k in range(len(left)):
-            a, b = left[k, i], right[k, i]
-            for j in range(len(matrix)):
-                update[j] += a * right[k, j] + b * left[k, j]
-        for j in range(len(matrix)):
-            result[i, j] = factor * matrix[i, j] + update[j] / 2
-    return result

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from tailforge_kernels._jit import helper, kernel
+from tailforge_kernels.nmvm_base import normal_terms, standardised
 
 from .._kernels.calling import call
 from .._types import EPSILON, Array
@@ -43,7 +44,7 @@ def _add_side(
     """Add the nodes ``u = first + k stride`` to ``sums[0]``; ``sums[2]`` gets what is left over."""
     a, b, gamma = law[0], law[1], law[3]
     y, peak, centre, stretch, level, through = place
-    root_peak, terms = math.sqrt(peak), work[4:]
+    root_peak = math.sqrt(peak)
     gap = y - gamma * peak
     for node in range(MOST_NODES):
         rise = math.exp(first + node * stride) / 2
@@ -54,13 +55,11 @@ def _add_side(
             kappa = (gap - gamma * peak * half * (2 + half)) / root
         else:
             root = root_peak * math.exp(tau / 2)
-            kappa = y / root - gamma * root
+            kappa = standardised(y, gamma, root)
         call(normal_tail, kappa, 0.0, 0.0, law, work)
         exponent = log_shape(a, b, centre + tau, root * root) + work[0] - level
         weight = math.exp(exponent) * (rise + 0.25 / rise)
-        terms[PROBABILITY], terms[EXCESS] = weight * work[2], weight * work[3] * root
-        terms[DENSITY], terms[MIXING] = weight * work[1] / root, weight * work[2] * root * root
-        terms[SLOPE] = terms[DENSITY] * kappa / root
+        terms = normal_terms(kappa, root, weight * work[1], weight * work[2], weight * work[3])
         small = True
         for k in range(5):
             sums[0, k] += terms[k]
@@ -88,8 +87,8 @@ def integrate(
     wanted[EXCESS], wanted[MIXING] = law[6] and not density, law[7] and not density
     if a == math.inf:  # the normal law
         call(normal_tail, y - gamma, 0.0, 0.0, law, work)
-        sums[0, PROBABILITY], sums[0, EXCESS], sums[0, DENSITY] = work[2], work[3], work[1]
-        sums[0, MIXING], sums[0, SLOPE] = work[2], work[1] * (y - gamma)
+        for k, term in enumerate(normal_terms(y - gamma, 1.0, work[1], work[2], work[3])):
+            sums[0, k] = term
         return _row(law, y, work[0], sums, gaps)
 
     lam, chi, psi = b - a - 0.5, 2 * a + y * y, 2 * b + gamma * gamma

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tailforge_kernels import nmvm_base
 from tailforge_kernels._jit import helper, kernel
 
 from .._caching import cached_property
@@ -66,19 +67,26 @@ class Projection:
     @cached_property
     def slopes(self) -> Array:
         """The regression coefficient b of each line on the loss, given W."""
-        return self.covariances / self.sigma**2 if self.sigma else 0 * self.covariances
+        return (
+            nmvm_base.slopes(self.covariances, self.sigma**2)
+            if self.sigma
+            else 0 * self.covariances
+        )
 
     @cached_property
     def drifts(self) -> Array:
         """The coefficient c of W in ``line = mu + b Y + c W + residual``."""
-        return difference(self.law.gamma, self.slopes * self.gamma)
+        return self.drifts_of(self.law.gamma, self.slopes)
 
     @cached_property
     def residuals(self) -> Array:
         """The dispersion of each line's residual."""
-        return np.maximum(
-            difference(self.law.dispersion.diagonal(), self.slopes * self.covariances), 0
-        )
+        own = self.law.dispersion.diagonal()
+        return np.maximum(_cleaned(nmvm_base.residuals(own, self.slopes, self.covariances), own), 0)
+
+    def drifts_of(self, gammas: Array, slopes: Array) -> Array:
+        """Return the coefficients of W for any losses with these skews and slopes."""
+        return _cleaned(nmvm_base.drifts(gammas, slopes, self.gamma), gammas)
 
     @cached_property
     def regression(self) -> Array:
@@ -119,9 +127,9 @@ class Projection:
         return self.gamma * self.law._mixing._mean if self.gamma else 0.0
 
 
-def difference(a: Array, b: Array) -> Array:
-    """Return a − b, or exactly zero where that is only rounding."""
-    return np.where(np.abs(a - b) > 8 * EPSILON * np.abs(a), a - b, 0.0)
+def _cleaned(left: Array, whole: Array) -> Array:
+    """Return what is left of a whole, or exactly zero where that is only rounding."""
+    return np.where(np.abs(left) > 8 * EPSILON * np.abs(whole), left, 0.0)
 
 
 @helper

@@ -6,11 +6,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._core.loss import Loss
 from .._decisions.allocation import allocate_mean_variance
 from .._decisions.vector_tce import vector_tce
 from .._examples import example
 from .._fitting.fit import fit
+from .._scenarios.law import Scenarios
 from .._types import Array
 from .tables import Table, number
 
@@ -26,6 +29,11 @@ _TABLE_2 = "1.0613 1.1293 1.3729 1.8892 1.0807 1.1715 1.3320 1.7803 1.4871 1.362
 _TABLE_3 = "1.0613 1.1293 1.3558 1.8408 1.1033 1.2214 1.2813 1.6466 1.4982"
 _TABLE_4 = "1.0405 1.0944 1.3406 1.8160 1.0594 1.1346 1.3011 1.7127"
 _TABLE_6 = {"x11": ("74.09", "5732.04"), "x22": ("100.40", "10534.68"), "s": ("145.47", "21632.63")}
+_EMPIRICAL = {
+    "x11": ("88.60", "10541.72"),
+    "x22": ("82.66", "8749.95"),
+    "s": ("156.27", "28409.03"),
+}
 
 
 def _compared(
@@ -95,6 +103,24 @@ def _table_6() -> Table:
     return _compared("Table 6: the matrix gamma at level 0.95", rows, caption, slack=2e-3)
 
 
+def _empirical(monthly: Array | None) -> list[Table]:
+    if monthly is None:
+        return []
+    law, rows = Scenarios(monthly), []
+    columns = [*monthly.T, monthly.sum(axis=1)]
+    for (name, printed), loss, column in zip(_EMPIRICAL.items(), [*law, law.total()], columns):
+        tail = loss.tail(threshold=np.quantile(column, 0.95))
+        rows += [
+            (f"E[{name}^{k} | tail of {name}]", printed[k - 1], tail.expect(loss**k))
+            for k in (1, 2)
+        ]
+    return [
+        _compared(
+            "Table 6: the empirical column", rows, "Months beyond the interpolated 0.95 quantile."
+        )
+    ]
+
+
 def _table_7() -> Table:
     total = example("five-stocks").total()
     tails = [total.tail(level=0.95, method=method) for method in ("mixture", "fourier")]
@@ -118,9 +144,18 @@ def da_fonseca_wong(monthly: Array | None) -> list[Table]:
         _compared("Table 4: moments at date 1.5", _moments(process, 1.5, _TABLE_4), erratum),
         *_table_5(monthly),
         _table_6(),
+        *_empirical(monthly),
         _table_7(),
         _allocations(process),
     ]
+
+
+def li_yin() -> Table:
+    """Return the tail variances, of which the paper calls IBM's the smallest."""
+    law = example("five-stocks")
+    rows = [[name, number(line.tail(level=0.95).variance())] for name, line in zip(law.names, law)]
+    caption = "CORRECTED: the smallest is Google's, not IBM's."
+    return Table("Li and Yin: tail variances at level 0.95", ["Stock", "Variance"], rows, caption)
 
 
 def bentahar() -> Table:

@@ -64,6 +64,13 @@ class Scenarios(Law):
     def _margin(self, form: Form, method: str) -> Margin:
         return ScenarioMargin.of(form, *self._possible)
 
+    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
+        values, chances = self._outcomes()
+        exponents = values @ v
+        peak = exponents.real.max()
+        weights = chances * np.exp(exponents - peak)
+        return peak + np.log(weights.sum()), weights @ (values**powers).prod(axis=1) / weights.sum()
+
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
         values, probabilities = self._possible
         return np.asarray(values[rng.choice(len(values), size, p=probabilities)])

@@ -17,7 +17,7 @@ from .._core.margin import Margin
 from .._errors import InputError
 from .._fourier.margin import fourier_margin
 from .._types import Array
-from . import sampling
+from . import mgf, sampling
 from .stack import ROUNDING, Source, Terms
 from .transform import WishartTransform
 
@@ -72,6 +72,12 @@ class MatrixLaw(Law):
 
     def _margin(self, form: Form, method: str) -> Margin:
         return fourier_margin(WishartTransform(self._source, form))
+
+    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
+        if self._date == 0:
+            lines = self._source._start().diagonal()
+            return complex(v @ lines), complex(np.prod(lines**powers))
+        return mgf.tilted(self._source._terms((self._date,), 0.0), v, powers)
 
 
 class Wishart(MatrixLaw):

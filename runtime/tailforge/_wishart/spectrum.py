@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailforge_kernels import wishart_base
+
 from .._linalg import transposed
 from .._types import EPSILON, Array
 from .stack import Terms
@@ -19,7 +21,7 @@ SMALL = 1e-3  # eigenvalues this far below the largest are recomputed on their o
 class Spectrum:
     """Terms in the basis where ``L'θL = diag(eigenvalues)``.
 
-    Tilted by z, with ``r = 1 / (1 − 2z eigenvalues)``, a term has the scale ``G diag(r) G'``
+    Tilted by z, with the kernels' factors r, a term has the scale ``G diag(r) G'``
     and the noncentrality ``F F'``, where G is `basis` and ``F = G diag(r) centre``.
     """
 
@@ -46,9 +48,11 @@ class Spectrum:
         table = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 6)
         return table[(table[:, 0] != 0) & (table[:, 1] + table[:, 2] > 0)]
 
-    def shrinkage(self, z: Array) -> Array:
-        """Return r, of shape (nodes, terms, columns)."""
-        return np.asarray(1 / (1 - 2 * z[:, None, None] * self.eigenvalues))
+    def shrinkage(self, z: Array) -> tuple[Array, Array]:
+        """Return r for the scale and for the centre, each of shape (nodes, terms, columns)."""
+        scales, centres = wishart_base.shrinkage(np.asarray(z, complex), self.eigenvalues.ravel())
+        shape = len(z), *self.eigenvalues.shape
+        return scales.reshape(shape), centres.reshape(shape)
 
     def line_blur(self, x: float) -> float:
         """Return the largest relative uncertainty of a line's scale, tilted by a real x.
@@ -74,13 +78,15 @@ class Spectrum:
 
         Each has the shape (nodes × terms, rows, rows). The caller holds `copies` of such arrays.
         """
-        basis, r, size = self.basis[:, rows], self.shrinkage(z)[..., None], len(rows)
+        basis, (r, of_centre), size = self.basis[:, rows], self.shrinkage(z), len(rows)
         columns, centres = (np.ascontiguousarray(transposed(m)) for m in (basis, self.centre))
         length = max(CHUNK // max(basis.size, len(basis) * size * size * copies, 1), 1)
         for start in range(0, len(z), length):
             # A real matrix times a complex one is a real product on the interleaved parts.
-            shrunk = (r[start : start + length] * columns).view(float)
-            scale, loading = (basis @ shrunk).view(complex), (centres @ shrunk).view(complex)
+            shrunk = moved = (r[start : start + length, ..., None] * columns).view(float)
+            if not np.may_share_memory(r, of_centre):
+                moved = (of_centre[start : start + length, ..., None] * columns).view(float)
+            scale, loading = (basis @ shrunk).view(complex), (centres @ moved).view(complex)
             noncentrality, shape = (
                 transposed(loading) @ loading,
                 (len(shrunk) * len(basis), size, size),

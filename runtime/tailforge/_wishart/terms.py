@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailforge_kernels import wishart_base
+
 from .. import _linalg
 from .._errors import AccuracyError
 from .._types import EPSILON, Array
@@ -108,7 +110,7 @@ def _stacked(
     stack = np.zeros((count, len(steps), n, n * (len(later) + 1)))
     stack[:, first, :, :n] = factors
     for k, (propagator, factor) in enumerate(later, 1):
-        stack[:, first + k] = propagator @ stack[:, first + k - 1]
+        stack[:, first + k] = wishart_base.carried(propagator, stack[:, first + k - 1])
         stack[:, first + k, :, k * n : (k + 1) * n] = factor
     centre = np.zeros((count, stack.shape[-1], origins.shape[-1]))
     centre[:, :n] = _linalg.forward_solve(factors, origins)

@@ -150,8 +150,9 @@ class WishartTransform(Transform):
         spectra, rows = lines
         means = np.zeros((len(weights), self.size))
         for spectrum in spectra:
-            basis, r = spectrum.basis[:, rows], spectrum.shrinkage(z).transpose(1, 2, 0)
-            scale = (basis**2 @ (r @ weights.T).real).sum(axis=0).T
+            basis = spectrum.basis[:, rows]
+            of_scale, r = (each.transpose(1, 2, 0) for each in spectrum.shrinkage(z))
+            scale = (basis**2 @ (of_scale @ weights.T).real).sum(axis=0).T
             noncentrality = np.zeros_like(scale)
             if spectrum.centre.size:
                 centre = spectrum.centre @ transposed(spectrum.centre)
@@ -183,7 +184,9 @@ class WishartTransform(Transform):
                 )
         total += transposed(np.triu(total, 1))
         shifted = means - centres
-        sums = total[:-1] + ((shifted.T * weights[:, None, :]) @ shifted).real
+        # As matrices, the product of the first cumulants is summed over the nodes at once.
+        weighted = _Outer(shifted.T * weights[:, None, :])
+        sums = wishart_base.second_moments(total[:-1], weighted, _Outer(shifted)).real
         share = np.abs(weights[0]) / np.abs(weights[0]).sum()
         size = total[-1].diagonal() + share @ (np.abs(shifted) * (np.abs(shifted) + np.abs(means)))
         return (sums + transposed(sums)) / 2, size
@@ -193,3 +196,14 @@ def _random_dates(forms: Sequence[Form]) -> Dates:
     return tuple(
         sorted({d for form in forms for d, part in form.parts.items() if d and part.any()})
     )
+
+
+class _Outer:
+    """Means by line and node, whose product sums over the nodes."""
+
+    def __init__(self, means: Array) -> None:
+        self.means = means
+
+    def __mul__(self, other: _Outer) -> Array:
+        weighted, plain = sorted([self.means, other.means], key=np.ndim, reverse=True)
+        return np.asarray(weighted @ plain)

@@ -1,0 +1,92 @@
+"""The MGF of a normal mixture at one complex point: ``exp(v'μ) M_W(v'γ + v'Σv/2)``."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tailforge_kernels import gh_base
+
+from .._errors import AccuracyError, InputError
+from .._kernels import store
+from .._kernels.lattice import lattice
+from .._types import RTOL, Array
+from . import quadrature
+from .generators import Normal
+from .mixing import GIG, Mixing, bounds
+
+if TYPE_CHECKING:
+    from .law import MixtureLaw
+
+FAR = np.array([1e3, 1e6, 1e9, 1e12, 1e50, 1e100])  # values of W, in units of 1/q
+
+
+def tilted(law: MixtureLaw, v: Array, powers: Array) -> tuple[complex, complex] | None:
+    """Return the cgf and a tilted moment, or None outside the strip."""
+    if law.generator != Normal():
+        raise InputError(
+            f"the MGF is offered for the normal generator only, not for {law.generator!r}"
+        )
+    q, real = (x @ (law.gamma + law.dispersion @ x / 2) for x in (v, v.real))
+    order = int(powers.sum())
+    found = (_of_gig if isinstance(law._mixing, GIG) else _of_any)(law._mixing, q, real, order)  # type: ignore[arg-type]
+    if found is None:
+        return None
+    cgf, ratios = found
+    if not order:
+        return v @ law.mu + cgf, 1.0
+    rows = np.flatnonzero(powers)
+    grid, kernels = lattice(tuple(powers[rows].tolist())), store.of_order("gh", order)
+    rho = np.zeros((kernels.ORDER + 1, 1), complex)
+    rho[: order + 1, 0] = ratios
+    shifts, slopes = law.mu[rows, None] + 0j, (law.gamma + law.dispersion @ v)[rows, None]
+    curvatures = law.dispersion[np.ix_(rows, rows)][..., None] + 0j
+    inputs = grid.linear(shifts), grid.linear(slopes), grid.quadratic(curvatures), rho
+    return v @ law.mu + cgf, grid.derivative(kernels.moments(*inputs, grid.pairs))[0]
+
+
+def _of_gig(mixing: GIG, q: complex, real: float, order: int) -> tuple[complex, Array] | None:
+    """Return W's cgf at q and its tilted moments. `real` is q at the real part of v."""
+    room = mixing.psi - 2 * real
+    if room < 0 or (room == 0 and (order or mixing.lam >= 0)):
+        return None
+    rho = np.zeros((order + 1, 1), complex)
+    gh_base.bessel_ratios(mixing.lam, mixing.chi, np.array([mixing.psi - 2 * q]), order, rho)
+    return gh_base.mixing_cgf(mixing.lam, mixing.chi, mixing.psi, np.array([q]))[0], rho[:, 0]
+
+
+def _of_any(mixing: Mixing, q: complex, real: float, order: int) -> tuple[complex, Array] | None:
+    k = np.arange(order + 1)[:, None]
+    if (atoms := mixing._atoms()) is not None:
+        w, chances = atoms
+        peak = (q.real * w).max()
+        sums = w**k @ (chances * np.exp(q * w - peak))
+        return peak + np.log(sums[0]), sums / sums[0]
+    unit = mixing._typical
+    if real == 0 and order and mixing._tail_index < math.inf:
+        return None
+    if real > 0 and mixing._support[1] == math.inf:
+        far = FAR * max(1 / real, unit)
+        if (mixing._log_density(np.log(far / unit)) + real * far > 0).any():
+            return None
+
+    def integrand(t: Array) -> quadrature.Sample:
+        w = unit * np.exp(t)
+        logs = np.nan_to_num(
+            mixing._log_density(t) + q.real * w + k * t, nan=-np.inf, neginf=-np.inf
+        )
+        # Each part is shifted to be positive, so that all are held to the size of the first.
+        angle = np.nan_to_num(q.imag * w)
+        parts = [logs, logs + np.log(2 + np.cos(angle)), logs + np.log(2 + np.sin(angle))]
+        return quadrature.Sample.positive(np.concatenate(parts))
+
+    found = quadrature.integrate(integrand, mixing._landmarks(), bounds(mixing, unit), 1e-13)
+    peak = found.logs[0]
+    size, cosine, sine = (found.values * np.exp(found.logs - peak)).reshape(3, -1)
+    sums = cosine - 2 * size + 1j * (sine - 2 * size) if q.imag else size + 0j
+    errors = (found.errors * np.exp(found.logs - peak)).reshape(3, -1).sum(axis=0)
+    if not (errors + 1e-15 * size <= RTOL * np.abs(sums)).all():
+        raise AccuracyError("the integral over the mixing law does not settle to 1e-10 at this v")
+    return peak + np.log(sums[0]), sums / sums[0] * unit ** k[:, 0]

@@ -1,0 +1,59 @@
+"""The Wishart MGF at one complex point, as a real tilt followed by an imaginary one.
+
+Each tilt needs only a real symmetric eigenproblem, and no logarithm can jump its branch.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tailforge_kernels import wishart_base
+
+from .._errors import AccuracyError
+from .._fourier.transform import moment_from_cumulants
+from .._kernels import store
+from .._kernels.lattice import lattice
+from .._types import RTOL, Array
+from .spectrum import Spectrum, diagonalise
+from .stack import Terms
+
+
+def tilted(parts: list[Terms], v: Array, powers: Array) -> tuple[complex, complex] | None:
+    """Return the cgf of the diagonal and a tilted moment, or None outside the strip."""
+    spectra, total = [], np.zeros(2, complex)
+    for terms in parts:
+        real = diagonalise(terms, np.diag(v.real))
+        if 2 * real.eigenvalues.max() >= 1:
+            return None
+        of_scale, of_centre = (each[0].real for each in real.shrinkage(np.ones(1)))
+        root = np.sqrt(of_scale)
+        factor, centre = real.basis * root[:, None], real.centre * (of_centre / root)[..., None]
+        spectra.append(diagonalise(replace(terms, factor=factor, centre=centre), np.diag(v.imag)))
+        total += _cgf(real, 1 + 0j) + _cgf(spectra[-1], 1j)
+    cgf, check = total
+    if abs(check) > RTOL * max(abs(cgf), 1):
+        raise AccuracyError("v is too near the edge of the strip for the quadrature over time")
+    return cgf, _moment(spectra, powers) if powers.any() else 1.0
+
+
+def _cgf(spectrum: Spectrum, z: complex) -> Array:
+    """Return the cgf at z, and what the check of the quadrature leaves of it."""
+    deltas = (spectrum.centre**2).sum(axis=2)
+    found = wishart_base.terms(spectrum.beta, 2 * z * spectrum.eigenvalues.ravel(), deltas.ravel())
+    by_term = found.reshape(deltas.shape).sum(axis=1)
+    return np.array([by_term.sum(), by_term @ spectrum.check])
+
+
+def _moment(spectra: list[Spectrum], powers: Array) -> complex:
+    rows = np.flatnonzero(powers)
+    grid = lattice(tuple(powers[rows].tolist()))
+    kernels = store.of_order("wishart", grid.order)
+    series = grid.linear(np.array([np.diag(row) for row in np.eye(len(rows), dtype=complex)]))
+    cumulants = np.zeros((kernels.ORDER, grid.size, 1), complex)
+    for spectrum in spectra:
+        ((_, scale, origin),) = spectrum.tilted(np.array([1j]), rows)
+        inputs = scale[None], origin[None], np.repeat(series[:, None], len(scale), axis=1)
+        cumulants += np.sum(kernels.cumulants(spectrum.beta, *inputs, grid.pairs), 2, keepdims=True)
+    return complex(moment_from_cumulants(kernels, grid, list(cumulants), np.zeros(len(rows)))[0][0])
