@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import mpmath as mp
 import numpy as np
 import sympy as sp
 from scipy.special import gamma
@@ -21,7 +22,20 @@ from .trial import Trial, Truth, log_uniform, random_tail
 T, H, KAPPA, MEAN, SIGMA, RHO, V, RATE, JUMP, WIDTH = SYMBOLS = sp.symbols(
     "t h kappa mean sigma rho v rate jump width"
 )
-NODES, WEIGHTS = (each.astype(LONG) for each in np.polynomial.legendre.leggauss(20))
+
+
+def _rule(count: int) -> tuple[Any, Any]:
+    """Polish Gauss-Legendre's nodes to extended precision, since the sums cancel."""
+    nodes = np.polynomial.legendre.leggauss(count)[0]
+    with mp.workdps(30):
+        roots = [
+            mp.findroot(lambda x: mp.legendre(count, x), (node, node + 1e-9)) for node in nodes
+        ]
+        weights = [2 * (1 - x * x) / (count * mp.legendre(count - 1, x)) ** 2 for x in roots]
+        return np.array(list(map(str, roots)), LONG), np.array(list(map(str, weights)), LONG)
+
+
+NODES, WEIGHTS = _rule(20)
 
 
 def heston(
@@ -117,7 +131,8 @@ def _truths(loss: Any, exponent: Any, bend: float, side: str, y: float) -> dict[
         found.append((float(peak + np.log(sums[0] / np.pi)), float(sums[1] / sums[0])))
     (log_p, excess), other = found
     error = 3 * max(abs(log_p - other[0]), abs(excess / other[1] - 1))
-    error += 1e-15 * (float(sums[2] / sums[0]) + abs(float(peak + x * sign * y)) + 10)
+    error += float(300 * np.finfo(LONG).eps * sums[2] / sums[0])
+    error += 1e-15 * (abs(float(peak + x * sign * y)) + 10)
     if not error < 2e-11:
         return None
     mean = y + sign * excess

@@ -139,10 +139,9 @@ def test_generation_can_be_switched_off(tmp_path):
 
 
 def test_a_wrong_kernel_is_not_put_in_place(tmp_path, monkeypatch):
-    module = modules.of_order("gh", 4)
-    monkeypatch.setattr(
-        modules, "of_order", lambda *_: replace(module, source=module.source.replace("6*", "7*"))
-    )
+    module, right = modules.of_order("gh", 4), modules.of_order
+    wrong = replace(module, source=module.source.replace("6*", "7*"))
+    monkeypatch.setattr(modules, "of_order", lambda f, n: wrong if f == "gh" else right(f, n))
     with pytest.raises(tf.KernelError, match="m_4"):
         list(generation.generate(tmp_path, ["gh"], 4))
     assert not (tmp_path / "gh_order_4.py").exists()

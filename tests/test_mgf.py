@@ -110,6 +110,13 @@ def test_outside_the_strip(name):
         law.mgf_derivative([5, 0], (1, 0))
 
 
+def test_just_inside_the_strip():
+    law = tf.Mixture(stats.gamma(2), 0.0, 1.0)
+    assert law.mgf([1.41, 1.4143]).tolist() == [close((1 - 1.41**2 / 2) ** -2, 1e-10), math.inf]
+    assert tf.Mixture(stats.lognorm(0.3), 0.0, 1.0).mgf(0.01) == math.inf
+    assert tf.Wishart(0, np.eye(2)).mgf([1, 0]) == 1
+
+
 def test_a_heavy_tail_has_a_characteristic_function_only():
     law = GH.student_t(3, 0.0, 1.0)
     assert law.mgf([0, 1e-9]).tolist() == [1, math.inf]

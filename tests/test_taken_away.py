@@ -53,7 +53,7 @@ def test_its_example_runs_and_its_numbers_are_right(run):
 
 
 def test_the_reference_values(run):
-    cases = reference("gh")["cases"]
+    cases = reference("gh")
     calls = [f"kernels.gh_tail_probability({c['threshold']}, **{c['model']})" for c in cases]
     calls += [f"kernels.gh_tail_moment({c['threshold']}, 1, **{c['model']})" for c in cases]
     expected = [case[name] for name in ("probability", "mean") for case in cases]

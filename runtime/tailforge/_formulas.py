@@ -81,6 +81,8 @@ def _of_law(law: Any, powers: tuple[int, ...]) -> Entries:
         and isinstance(w := law._mixing, GIG)
         and law.generator == Normal()
     ):
+        if w.psi == 0:
+            raise InputError("a law with psi = 0, such as a Student t, has no MGF to differentiate")
         own = (w.lam, w.chi, w.psi), law.mu, law.dispersion, law.gamma
         return catalogue.from_moments(lambda p: laws.hyperbolic(p, *own))
     if hasattr(law, "variables"):

@@ -235,7 +235,10 @@ class CircleMeasure(FourierMeasure):
             found = summation(Rule(self.sign * circle.z / self.span, weights[None], noise))
         if found is None:
             return None
-        return found[0][0], found[1] + self.noise / self.mass * np.abs(found[0][0])
+        value = found[0][0]
+        error = found[1] + self.noise / self.mass * np.abs(value)
+        stray = np.where(np.abs(value) <= error, value, 0.0)  # as of a line that is zero here
+        return value - stray, error + np.abs(stray)
 
 
 def _differences(own: Sequence[Factor], start: float, span: float) -> Array:

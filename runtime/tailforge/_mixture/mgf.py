@@ -20,7 +20,7 @@ from .mixing import GIG, Mixing, bounds
 if TYPE_CHECKING:
     from .law import MixtureLaw
 
-FAR = np.array([1e3, 1e6, 1e9, 1e12, 1e50, 1e100])  # values of W, in units of 1/q
+FAR = np.geomspace(1, 1e100, 5000)  # values of W, in its typical units
 
 
 def tilted(law: MixtureLaw, v: Array, powers: Array) -> tuple[complex, complex] | None:
@@ -67,10 +67,8 @@ def _of_any(mixing: Mixing, q: complex, real: float, order: int) -> tuple[comple
     unit = mixing._typical
     if real == 0 and order and mixing._tail_index < math.inf:
         return None
-    if real > 0 and mixing._support[1] == math.inf:
-        far = FAR * max(1 / real, unit)
-        if (mixing._log_density(np.log(far / unit)) + real * far > 0).any():
-            return None
+    if real > 0 and mixing._support[1] == math.inf and _diverges(mixing, real):
+        return None
 
     def integrand(t: Array) -> quadrature.Sample:
         w = unit * np.exp(t)
@@ -90,3 +88,16 @@ def _of_any(mixing: Mixing, q: complex, real: float, order: int) -> tuple[comple
     if not (errors + 1e-15 * size <= RTOL * np.abs(sums)).all():
         raise AccuracyError("the integral over the mixing law does not settle to 1e-10 at this v")
     return peak + np.log(sums[0]), sums / sums[0] * unit ** k[:, 0]
+
+
+def _diverges(mixing: Mixing, q: float) -> bool:
+    """Tell whether ``exp(qW)`` outgrows the density, as far out as that can be evaluated."""
+    logs = mixing._log_density(np.log(FAR)) + q * mixing._typical * FAR
+    known = logs[np.isfinite(logs)]
+    if len(known) == len(logs):
+        if abs(known[-1]) < 1e-12 * q * mixing._typical * FAR[-1]:
+            raise AccuracyError("v is too near the edge of the strip for this mixing law")
+        return bool(known[-1] > 0)
+    if known[-1] > known.max() - 40:
+        raise AccuracyError("the density of mixing underflows before it shows if the MGF is finite")
+    return False

@@ -23,7 +23,7 @@ from .stack import Terms
 def tilted(parts: list[Terms], v: Array, powers: Array) -> tuple[complex, complex] | None:
     """Return the cgf of the diagonal and a tilted moment, or None outside the strip."""
     spectra, total = [], np.zeros(2, complex)
-    for terms in parts:
+    for terms in (each for each in parts if each.beta or each.centre.any()):
         real = diagonalise(terms, np.diag(v.real))
         if 2 * real.eigenvalues.max() >= 1:
             return None
