@@ -61,8 +61,7 @@ def _splits(margin: Margin, mean: float, spread: float) -> list[float]:
         return [(math.floor(mean / margin.span) + 0.5) * margin.span]
     assert isinstance(margin, ContinuousMargin)
     first = mean if abs(mean) > spread / 4 or margin.low == 0 or margin.high == 0 else spread / 4
-    others = (first + step * spread for step in (-0.2, 0.6))
-    return [first, *(y for y in others if margin.low < y < margin.high)]
+    return [y for y in (first, first - spread / 5) if y == first or margin.low < y]
 
 
 def _moments(margin: Margin, y: float) -> list[tuple[float, float]]:
