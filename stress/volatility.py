@@ -102,7 +102,8 @@ def _cgmy(rng: np.random.Generator, h: float) -> tuple[tf.Loss, Callable[[Any], 
 def _truths(loss: Any, exponent: Any, bend: float, side: str, y: float) -> dict[str, Truth] | None:
     sign = 1 if side == "upper" else -1
     margin = loss._margin("auto", side)
-    x = LONG(margin.row(sign * y, 1e-6).detail.path.x)  # any tilt inside the strip will do
+    # Any tilt inside the strip gives the same integral; one near the saddle cancels least.
+    x = LONG(margin.row(margin.centred(sign * y), 1e-6).detail.path.x)
     found = []
     for growth in 1.1, 1.07:
         ends, sums = [LONG(0), min(x, margin.transform.edge - x) / 4], np.zeros(3, LONG)
