@@ -10,6 +10,7 @@ import sympy as sp
 from scipy import special
 
 import tailforge as tf
+from tailforge._mixture.mixing import mixing_of
 
 from . import chi_squares, gh
 from .trial import Trial, Truth, log_uniform, random_tail
@@ -33,7 +34,7 @@ def _hyperbolic(rng: np.random.Generator) -> Trial:
     else:
         gig = tf.GIG(log_uniform(rng, -0.7, 2.5), 0.0, 1 / unit)
         cgf, first = -size * sp.log(1 - load / psi), gig.lam
-    line = [float(each.flat[0]) for each in gh.lines(rng, gig._typical)[:3]]
+    line = [float(each.flat[0]) for each in gh.lines(rng, mixing_of(gig).typical)[:3]]
     law = tf.from_cgf(mu * T + cgf, T, dict(zip(symbols, [first, gig.psi, *line])), load < psi)
     twin = tf.GeneralizedHyperbolic(gig.lam, gig.chi, gig.psi, *line)
     side, share = random_tail(rng)

@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 import tailforge as tf
+from tailforge._core.polynomial import expansion_of
+from tailforge._core.tail import tails_of
+from tailforge._mixture.mixing import mixing_of
 
 from .trial import Trial, Truth, log_uniform, random_tail
 
@@ -52,7 +55,7 @@ def tail(rng: np.random.Generator, loss: tf.Loss) -> tuple[str, float]:
 def draw(rng: np.random.Generator) -> Trial:
     """Draw a law and a portfolio."""
     gig = tf.GIG(*mixing(rng))
-    *parameters, weights = lines(rng, gig._typical)
+    *parameters, weights = lines(rng, mixing_of(gig).typical)
     law = tf.GeneralizedHyperbolic(gig.lam, gig.chi, gig.psi, *parameters)
     twin = tf.Mixture(gig, *parameters, generator=tf.ExponentialPower(2))
     side, share = tail(rng, law.total(weights))
@@ -75,11 +78,11 @@ def truths(law: tf.Law, tail: tf.Tail, y: float) -> dict[str, Truth]:
     log_p = math.log(tail.probability)
     mean, error = tail.mean(return_error=True)
     found = {
-        "log_probability": Truth(log_p, tail._cut.error + 2e-16 * abs(log_p), 1.0),
+        "log_probability": Truth(log_p, tails_of(tail).cut.error + 2e-16 * abs(log_p), 1.0),
         "mean": Truth(mean, error, abs(mean) + abs(mean - y)),
     }
     variance, error = tail.variance(return_error=True)
     found["variance"] = Truth(variance, error, variance)
     if math.isfinite(variance):
-        found["line"] = Truth(*tail._expected(law[0]))
+        found["line"] = Truth(*tails_of(tail).event.expected(expansion_of(law[0]).terms))
     return found

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import tailforge as tf
+from tailforge._core.tail import tails_of
 
 TOLERANCE = 1e-10
 
@@ -58,7 +59,9 @@ def random_tail(rng: np.random.Generator, deepest: float = 300) -> tuple[str, fl
 
 def _observed(tail: tf.Tail, name: str, line: Any) -> tuple[float, float]:
     if name == "log_probability":
-        return math.log(tail.probability), tail._cut.error + 2e-16 * abs(tail.log_probability)
+        return math.log(tail.probability), tails_of(tail).cut.error + 2e-16 * abs(
+            tail.log_probability
+        )
     if name == "line":
         return tail.expect(line, return_error=True)
     return getattr(tail, name)(return_error=True)

@@ -15,6 +15,8 @@ import sympy as sp
 from scipy.special import gamma
 
 import tailforge as tf
+from tailforge._core.joint import variable_of
+from tailforge._fourier.integrand import Path
 
 from .chi_squares import LONG
 from .trial import Trial, Truth, log_uniform, random_tail
@@ -101,9 +103,9 @@ def _cgmy(rng: np.random.Generator, h: float) -> tuple[tf.Loss, Callable[[Any], 
 @np.errstate(all="ignore")
 def _truths(loss: Any, exponent: Any, bend: float, side: str, y: float) -> dict[str, Truth] | None:
     sign = 1 if side == "upper" else -1
-    margin = loss._margin("auto", side)
+    margin = variable_of(loss).margin("auto", side)
     # Any tilt inside the strip gives the same integral; one near the saddle cancels least.
-    x = LONG(margin.row(margin.centred(sign * y), 1e-6).detail.path.x)
+    x = LONG(Path(*margin.row(margin.centred(sign * y), 1e-6).detail.path).x)
     found = []
     for growth in 1.1, 1.07:
         ends, sums = [LONG(0), min(x, margin.transform.edge - x) / 4], np.zeros(3, LONG)

@@ -149,7 +149,11 @@ def test_verification_can_fail(cli, monkeypatch):
 
     def off(tail, **options):
         found = honest(tail, **options)
-        return (found[0] * (1 + 1e-6), found[1]) if tail._method == "auto" and options else found
+        return (
+            (found[0] * (1 + 1e-6), found[1])
+            if tail._tails.request.method == "auto" and options
+            else found
+        )
 
     monkeypatch.setattr(tf.Tail, "mean", off)
     run = cli("report", "five-stocks", "--verify")

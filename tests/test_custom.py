@@ -58,7 +58,7 @@ def test_a_gamma_law_in_both_tails(shape):
 
 def test_new_parameter_values_share_one_kernel():
     first, second = gamma_law(2.0), gamma_law(2.0).replace(a=7.0)
-    assert first._compiled.kernels is second._compiled.kernels
+    assert first._joint.compiled.kernels is second._joint.compiled.kernels
     assert second[0].mean() == close(3.5)
 
 

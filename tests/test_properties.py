@@ -39,7 +39,7 @@ def test_quantiles_are_monotone_and_round_trip(trial, first, second):
 @given(trials, levels, st.floats(1e-3, 1e3), st.floats(-10, 10))
 def test_scaling_and_shifting(trial, level, factor, shift):
     tail = trial.loss.tail(level=level)
-    size = abs(tail.threshold) + trial.loss._margin().spread
+    size = abs(tail.threshold) + trial.loss._variable.margin().spread
     moved = (factor * (trial.loss + shift * size)).tail(level=level)
     expected = factor * (np.array([tail.threshold, tail.mean()]) + shift * size)
     assert [moved.threshold, moved.mean()] == close(expected, abs=1e-9 * factor * size)

@@ -1,4 +1,4 @@
-# seal: e08d9804e6f7bf02
+# seal: 792ae9043f91480d
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "8c5901ad23733e4a"
+STAMP = "78a24d94abea31dc"

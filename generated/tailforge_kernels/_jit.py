@@ -1,18 +1,19 @@
-# seal: 5ad36a1fdbcc947e
+# seal: 3d9952bbcb75d252
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
 from __future__ import annotations
 
 import contextlib
+import gc
 import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -22,12 +23,14 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import CPUDispatcher
-from numba.extending import _Intrinsic
+from numba.extending import _Intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _POINTER = numba.types.CPointer(numba.float64)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 ARGUMENTS = (numba.float64, numba.float64, numba.float64, _POINTER, _POINTER)
+_PORTABLE: set[Callable[..., Any]] = set()
 
 
 @cache
@@ -45,6 +48,8 @@ def _sources(function: Any, found: dict[str, bytes]) -> dict[str, bytes]:
             for each in list(vars(value).values()) if shared else [value]:
                 if isinstance(each, Dispatcher | _Intrinsic):
                     _sources(each.__wrapped__, found)
+                elif isinstance(each, FunctionType) and each in _PORTABLE:
+                    _sources(each, found)
     return found
 
 
@@ -108,6 +113,40 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     return compiled
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would search the compiler's many objects in vain."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class _Dispatcher(CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, _uncollected():
+            return super().compile(signature)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # numba would compile a callee anew for each integer constant that it is called with.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+class _Helper(_Dispatcher):
+    """Has no entry from Python, which takes long to compile. A call from there gets a twin."""
+
+    def __call__(self, *args: Any) -> Any:
+        return _twin(self.py_func)(*args)
+
+
+@cache
+def _twin(function: Callable[..., Any]) -> Any:
+    return _compiled(function)
+
+
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Return numba's dispatcher, even under NUMBA_DISABLE_JIT.
 
@@ -116,13 +155,24 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     """
     with contextlib.suppress(OSError):
         _as_imported(function.__code__.co_filename)
-    options |= {"nopython": True, "error_model": "numpy"}
-    return CPUDispatcher(function, {}, options)
+    kind = _Helper if options.get("no_cpython_wrapper") else _Dispatcher
+    return kind(function, {}, {"nopython": True, **_OPTIONS, **options})
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only compiled code calls. Its callers cache it."""
-    return _compiled(function)
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def inner(function: Function) -> Function:
+    """A `helper` that makes no array. It counts no references, so it compiles and runs faster."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def portable(function: Function) -> Function:
+    """Leave a function as Python, and let compiled code call it too."""
+    _PORTABLE.add(function)
+    return register_jitable(**_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -147,7 +197,8 @@ class Callback:
         """Compile the kernel if need be, and return where it is."""
         if self._compiled is None:
             compiled = CFunc(self.function, (ARGUMENTS, numba.void), {}, {"error_model": "numpy"})
-            _cached(compiled, self.function).compile()
+            with global_compiler_lock, _uncollected():
+                _cached(compiled, self.function).compile()
             _KEEP_ALIVE.append(compiled)
             self._compiled = compiled
         return int(self._compiled.address)

@@ -1,4 +1,4 @@
-# seal: 1fd070d2de660ab7
+# seal: b6e587704f624549
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

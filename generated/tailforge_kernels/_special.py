@@ -1,4 +1,4 @@
-# seal: d647e64f01ee34c9
+# seal: 484f8ca41c571020
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 
@@ -7,7 +7,7 @@ from __future__ import annotations
 import cmath
 import math
 
-from ._jit import helper
+from ._jit import helper, inner
 from ._series import log_near, norm, reciprocal
 
 # Taylor coefficients of 1/Γ(1 + x).
@@ -54,11 +54,25 @@ STIRLING = (
 )
 
 
+@inner
+def exp(z: complex) -> complex:
+    """Return ``exp(z)``, which is 0 at any phase once it underflows. cmath's compiles slowly."""
+    size = math.exp(z.real)
+    return complex(size * math.cos(z.imag), size * math.sin(z.imag)) if size else 0j
+
+
 @helper
 def expm1(z: complex) -> complex:
     """Return ``exp(z) − 1`` without cancellation."""
-    real = math.expm1(z.real) * math.cos(z.imag) - 2 * math.sin(z.imag / 2) ** 2
+    half = math.sin(z.imag / 2)
+    real = math.expm1(z.real) * math.cos(z.imag) - 2 * half * half
     return complex(real, math.exp(z.real) * math.sin(z.imag))
+
+
+@inner
+def log(z: complex) -> complex:
+    """Return the principal logarithm. cmath's compiles slowly."""
+    return complex(math.log(math.hypot(z.real, z.imag)), math.atan2(z.imag, z.real))
 
 
 @helper

@@ -1,4 +1,4 @@
-# seal: 300327ff6c5ac0e9
+# seal: b19f05823550f4db
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: 9ec5e98ea361200a
+# seal: accbcce3a273e1bc
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: c5486dcbadded250
+# seal: 302f6c63108610f6
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 
@@ -24,9 +24,15 @@ def ratio_below(k: int, kappa: float, above: float) -> float:
 
 @helper
 def converged_ratio(order: int, kappa: float) -> float:
-    """Return ``J_order / J_(order−1)``, starting high enough for the start to be forgotten."""
-    ratio = 0.0
-    for k in range(int((math.sqrt(order) + 19 / kappa) ** 2) + 8, order - 1, -1):
+    """Return ``J_order / J_(order−1)``, starting high enough for the start's error to be forgotten.
+
+    The start is the recursion's fixed point, corrected for its slope in k.
+    """
+    depth = math.sqrt(order) + 14 / kappa
+    start = int(depth * depth) + 8
+    square = kappa * kappa + 4 * (start + 1)
+    ratio = 2 * (start + 1) / (kappa + math.sqrt(square)) * (1 - 1 / square)
+    for k in range(start, order - 1, -1):
         ratio = ratio_below(k, kappa, ratio)
     return ratio
 
@@ -39,31 +45,27 @@ def mills_ratio(kappa: float, ratio: float) -> float:
 
 
 @Callback
-def normal_tail(kappa: float, unused: float, also_unused: float, none: Array, out: Array) -> None:
-    """Write an exponent, and then the density, J_0 and J_1 as multiples of its exponential."""
+def row_terms(kappa: float, root: float, gamma: float, none: Array, out: Array) -> None:
+    """For ``γW + √W Z``, write an exponent, and what is averaged over W as multiples of it.
+
+    That is the probability, the excess, the density, W in the tail, and the density's fall.
+    """
     if kappa < 6:
-        density = PEAK * math.exp(-kappa * kappa / 2)
+        out[0], density = 0.0, PEAK * math.exp(-kappa * kappa / 2)
         J_0 = math.erfc(kappa * ROOT_HALF) / 2
         J_1 = density - J_0*kappa
-        out[0], out[1], out[2], out[3] = 0.0, density, J_0, J_1
     else:
-        ratio = converged_ratio(1, kappa)
+        out[0], density, ratio = -kappa * kappa / 2, PEAK, converged_ratio(1, kappa)
         J_0 = PEAK * mills_ratio(kappa, ratio)
-        out[0], out[1], out[2], out[3] = -kappa * kappa / 2, PEAK, J_0, J_0 * ratio
+        J_1 = J_0 * ratio
+    out[1], out[2], out[3] = J_0, J_1*root, density/root
+    out[4], out[5] = J_0*root*root, density*kappa/(root*root)
 
 
 @helper
 def standardised(y: float, gamma: float, root: float) -> float:
     """Return κ for the loss ``γW + √W Z``, where `root` is √W."""
     return -gamma*root + y/root
-
-
-@helper
-def normal_terms(
-    kappa: float, root: float, density: float, J_0: float, J_1: float
-) -> tuple[float, ...]:
-    """Return, given W: the probability, excess, density, W in the tail, and the density's fall."""
-    return J_0, J_1*root, density/root, J_0*root*root, density*kappa/(root*root)
 
 
 def slopes(covariance: Array, variance: float) -> Array:

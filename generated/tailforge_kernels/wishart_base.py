@@ -1,4 +1,4 @@
-# seal: b6300c2151bd00a7
+# seal: 956f797ac6f5bf80
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 
@@ -9,20 +9,19 @@ uncertainty of δ.
 
 from __future__ import annotations
 
-import cmath
 from typing import Any
 
 import numpy as np
 
-from ._jit import Callback, helper, kernel
+from ._jit import Callback, inner, kernel
 from ._series import Array, norm, reciprocal
-from ._special import log1p
+from ._special import log, log1p
 
 EPSILON = 2.0**-53
 ODD_RECIPROCALS = 1 / np.arange(3.0, 21.0, 2.0)
 
 
-@helper
+@inner
 def _log_remainder(v: complex) -> complex:
     """Return ``log(1 − v) + v`` for |v| < 1/4, from the series of artanh."""
     s = v * reciprocal(2 - v)
@@ -32,7 +31,7 @@ def _log_remainder(v: complex) -> complex:
     return -s * (v + 2 * total)
 
 
-@helper
+@inner
 def _add(total: Any, excess: Any, term: Any) -> tuple[Any, Any]:
     """Add by Kahan's method, since a general ω has thousands of terms."""
     corrected = term - excess
@@ -61,7 +60,7 @@ def exponent(real: float, imaginary: float, y: float, parameters: Array, out: Ar
             term = centred + mean * v
         else:
             # Sum logs per eigenvalue: the determinant's power jumps branch.
-            logarithm = cmath.log(1 - v) if beta else 0j
+            logarithm = log(1 - v) if beta else 0j
             term = -1/2*beta*logarithm + (1/2)*delta*r*v
             total, excess = _add(total, excess, term)
             size += norm(term) + norm(v * r) * (beta + delta * norm(r)) / 4
@@ -156,7 +155,7 @@ def terms(beta: float, values: Array, deltas: Array) -> Array:
     found = np.empty(len(values), np.complex128)
     for k in range(len(values)):
         v, delta = values[k], deltas[k]
-        r, logarithm = reciprocal(1 - v), log1p(-v) if norm(v) < 0.5 else cmath.log(1 - v)
+        r, logarithm = reciprocal(1 - v), log1p(-v) if norm(v) < 0.5 else log(1 - v)
         term = -1/2*beta*logarithm + (1/2)*delta*r*v
         found[k] = term
     return found

@@ -69,6 +69,8 @@ def positive(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, least: int = 0) -> int:
     """Return a whole number that is at least `least`."""
+    if type(value) is int and value >= least:
+        return value
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if not whole or isinstance(value, bool) or value < least:
         raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")

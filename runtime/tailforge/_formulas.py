@@ -7,21 +7,17 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _checks
+from ._core.joint import joint_of
 from ._core.law import Law
 from ._errors import InputError
 from ._kernels.store import check_order
-from ._mixture.generators import Normal
-from ._mixture.law import MixtureLaw
-from ._mixture.mixing import GIG
-from ._wishart.law import MatrixLaw
+from ._mixture.joint import MixtureJoint
 
 if TYPE_CHECKING:
     from tailforge_derive.catalogue import Entries
     from tailforge_derive.formula import Formula
 
 MOST_ORDERINGS = 720  # a written-out Wishart derivative has a trace for each ordering
-MOST_LINES = 10  # a Wishart determinant has a term for each set of lines
-MOST_TERMS = 2000  # of a finite mixture
 
 
 def formula(
@@ -71,54 +67,16 @@ def formula(
     return entries[kind](powers)
 
 
-def _of_law(law: Any, powers: tuple[int, ...]) -> Entries:
+def _of_law(law: Law, powers: tuple[int, ...]) -> Entries:
     from tailforge_derive import catalogue, laws
 
     if len(powers) > len(law):
         raise InputError(f"order has {len(powers)} directions, but the law has {len(law)} lines")
-    if (
-        isinstance(law, MixtureLaw)
-        and isinstance(w := law._mixing, GIG)
-        and law.generator == Normal()
-    ):
+    joint = joint_of(law)
+    if isinstance(joint, MixtureJoint) and (w := joint.hyperbolic):
         if w.psi == 0:
             raise InputError("a law with psi = 0, such as a Student t, has no MGF to differentiate")
-        own = (w.lam, w.chi, w.psi), law.mu, law.dispersion, law.gamma
+        own = (w.lam, w.chi, w.psi), joint.mu, joint.dispersion, joint.gamma
         return catalogue.from_moments(lambda p: laws.hyperbolic(p, *own))
-    if hasattr(law, "variables"):
-        given = law._expression, law.variables, law.parameters
-    else:
-        given = _cgf(law), laws.variables(len(law)), {}
+    given = joint.stated()
     return catalogue.from_cumulants(lambda p: laws.cumulants(*given, p))
-
-
-def _cgf(law: Law) -> Any:
-    from tailforge_derive import laws
-
-    if isinstance(law, MatrixLaw):
-        if law._date == 0:
-            return laws.mixture_cgf([1], [law._source._start().diagonal()])
-        first, *surplus = law._source._terms((law._date,), 0.0)
-        if surplus or len(law) > MOST_LINES:
-            raise InputError(
-                f"a Wishart law has a closed form for omega = beta sigma² and up to {MOST_LINES} "
-                "lines; see the formulas 'wishart' and 'da-fonseca-wong', and mgf_derivative"
-            )
-        factor, root = first.factor[0], first.factor[0] @ first.centre[0]
-        return laws.wishart_cgf(first.beta, factor @ factor.T, root @ root.T)
-    if isinstance(law, MixtureLaw):
-        if law.generator != Normal() or (atoms := law._mixing._atoms()) is None:
-            raise InputError(
-                "a mixture has a closed form with the normal generator, and a GIG or discrete "
-                "mixing law; see the formulas 'nmvm'"
-            )
-        w, chances = atoms
-        parts = [law.mu + w[:, None] * law.gamma, w[:, None, None] * law.dispersion]
-    else:
-        values, chances = law._outcomes()  # type: ignore[misc]
-        parts = [values]
-    if len(chances) > MOST_TERMS:
-        raise InputError(
-            f"{len(chances)} terms are too many to write out; the limit is {MOST_TERMS}"
-        )
-    return laws.mixture_cgf(chances, *parts)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Numbers: TypeAlias = Any  # a float for a scalar argument, an array for an array
+Distribution: TypeAlias = Any  # a frozen one of scipy.stats, which has no type to name
+Reduced: TypeAlias = tuple[object, ...]  # what `__reduce__` returns
 Seed: TypeAlias = "int | np.random.Generator | None"
 
 EPSILON = 2.0**-52

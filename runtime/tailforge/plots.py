@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _checks, _labels
+from ._core.joint import variable_of
 from ._core.loss import Loss
 from ._errors import InputError
 from ._scenarios.law import Scenarios
@@ -46,22 +47,24 @@ def _legend(ax: Axes) -> Axes:
 
 def _rarest(loss: Loss, default: float) -> float:
     """Return the least tail probability that is worth showing."""
-    outcomes = loss._law._outcomes()
-    return default if outcomes is None else min(max(float(outcomes[1].min()), 1e-9), 0.25)
+    outcomes = variable_of(loss).joint.outcomes()
+    return (
+        default if outcomes is None else min(max(float(outcomes.probabilities.min()), 1e-9), 0.25)
+    )
 
 
 def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
     """Draw the density between the 0.1% and 99.9% quantiles. Scenarios get a histogram."""
     ax, ends = _axis(ax, "loss", "density"), loss.ppf([0.001, 0.999], rtol=_RTOL)
     edges = np.histogram_bin_edges(ends, 50)
-    if span := loss._margin().span:  # each bar then holds equally many values
+    if span := variable_of(loss).margin().span:  # each bar then holds equally many values
         width = span * np.ceil((ends[1] - ends[0] + span) / span / 50)
         edges = np.arange(ends[0] - span / 2, ends[1] + width, width)
     if data is not None:
         observed = _checks.vector("data", data)
         heights = np.histogram(observed, edges)[0] / len(observed) / np.diff(edges)
         ax.stairs(heights, edges, fill=True, color=_DATA, alpha=0.35, label="data")
-    if loss._law._outcomes() is None and not loss._margin().span:
+    if variable_of(loss).joint.outcomes() is None and not variable_of(loss).margin().span:
         y = np.linspace(edges[0], edges[-1], 240)
         ax.plot(y, loss.pdf(y, rtol=_RTOL), color=_MODEL, label="model")
     else:

@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -149,11 +150,17 @@ def _gh(order: int) -> dict[str, Any]:
 def _nmvm(order: int) -> dict[str, Any]:
     places = [(i, k) for i in range(order // 2 + 1) for k in range(order + 1)]
     table, edge = sp.IndexedBase("J"), sp.IndexedBase("G")
-    row = {indexed("J", (k,)): table[k, sp.Symbol("node")] for k in range(order + 1)}
     cells = {indexed("J", (i, k)): table[i, k] for i, k in places}
     cells |= {indexed("G", (i,)): edge[i] for i, _ in places}
+    own = {indexed(s, (k,)): sp.IndexedBase(s)[k] for s, k in product("Jm", range(order + 1))}
+    means = {indexed("T", i): sp.IndexedBase("T")[i] for i in product(range(order + 1), repeat=2)}
+    joint = nmvm.normal_joint_moments((order,)).equations
     return {
-        "normal_excess": printer.scalar(nmvm.normal_excess(order).equations, row),
+        "about_zero": printer.scalar(nmvm.normal_moments(order).equations, own),
+        "powers": printer.scalar(nmvm.normal_powers(order).equations, own),
+        "joint_moments": printer.series(joint, "d b c R", means),
+        "terms": _values(nmvm.normal_terms()),
+        "normal_excess": printer.scalar(nmvm.normal_excess(order).equations, own),
         "cumulative_excess": printer.scalar(nmvm.cumulative_excess(order).equations, cells),
         "moments": printer.series(nmvm.joint_moments((order,)).equations, "d b R", cells),
     }

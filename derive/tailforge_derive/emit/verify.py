@@ -75,7 +75,7 @@ def _gh(module: ModuleType, probe: _Probe) -> Comparisons:
 def _nmvm(module: ModuleType, probe: _Probe) -> Comparisons:
     order = probe.order
     for kappa in (0.25, 1.3):  # either side of the switch from upwards to downwards
-        row = module.normal_excess.py_func(np.array([kappa]))[:, 0]
+        module.excess_row.py_func(kappa, row := np.empty(order + 1))
         start = {"kappa": kappa, "density": 1.0, "J_0": row[0]}
         for name, value in nmvm.normal_excess(order).evaluate(start).items():
             yield name, row[int(name[2:])], value
@@ -94,6 +94,13 @@ def _nmvm(module: ModuleType, probe: _Probe) -> Comparisons:
         values | deeper | {"d": d, "b": b, "R": residual}
     )
     yield from probe.compare("m", module.moments.py_func(*inputs, table, probe.pairs), expected)
+
+    means, c = probe.numbers(order + 1, order + 1, 1), probe.numbers()
+    values = {f"T_{i}_{k}": means[i, k, 0] for i, k in np.ndindex(order + 1, order + 1)}
+    values |= {"d": d, "b": b, "c": c, "R": residual}
+    series = *inputs[:2], probe.series(c, 1, float), inputs[2]
+    found = module.joint_moments.py_func(*series, means, probe.pairs)
+    yield from probe.compare("m", found, nmvm.normal_joint_moments((order,)).evaluate(values))
 
 
 def _cgf(module: ModuleType, probe: _Probe) -> Comparisons:

@@ -137,6 +137,50 @@ def joint_moments(powers: Powers) -> Formula:
 
 
 @cache
+def normal_moments(order: int) -> Formula:
+    """``J_k = E[Z^k; Z > κ]`` for a normal Z, upwards from ``J_0``. Nothing cancels for κ < 0."""
+    equations = []
+    for power in range(order):
+        identity = stein(
+            power,
+            sp.S.Zero,
+            sp.S.One,
+            kappa,
+            lambda _, k, __: indexed("J", (k,)),
+            lambda _: density,
+        )
+        unknown = indexed("J", (power + 1,))
+        equations.append(Equation(unknown, sp.solve(identity, unknown)[0]))
+    return Formula("Normal tail moments", tuple(equations))
+
+
+@cache
+def normal_powers(order: int) -> Formula:
+    """The moments of ``d + b X``, from those of X, which are ``J_k``."""
+    names = {indexed("J", (0, k)): indexed("J", (k,)) for k in range(order + 1)}
+    found = joint_moments((order,)).equations
+    equations = (Equation(n, value.subs("R", 0).xreplace(names)) for n, value in found)
+    return Formula("Powers of a shifted variable", tuple(equations))
+
+
+@cache
+def normal_joint_moments(powers: Powers) -> Formula:
+    """Joint moments of ``d_k + b_k X + c_k W + ε_k``, where ε is normal with the covariance W R.
+
+    They are linear in ``T_(l,k)``, the mean of ``W^l X^k``.
+    """
+    rate = linear_form("c", powers) + quadratic_form("R", powers) / 2
+    found = derivatives(sp.exp(x * linear_form("b", powers) + w * rate), powers)
+    equations = []
+    for index in up_to(powers):
+        terms = sp.Poly(at_zero(found[index], powers), w, x).terms()
+        value = sp.expand(sum(c * indexed("T", place) for place, c in terms))
+        equations.append(Equation(indexed("g", index), value))
+    equations += moments.shifted(powers, indexed("T", (0, 0)))
+    return Formula("Joint tail moments of a normal mixture", tuple(equations))
+
+
+@cache
 def tail_moments(order: int, elliptical: bool = False) -> Formula:
     """``T_(k,l) = E[W^l X^k; X > y]`` for every k and l that ``T_(order,0)`` needs.
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _checks
+from .._core.joint import joint_of
 from .._core.law import Law
 from .._errors import InputError
 from .._examples import EXAMPLES, example
@@ -186,12 +187,12 @@ def weights(law: Law, items: tuple[str, ...] | None) -> Array:
             f"--weights must be numbers, or NAME=number, not {','.join(items or ())!r}"
         ) from None
     if not any(equals for _, equals, _ in pairs):
-        return law._aligned("--weights", values)
+        return joint_of(law).aligned("--weights", values)
     spelled = {name.casefold(): name for name in law.names} | {name: name for name in law.names}
     names = [spelled.get(n.strip(), spelled.get(n.strip().casefold(), n)) for n, _, _ in pairs]
     if len(set(names)) < len(names):
         raise InputError("--weights names a line twice")
-    return law._aligned("--weights", dict(zip(names, values)))
+    return joint_of(law).aligned("--weights", dict(zip(names, values)))
 
 
 def level(text: str) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import InputError
-from .._types import Numbers
+from .._types import Array, Numbers
 from .continuous import ContinuousMargin
 from .form import Form
 from .margin import Cut, Margin
@@ -34,7 +34,7 @@ class AtomicMargin(Margin):
         self.atom, self.log_mass, self.rest = atom, log_mass, rest
         self.mass, self.remainder = math.exp(log_mass), -math.expm1(log_mass)
 
-    def _mirrored(self) -> Margin:
+    def _mirrored(self) -> AtomicMargin:
         rest = self.rest and self.rest.mirror
         return AtomicMargin(-self.form, -self.location, self.atom, self.log_mass, rest)
 
@@ -55,39 +55,54 @@ class AtomicMargin(Margin):
         log_smooth = np.log(self.remainder) + smooth.log_probability
         log_p = np.minimum(np.logaddexp(log_smooth, log_atom), 0.0)
         weight = np.exp(log_smooth - log_p)  # NaN where the tail is empty
-        mean, mean_error, spread = (np.where(weight == 0, 0.0, weight * x) for x in smooth[4:7])
-        # An integral that failed gives an upper bound, which may be too small beside the atom.
-        error = np.where(
-            weight > 0, weight * np.where(np.isinf(smooth.error), 1.0, smooth.error), 0.0
+        mean, mean_error, spread = (
+            np.where(weight == 0, 0.0, weight * each)
+            for each in (smooth.mean, smooth.mean_error, smooth.spread)
         )
-        mean_error += abs(mean) * (1 - weight) * smooth.error
-        numbers = [np.exp(log_p), log_p, error, mean, mean_error, spread]
-        if np.ndim(log_p) == 0:
-            numbers = list(map(float, numbers))
-        p, log_p, error, mean, mean_error, spread = numbers
-        detail = smooth, weight
-        return Cut(smooth.threshold, p, log_p, error, mean, mean_error, spread, smooth[7], detail)
+        # An integral that failed gives an upper bound, which may be too small beside the atom.
+        doubt = np.where(np.isinf(smooth.error), 1.0, smooth.error)
+        error = np.where(weight > 0, weight * doubt, 0.0)
+        mean_error += np.where(np.isinf(mean), 0.0, abs(mean) * (1 - weight) * smooth.error)
+        numbers = smooth.threshold, np.exp(log_p), log_p, error, mean, mean_error, spread
+        cut = Cut(*numbers, smooth.threshold_error, (smooth, weight))
+        return cut if np.ndim(log_p) else cut.single()
 
-    def worst(self, share: float, rest: float, rtol: float) -> Cut:
+    def _split(self, share: Numbers, rest: Numbers, rtol: float) -> tuple[Cut, Numbers, Numbers]:
+        """Return the smooth part above the atom, and whether the quantile is above or below."""
         smooth = self._smooth(0.0, rtol)
         above = self.remainder * smooth.probability
-        below = self.remainder * -np.expm1(smooth.log_probability)
-        log_atom = math.log(share - above) if share > above else -math.inf
-        if self.rest is not None and share < above:
-            smooth = self.rest.worst(share / self.remainder, 1 - share / self.remainder, rtol)
-        elif self.rest is not None and rest <= below:
-            smooth = self.rest.worst(1 - rest / self.remainder, rest / self.remainder, rtol)
-            log_atom = self.log_mass
-        cut = self._joined(smooth, log_atom)
-        return cut._replace(probability=share, log_probability=math.log(share), error=0.0)
+        return smooth, share < above, rest <= self.remainder * -np.expm1(smooth.log_probability)
 
-    def log_density(self, y: Numbers, rtol: float) -> Estimate:
-        """The density of the continuous part, and infinite on the atom."""
-        value, error = np.full(np.shape(y), -np.inf), 0.0
+    @np.errstate(divide="ignore")
+    def _with_atom(self, smooth: Cut, share: Numbers, above: Cut, is_below: Numbers) -> Cut:
+        taken = np.log(np.maximum(share - self.remainder * above.probability, 0.0))
+        cut = self._joined(smooth, np.where(is_below, self.log_mass, taken))
+        return cut._replace(probability=share, log_probability=np.log(share), error=0 * share)
+
+    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
+        smooth, is_above, is_below = above, *_ = self._split(share, rest, rtol)
+        if self.rest is not None and is_above:
+            smooth = self.rest.worst(share / self.remainder, 1 - share / self.remainder, rtol)
+        elif self.rest is not None and is_below:
+            smooth = self.rest.worst(1 - rest / self.remainder, rest / self.remainder, rtol)
+        return self._with_atom(smooth, share, above, is_below).single()
+
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        above, is_above, is_below = self._split(shares, rests, rtol)
+        parts: list[tuple[Array | slice, Cut]] = [(slice(None), above)]
         if self.rest is not None:
-            value, error, _ = self.rest.log_density(np.where(y == 0, np.inf, y)[()] + 0.0, rtol)
-            value = value + math.log(self.remainder)
-        return Estimate(np.where(y == 0, np.inf, value)[()], error, 1.0)
+            upper, lower = shares[is_above] / self.remainder, rests[is_below] / self.remainder
+            parts.append((is_above, self.rest.all_worst(upper, 1 - upper, rtol)))
+            parts.append((is_below, self.rest.all_worst(1 - lower, lower, rtol)))
+        return self._with_atom(Cut.assembled(len(shares), parts), shares, above, is_below)
+
+    def log_densities(self, y: Array, rtol: float) -> Estimate:
+        """The density of the continuous part, and infinite on the atom."""
+        value, error = np.where(y == 0, np.inf, -np.inf), np.zeros(len(y))
+        if self.rest is not None:
+            logs, error[y != 0], _ = self.rest.log_densities(y[y != 0], rtol)
+            value[y != 0] = logs + math.log(self.remainder)
+        return Estimate(value, error, 1.0)
 
     def measure(self, cut: Cut, rtol: float) -> Measure:
         smooth, weight = cut.detail

@@ -94,8 +94,9 @@ def _parameters(cls: type[Frozen]) -> list[str]:
 
 
 def _rebuild(cls: type[Frozen], arguments: dict[str, Any], state: dict[str, Any]) -> Frozen:
-    rebuilt = cls(**arguments)
-    rebuilt._set(**state)
+    rebuilt = cls.__new__(cls)
+    vars(rebuilt).update(state)
+    rebuilt.__init__(**arguments)  # type: ignore[misc]
     return rebuilt
 
 

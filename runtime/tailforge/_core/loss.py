@@ -4,71 +4,67 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._errors import InputError
-from .._types import RTOL, Numbers
+from .._types import RTOL, Numbers, Reduced
 from .conditional import Conditional
+from .event import everything
 from .form import Form
-from .margin import Margin
-from .measure import Estimate
-from .polynomial import Arithmetic, Polynomial, check_same_model
+from .joint import Linear, Lines, Variable, joint_of, variable_of
+from .measure import Estimate, Factor
+from .polynomial import Arithmetic, Expansion
 from .tail import UNDERFLOW, Tail
-
-if TYPE_CHECKING:
-    from .law import Law
+from .tails import Request
 
 
-class Loss(Arithmetic):
+class Loss(Arithmetic, Linear):
     """A linear function of a law's lines, plus a constant. Large is bad.
 
     Thresholds and levels are scalars or arrays. Every result holds to the relative tolerance
     `rtol`, or `AccuracyError` is raised. `method` picks a route, for laws that have two.
     """
 
-    def __init__(self, law: Law, form: Form, constant: float = 0.0) -> None:
-        self._law, self._form, self._constant = law, form, constant
-        self._margins: dict[str, Margin] = {}
+    def __init__(self, law: Lines, form: Form, constant: float = 0.0) -> None:
+        self._law, self._variable = law, Variable(joint_of(law), form, constant)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Loss, (self._law, self._form, self._constant)
+    def __reduce__(self) -> Reduced:
+        return Loss, (self._law, self._variable.form, self._variable.constant)
 
     def __repr__(self) -> str:
-        return f"<Loss on {type(self._law).__name__} with {len(self._law)} lines>"
+        return f"<Loss on {type(self._law).__name__} with {len(self._variable.joint)} lines>"
 
     @property
-    def _key(self) -> Hashable:
-        return self._form.key, self._constant
-
-    def _polynomial(self) -> Polynomial:
-        return Polynomial(self._law, [(1.0, ((self, 1),))])
+    def _expansion(self) -> Expansion:
+        return Expansion(
+            self._law, [(1.0, (Factor(self._variable.form, self._variable.constant),))]
+        )
 
     def __add__(self, other: Any) -> Any:
-        if isinstance(other, numbers.Real):
-            return Loss(self._law, self._form, self._constant + _checks.number("a shift", other))
+        own = self._variable
         if isinstance(other, Loss):
-            check_same_model(self._law, other._law)
-            return Loss(self._law, self._form + other._form, self._constant + other._constant)
-        return NotImplemented
+            added = variable_of(other)
+            own.joint.check_same_model(added.joint)
+            return Loss(self._law, own.form + added.form, own.constant + added.constant)
+        if isinstance(other, numbers.Real):
+            return Loss(self._law, own.form, own.constant + _checks.number("a shift", other))
+        return super().__add__(other)
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, numbers.Real):
-            factor = _checks.number("a weight", other)
-            return Loss(self._law, self._form * factor, self._constant * factor)
-        return self._polynomial().__mul__(other)
+            own, factor = self._variable, _checks.number("a weight", other)
+            return Loss(self._law, own.form * factor, own.constant * factor)
+        return super().__mul__(other)
 
-    def _margin(self, method: str = "auto", side: str = "upper") -> Margin:
-        if type(method) is not str or (margin := self._margins.get(method)) is None:
-            _checks.choice(f"method, for {type(self._law).__name__},", method, self._law._methods)
-            margin = self._margins[method] = self._law._margin(self._form, method)
-        if side == "upper":
-            return margin
-        _checks.choice("side", side, ("upper", "lower"))
-        return margin.mirror
+    def _beyond(self, y: Any, side: str, method: str, rtol: float) -> Tail:
+        y, rtol = _checks.thresholds("threshold y", y), _checks.tolerance(rtol)
+        return Tail(self, Request(y, None, None, side, method, rtol, closed=side == "lower"))
+
+    def _worst(self, share: Numbers, rest: Numbers, side: str, method: str, rtol: float) -> Tail:
+        return Tail(self, Request(None, share, rest, side, method, _checks.tolerance(rtol)))
 
     def tail(
         self,
@@ -88,14 +84,14 @@ class Loss(Arithmetic):
             raise InputError("give exactly one of threshold and level")
         if level is None:
             threshold = _checks.thresholds("threshold", threshold)
-            return Tail._beyond(self, threshold, side, method, _checks.tolerance(rtol))
+            return Tail(self, Request(threshold, None, None, side, method, _checks.tolerance(rtol)))
         level = _checks.levels("level", level)
-        return Tail._worst(self, 1 - level, level, side, method, _checks.tolerance(rtol))
+        return self._worst(1 - level, level, side, method, rtol)
 
     def given(self, value: float, *, method: str = "auto", rtol: float = RTOL) -> Conditional:
         """Condition on the loss being equal to `value`."""
-        margin, rtol = self._margin(method), _checks.tolerance(rtol)
-        y = margin.centred(_checks.number("value", value) - self._constant)
+        margin, rtol = self._variable.margin(method), _checks.tolerance(rtol)
+        y = margin.centred(_checks.number("value", value) - self._variable.constant)
         return Conditional(self, y, method, rtol)
 
     def value_at_risk(self, level: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
@@ -111,16 +107,12 @@ class Loss(Arithmetic):
     def ppf(self, p: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
         """Return the least y with ``P(loss ≤ y) ≥ p``."""
         p = _checks.levels("p", p)
-        return Tail._worst(self, 1 - p, p, "upper", method, _checks.tolerance(rtol)).threshold
+        return self._worst(1 - p, p, "upper", method, rtol).threshold
 
     def isf(self, p: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
         """Return the least y with ``P(loss > y) ≤ p``. Unlike ``ppf(1 − p)``, p may be tiny."""
         p = _checks.levels("p", p)
-        return Tail._worst(self, p, 1 - p, "upper", method, _checks.tolerance(rtol)).threshold
-
-    def _beyond(self, y: Any, side: str, method: str, rtol: float) -> Tail:
-        y, rtol = _checks.thresholds("threshold y", y), _checks.tolerance(rtol)
-        return Tail._beyond(self, y, side, method, rtol, closed=side == "lower")
+        return self._worst(p, 1 - p, "upper", method, rtol).threshold
 
     def sf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
         """Return ``P(loss > y)``."""
@@ -140,17 +132,18 @@ class Loss(Arithmetic):
 
     def pdf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
         """Return the density. It is infinite on an atom."""
-        margin, rtol = self._margin(method), _checks.tolerance(rtol)
+        margin, rtol = self._variable.margin(method), _checks.tolerance(rtol)
         y = _checks.thresholds("threshold y", y)
-        centred = margin.centred(np.ravel(y) - self._constant)
-        logs, errors, _ = margin.log_density(centred, rtol)
+        centred = margin.centred(np.ravel(y) - self._variable.constant)
+        logs, errors, _ = margin.log_densities(centred, rtol)
         errors = np.where(logs < UNDERFLOW, 0.0, errors)
         density = Estimate(np.exp(logs), errors, 1.0).checked("the density", rtol)
         return float(density[0]) if isinstance(y, float) else density.reshape(y.shape)
 
     def mean(self) -> float:
         """Return the mean."""
-        return float(self._law._everything().expect(self))
+        found = everything(self._variable.joint).expected(self._expansion.terms)
+        return float(found.checked("the conditional mean", RTOL))
 
     def variance(self) -> float:
         """Return the variance."""
@@ -158,7 +151,7 @@ class Loss(Arithmetic):
 
     def tail_index(self, side: str = "upper") -> float:
         """Return κ if the tail probability falls like ``y^−κ``, and ``inf`` if it falls faster."""
-        return self._margin("auto", side).tail_index
+        return self._variable.margin("auto", side).tail_index
 
     def tail_ratio_limit(self, order: int = 1, side: str = "upper") -> float:
         """Return the limit of ``E[loss^order | tail] / VaR^order`` as the level tends to 1.
@@ -170,7 +163,7 @@ class Loss(Arithmetic):
         return 1 / (1 - order / index) if index > order else math.inf
 
 
-def _given(level: Any) -> Any:
+def _given(level: object) -> object:
     if level is None:
         raise InputError("level must lie strictly between 0 and 1, not None")
     return level

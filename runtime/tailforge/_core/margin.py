@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
 
 from .._caching import cached_property
-from .._types import Numbers
+from .._types import Array, Numbers
 from .form import Form
 from .measure import Estimate, Measure
+
+if TYPE_CHECKING:
+    from .joint import Variable
 
 
 class Cut(NamedTuple):
@@ -25,6 +31,29 @@ class Cut(NamedTuple):
     threshold_error: Numbers = 0.0
     detail: Any = None  # whatever the margin wants back in `measure`
 
+    def numbers(self) -> tuple[Numbers, ...]:
+        """Return all fields but `detail`."""
+        return self[:-1]
+
+    def single(self) -> Cut:
+        """Turn arrays of one entry into floats."""
+        return Cut._make([*(float(np.ravel(field)[0]) for field in self.numbers()), self.detail])
+
+    @staticmethod
+    def stacked(cuts: Iterable[Cut]) -> Cut:
+        """Return many tails as one."""
+        table = np.array([cut.numbers() for cut in cuts], float)
+        return Cut(*table.reshape(-1, len(Cut._fields) - 1).T)
+
+    @staticmethod
+    def assembled(count: int, parts: Iterable[tuple[Array | slice, Cut]]) -> Cut:
+        """Put tails in their places. A later part overwrites an earlier one."""
+        table = np.empty((len(Cut._fields) - 1, count))
+        for places, cut in parts:
+            for row, field in zip(table, cut.numbers()):
+                row[places] = field
+        return Cut(*table)
+
 
 class Margin(ABC):
     """The loss ``form·X = location + Y``. Every method speaks of Y, which keeps its digits.
@@ -36,13 +65,15 @@ class Margin(ABC):
     location: float = 0.0
     residue: float = 0.0  # what rounding left out of `location`
     tail_index: float = math.inf
+    spread: float = 0.0  # roughly the bulk's width
     span: float = 0.0  # of the lattice that Y lies on, if it does
+    _last: tuple[tuple[float, float, float], Cut] | None = None
 
     @abstractmethod
-    def _mirrored(self) -> Margin: ...
+    def _mirrored(self) -> Self: ...
 
     @cached_property
-    def mirror(self) -> Any:
+    def mirror(self) -> Self:
         """The margin of −Y."""
         mirror = self._mirrored()
         mirror.__dict__["mirror"] = self
@@ -64,16 +95,35 @@ class Margin(ABC):
         """Return the event Y ≥ y."""
         return self.beyond(y, rtol)
 
-    @abstractmethod
     def worst(self, share: float, rest: float, rtol: float) -> Cut:
         """Return the worst `share` of outcomes, splitting an atom if need be.
 
         ``rest = 1 − share`` comes too, because only the smaller of the two is exact.
         """
+        last = self._last  # VaR, ES and the tail at one level share one search
+        if last is None or last[0] != (share, rest, rtol):
+            last = self._last = (share, rest, rtol), self._worst(share, rest, rtol)
+        return last[1]
 
     @abstractmethod
-    def log_density(self, y: Numbers, rtol: float) -> Estimate:
-        """Return the logarithm of the density, with its absolute error."""
+    def _worst(self, share: float, rest: float, rtol: float) -> Cut: ...
+
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        """`worst`, for arrays."""
+        pairs = zip(shares.tolist(), rests.tolist())
+        return Cut.stacked(self.worst(share, rest, rtol) for share, rest in pairs)
+
+    @abstractmethod
+    def log_densities(self, y: Array, rtol: float) -> Estimate:
+        """Return the logarithm of the density at each point, with its absolute error."""
+
+    def log_density(self, y: float, rtol: float) -> Estimate:
+        """The same at one point."""
+        return Estimate(*(float(np.ravel(x)[0]) for x in self.log_densities(np.array([y]), rtol)))
+
+    def together(self, variable: Variable, cut: Cut, sign: float, rtol: float) -> object | None:
+        """Return what answers a `TailEvent`'s questions for many tails at once, if any."""
+        return None
 
     @abstractmethod
     def measure(self, cut: Cut, rtol: float) -> Measure:

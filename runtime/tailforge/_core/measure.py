@@ -16,7 +16,8 @@ from .._types import EPSILON, Array, Numbers
 from .form import Form
 
 if TYPE_CHECKING:
-    from .law import Law
+    from .joint import Joint
+    from .margin import Margin
 
 
 class Estimate(NamedTuple):
@@ -35,6 +36,13 @@ class Estimate(NamedTuple):
         """Tell whether the error is within the tolerance. A NaN never is."""
         good = self.error <= rtol * self.scale
         return bool(good.all() if isinstance(good, np.ndarray) else good)
+
+    def entrywise(self) -> Estimate:
+        """Return the same with an error and a scale for each entry of the value."""
+        if isinstance(self.value, float) or self.value.shape == np.shape(self.error):
+            return self
+        error, scale = np.sqrt(self.error), np.sqrt(self.scale)
+        return Estimate(self.value, np.outer(error, error), np.outer(scale, scale))
 
     def checked(self, what: str, rtol: float) -> Numbers:
         """Return the value, or raise if it misses the tolerance."""
@@ -78,24 +86,15 @@ class Measure(ABC):
         """Return the mean of a product."""
         return self._moment([self._recognised(factor) for factor in factors])
 
+    def power(self, centre: float, order: int) -> Estimate:
+        """Return the mean of ``(Y − centre)^order``."""
+        return self._moment([Factor(None, -centre, order)])
+
     def _recognised(self, factor: Factor) -> Factor:
         ratio = None if factor.form is None else factor.form.ratio(self.form)
         if ratio is None:
             return factor
         return Factor(None, factor.offset + ratio * self.location, factor.power, ratio)
-
-    def _sized(
-        self, product: Callable[[Sequence[Factor]], Estimate], factors: Sequence[Factor]
-    ) -> Estimate:
-        """Return a product's mean. One that can change sign is held to its factors' size."""
-        found = product(factors)
-        if found.holds(self.rtol / 8) or not any(factor.power % 2 for factor in factors):
-            return found
-        squares = [product([factor._replace(power=2)]) for factor in factors]
-        sizes = (
-            max(each.value - each.error, 0.0) ** (f.power / 2) for each, f in zip(squares, factors)
-        )
-        return found._replace(scale=max(found.scale, math.prod(sizes)))
 
     def means(
         self, forms: Sequence[Form], centres: Array | None = None, times: Sequence[Factor] = ()
@@ -116,18 +115,30 @@ class Measure(ABC):
                 errors[i, j] = errors[j, i] = found.error
         return second_moments(values, errors)
 
-    def line_means(self, law: Law) -> Estimate:
+    def line_means(self, joint: Joint) -> Estimate:
         """`means` for all lines of a law."""
-        return self.means(law._line_forms)
+        return self.means(joint.forms)
 
-    def line_products(self, law: Law, centres: Array) -> Estimate:
+    def line_products(self, joint: Joint, centres: Array) -> Estimate:
         """`products` for all lines of a law."""
-        return self.products(law._line_forms, centres)
+        return self.products(joint.forms, centres)
 
-    def line_skews(self, law: Law, centres: Array) -> Estimate:
+    def line_skews(self, joint: Joint, centres: Array) -> Estimate:
         """Return ``E[D_i Σ_j D_j²]`` for the lines D about `centres`."""
-        squares = (Factor(form, -centre, 2) for form, centre in zip(law._line_forms, centres))
-        return combined([(1.0, self.means(law._line_forms, centres, [f])) for f in squares])
+        squares = (Factor(form, -centre, 2) for form, centre in zip(joint.forms, centres))
+        return combined([(1.0, self.means(joint.forms, centres, [f])) for f in squares])
+
+
+def sized(
+    product: Callable[[Sequence[Factor]], Estimate], factors: Sequence[Factor], rtol: float
+) -> Estimate:
+    """Return a product's mean. One that can change sign is held to its factors' size."""
+    found = product(factors)
+    if found.holds(rtol / 8) or not any(factor.power % 2 for factor in factors):
+        return found
+    squares = [product([factor._replace(power=2)]) for factor in factors]
+    sizes = (max(s.value - s.error, 0.0) ** (f.power / 2) for s, f in zip(squares, factors))
+    return found._replace(scale=max(found.scale, math.prod(sizes)))
 
 
 def second_moments(values: Array, errors: Array) -> Estimate:
@@ -169,13 +180,17 @@ class Blend(Measure):
     """A weighted sum of measures: a tail with an atom, or everything less the other tail.
 
     `otherwise` makes the same measure another way, for moments that cancel in the sum.
+    Y is that of the margin `of`, or else that of the first part.
     """
 
     def __init__(
-        self, parts: Sequence[Part], otherwise: Callable[[], Measure] | None = None
+        self,
+        parts: Sequence[Part],
+        otherwise: Callable[[], Measure] | None = None,
+        of: Margin | None = None,
     ) -> None:
         first = parts[0].measure
-        super().__init__(first.form, first.location, first.rtol)
+        super().__init__((of or first).form, (of or first).location, first.rtol)
         self.parts = [part for part in parts if part.weight]
         self._otherwise = otherwise and cache(otherwise)
 
@@ -201,14 +216,14 @@ class Blend(Measure):
         return self._blend(signed)
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
-        found = self._sized(self._product, factors)
+        found = sized(self._product, factors, self.rtol)
         if self._otherwise and not found.holds(self.rtol / 8):
             with contextlib.suppress(AccuracyError):
                 return min(found, self._otherwise().moment(factors), key=lambda each: each.error)
         return found
 
-    def line_means(self, law: Law) -> Estimate:
-        return self._blend(lambda part: part.measure.line_means(law))
+    def line_means(self, joint: Joint) -> Estimate:
+        return self._blend(lambda part: part.measure.line_means(joint))
 
-    def line_products(self, law: Law, centres: Array) -> Estimate:
-        return self._blend(lambda part: part.measure.line_products(law, centres))
+    def line_products(self, joint: Joint, centres: Array) -> Estimate:
+        return self._blend(lambda part: part.measure.line_products(joint, centres))

@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _checks, _labels
 from .._errors import AccuracyError, InputError
 from .._kernels import store
-from .._types import Array
-
-if TYPE_CHECKING:
-    from .law import Law
+from .._types import Array, Numbers
+from .joint import Joint
 
 
-def evaluate(law: Law, v: Any, orders: Any = None, *, logarithm: bool = False) -> Any:
+def evaluate(law: Joint, v: Any, orders: Any = None, *, logarithm: bool = False) -> Numbers:
     """Return the cgf, the MGF or one of its derivatives at each point of `v`."""
     points = _points(law, v)
     powers = np.zeros(len(law), int) if orders is None else _powers(law, orders)
-    results: list[Any] = []
+    results: list[complex] = []
     for point in points.reshape(-1, len(law)).astype(complex):
         with np.errstate(all="ignore"):
-            found = law._tilted(point, powers)
+            found = law.tilted(point, powers)
             if found is None and powers.any():
                 shown = point.tolist() if point.imag.any() else point.real.tolist()
                 raise InputError(
@@ -45,8 +43,8 @@ def evaluate(law: Law, v: Any, orders: Any = None, *, logarithm: bool = False) -
     return values if values.ndim else values.item()
 
 
-def _points(law: Law, v: Any) -> Array:
-    if not _labels.is_frame(v) and (pairs := law._by_line("v", _labels.pairs("v", v))) is not None:
+def _points(law: Joint, v: Any) -> Array:
+    if not _labels.is_frame(v) and (pairs := law.by_line("v", _labels.pairs("v", v))) is not None:
         if len(given := dict(pairs)) < len(pairs):
             raise InputError("v gives a line twice")
         v = [given.get(k, 0.0) for k in range(len(law))]
@@ -67,8 +65,8 @@ def _points(law: Law, v: Any) -> Array:
     return points
 
 
-def _powers(law: Law, orders: Any) -> Array:
-    given = law._aligned(
+def _powers(law: Joint, orders: Any) -> Array:
+    given = law.aligned(
         "orders", orders if isinstance(orders, Mapping) or np.ndim(orders) else [orders]
     )
     if (given < 0).any() or (given % 1).any():

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import EPSILON, Array
-from .continuous import ContinuousMargin, Row
-from .margin import Margin
-from .measure import Blend, Measure, Part
+from .continuous import ContinuousMargin
+from .measure import Blend, Estimate, Measure, Part
+from .row import Row
 
 NEGLIGIBLE = 1e-40  # a regime's share in an event
 
@@ -31,16 +31,15 @@ class MixedMargin(ContinuousMargin):
         self.mean_error = float(chances @ (errors + 4 * EPSILON * np.abs(means)))
         self.spread = math.sqrt(chances @ (spreads**2 + (means - self.mean) ** 2))
 
-    def _mirrored(self) -> Margin:
+    def _mirrored(self) -> MixedMargin:
         return MixedMargin(self.chances, [regime.mirror for regime in self.regimes])
 
     def _each(self, y: float) -> list[tuple[ContinuousMargin, float]]:
         return list(zip(self.regimes, (y - self.shifts).tolist()))
 
-    def _weighed(
-        self, logs: Sequence[float], errors: Sequence[float]
-    ) -> tuple[float, Array, float]:
+    def _weighed(self, found: Sequence[Estimate]) -> tuple[float, Array, float]:
         """Return the log of a mixed quantity, each regime's share in it, and its relative error."""
+        logs, errors, _ = np.transpose(found)
         weighted = self._log_chances + logs
         total = float(np.logaddexp.reduce(weighted))
         shares = np.exp(weighted - total) if math.isfinite(total) else 1.0 * (weighted == total)
@@ -51,13 +50,15 @@ class MixedMargin(ContinuousMargin):
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         cuts = [regime.beyond(x, rtol) for regime, x in self._each(y)]
         densities = [
-            (cut.detail.log_density, cut.detail.density_error)
+            Estimate(cut.detail.log_density, cut.detail.density_error, 1.0)
             if isinstance(cut.detail, Row) and not density
-            else regime.log_density(cut.threshold, rtol)[:2]
+            else regime.log_density(cut.threshold, rtol)
             for regime, cut in zip(self.regimes, cuts)
         ]
-        log_p, shares, error = self._weighed(*zip(*((c.log_probability, c.error) for c in cuts)))
-        log_f, _, density_error = self._weighed(*zip(*densities))
+        log_p, shares, error = self._weighed(
+            [Estimate(c.log_probability, c.error, 1.0) for c in cuts]
+        )
+        log_f, _, density_error = self._weighed(densities)
         used = [(share, cut) for share, cut in zip(shares, cuts) if share > NEGLIGIBLE]
         excesses = [c.detail.excess if c.detail else c.mean - c.threshold for _, c in used]
         excess = sum(share * each for (share, _), each in zip(used, excesses))
@@ -70,35 +71,31 @@ class MixedMargin(ContinuousMargin):
         excess_error = (slack + moved) / excess + error
         return Row(log_p, log_f, math.nan, excess, error + slip, density_error + slip, excess_error)
 
-    def _blend(self, parts: list[Part]) -> Measure:
-        blend = Blend(parts)
-        blend.form, blend.location = self.form, self.location
-        return blend
-
-    def _tail(self, y: float, row: Row | None, rtol: float) -> Measure:
+    def tail(self, y: float, row: Row | None, rtol: float) -> Measure:
         cuts = [regime.beyond(x, rtol) for regime, x in self._each(y)]
-        _, shares, error = self._weighed(*zip(*((c.log_probability, c.error) for c in cuts)))
-        return self._blend(
+        _, shares, error = self._weighed([Estimate(c.log_probability, c.error, 1.0) for c in cuts])
+        return Blend(
             [
                 Part(share, regime.measure(cut, rtol), (1 - share) * cut.error + error, 1.0, shift)
                 for share, regime, cut, shift in zip(shares, self.regimes, cuts, self.shifts)
                 if share > NEGLIGIBLE
-            ]
+            ],
+            of=self,
         )
 
-    def _point(self, y: float, rtol: float, derivative: bool) -> Measure:
-        found = [regime.log_density(x, rtol)[:2] for regime, x in self._each(y)]
-        _, shares, error = self._weighed(*zip(*found))
-        return self._blend(
+    def point(self, y: float, rtol: float, derivative: bool) -> Measure:
+        _, shares, error = self._weighed([each.log_density(x, rtol) for each, x in self._each(y)])
+        return Blend(
             [
                 Part(share, (regime.slope if derivative else regime.at)(x, rtol), error, 1.0, shift)
                 for share, (regime, x), shift in zip(shares, self._each(y), self.shifts)
                 if share > NEGLIGIBLE
-            ]
+            ],
+            of=self,
         )
 
     def everything(self, rtol: float) -> Measure:
         parts = zip(self.chances, self.regimes, self.shifts)
-        return self._blend(
-            [Part(p, each.everything(rtol), 0.0, 1.0, shift) for p, each, shift in parts]
+        return Blend(
+            [Part(p, each.everything(rtol), 0.0, 1.0, shift) for p, each, shift in parts], of=self
         )

@@ -4,26 +4,22 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from .. import _checks
 from .._errors import InputError
 from .._kernels.store import check_order
+from .joint import Lines, joint_of
+from .measure import Factor
 
-if TYPE_CHECKING:
-    from .law import Law
-    from .loss import Loss
-
-Monomial = tuple[tuple["Loss", int], ...]
+Monomial = tuple[Factor, ...]
 
 
-def check_same_model(first: Law, second: Law) -> None:
-    """Refuse to combine losses whose joint law is unknown."""
-    if first._identity != second._identity:
-        raise InputError(
-            "losses must come from the same model; these come from two different models, "
-            "whose joint law is unknown"
-        )
+class Expansion(NamedTuple):
+    """A law, and a coefficient for each of some products of its losses."""
+
+    law: Lines
+    terms: list[tuple[float, Monomial]]
 
 
 class Arithmetic:
@@ -31,11 +27,32 @@ class Arithmetic:
 
     __array_ufunc__ = None  # so that a numpy scalar on the left defers to these
 
-    def __add__(self, other: Any) -> Any:
+    @property
+    def _expansion(self) -> Expansion:
         raise NotImplementedError
 
+    def _with(self, other: object) -> Expansion | None:
+        """Return another operand as a polynomial in the same model's losses."""
+        law = self._expansion.law
+        if isinstance(other, Arithmetic):
+            found = expansion_of(other)
+            joint_of(law).check_same_model(joint_of(found.law))
+            return found
+        if isinstance(other, numbers.Real):
+            return Expansion(law, [(_checks.number("a coefficient", other), ())])
+        return None
+
+    def __add__(self, other: Any) -> Any:
+        if (right := self._with(other)) is None:
+            return NotImplemented
+        law, terms = self._expansion
+        return Polynomial(law, terms + right.terms)
+
     def __mul__(self, other: Any) -> Any:
-        raise NotImplementedError
+        if (right := self._with(other)) is None:
+            return NotImplemented
+        law, terms = self._expansion
+        return Polynomial(law, ((a * b, _product(m, n)) for a, m in terms for b, n in right.terms))
 
     def __radd__(self, other: Any) -> Any:
         return self.__add__(other)
@@ -58,14 +75,16 @@ class Arithmetic:
         return self * (1 / divisor)
 
     def __pow__(self, power: int) -> Polynomial:
-        base = self._polynomial()
-        result = Polynomial(base._law, [(1.0, ())])
-        for _ in range(_checks.integer("power", power)):
-            result *= base
+        power, (law, terms) = _checks.integer("power", power), self._expansion
+        if len(terms) == 1 and power:
+            ((coefficient, monomial),) = terms
+            check_order(power * sum(factor.power for factor in monomial))
+            raised = tuple(Factor(f.form, f.offset, f.power * power) for f in monomial)
+            return Polynomial(law, [(coefficient**power, raised)])
+        result = Polynomial(law, [(1.0, ())])
+        for _ in range(power):
+            result *= self
         return result
-
-    def _polynomial(self) -> Polynomial:
-        raise NotImplementedError
 
 
 class Polynomial(Arithmetic):
@@ -74,43 +93,34 @@ class Polynomial(Arithmetic):
     Factors are not multiplied out, so ``(x[0] - c) ** 4`` keeps its digits however large c is.
     """
 
-    def __init__(self, law: Law, terms: Iterable[tuple[float, Monomial]]) -> None:
+    def __init__(self, law: Lines, terms: Iterable[tuple[float, Monomial]]) -> None:
         merged: dict[Hashable, tuple[float, Monomial]] = {}
         for coefficient, monomial in terms:
-            key = frozenset((loss._key, power) for loss, power in monomial)
+            key = frozenset((_key(factor), factor.power) for factor in monomial)
             merged[key] = (merged.get(key, (0.0,))[0] + coefficient, monomial)
-        self._law = law
-        self._terms = [term for term in merged.values() if term[0]]
+        self._law, self._terms = law, [term for term in merged.values() if term[0]]
 
-    def _polynomial(self) -> Polynomial:
-        return self
-
-    def _coerced(self, other: Any) -> Polynomial | None:
-        if isinstance(other, numbers.Real):
-            return Polynomial(self._law, [(_checks.number("a coefficient", other), ())])
-        if isinstance(other, Arithmetic):
-            check_same_model(self._law, other._polynomial()._law)
-            return other._polynomial()
-        return None
-
-    def __add__(self, other: Any) -> Polynomial:
-        if (right := self._coerced(other)) is None:
-            return NotImplemented
-        return Polynomial(self._law, self._terms + right._terms)
-
-    def __mul__(self, other: Any) -> Polynomial:
-        if (right := self._coerced(other)) is None:
-            return NotImplemented
-        terms = ((a * b, _product(m, n)) for a, m in self._terms for b, n in right._terms)
-        return Polynomial(self._law, terms)
+    @property
+    def _expansion(self) -> Expansion:
+        return Expansion(self._law, self._terms)
 
     def __repr__(self) -> str:
         return f"<Polynomial of {len(self._terms)} terms>"
 
 
+def expansion_of(quantity: Arithmetic) -> Expansion:
+    """Return the engine's side of a polynomial or a loss."""
+    return quantity._expansion
+
+
+def _key(factor: Factor) -> Hashable:
+    return factor.form and factor.form.key, factor.offset
+
+
 def _product(first: Monomial, second: Monomial) -> Monomial:
-    factors: dict[Hashable, tuple[Loss, int]] = {}
-    for loss, power in first + second:
-        factors[loss._key] = (loss, power + factors.get(loss._key, (loss, 0))[1])
-    check_order(sum(power for _, power in factors.values()))
+    factors: dict[Hashable, Factor] = {}
+    for factor in first + second:
+        same = factors.get(key := _key(factor))
+        factors[key] = factor._replace(power=factor.power + same.power) if same else factor
+    check_order(sum(factor.power for factor in factors.values()))
     return tuple(factors.values())

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._core.joint import Tilted
 from .._errors import AccuracyError
 from .._fourier.transform import moment_from_cumulants
 from .._kernels import store
@@ -44,13 +45,14 @@ def _series_at(cgf: Compiled, grid: Lattice, directions: Array, points: Array) -
     return cgf.program.run(do, variables, cgf.constants)[-1]
 
 
-def cumulants(series: Array, grid: Lattice, order: int) -> list[Array]:
+def cumulants(series: Array, grid: Lattice, order: int) -> Array:
     """Split K's series by degree."""
     degrees = grid.degrees[:, None]
-    return [np.where(degrees == k, math.factorial(k) * series, 0) for k in range(1, order + 1)]
+    orders = range(1, order + 1)
+    return np.array([np.where(degrees == k, math.factorial(k) * series, 0) for k in orders])
 
 
-def tilted(cgf: Compiled, v: Array, powers: Array) -> tuple[complex, complex]:
+def tilted(cgf: Compiled, v: Array, powers: Array) -> Tilted:
     """Return K and a tilted moment at a point of the strip, reached from its real part."""
     rows = np.flatnonzero(powers) if powers.any() else np.zeros(1, int)
     grid = lattice(tuple(np.maximum(powers[rows], 1).tolist()))
@@ -68,4 +70,4 @@ def tilted(cgf: Compiled, v: Array, powers: Array) -> tuple[complex, complex]:
         powers.any() and not error <= RTOL * size
     ):
         raise AccuracyError("cgf, as it is written, cancels or overflows too much at this v")
-    return found[0, 0] + v @ cgf.drift, moment if powers.any() else 1.0
+    return Tilted(found[0, 0] + v @ cgf.drift, moment if powers.any() else 1.0)

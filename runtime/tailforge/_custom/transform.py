@@ -32,12 +32,17 @@ class CustomTransform(Transform):
 
     surveyed = True
 
-    def __init__(self, cgf: Compiled, form: Form, facts: Facts) -> None:
-        self.cgf, self.form, self.facts, self.weights = cgf, form, facts, form.coefficients
+    def __init__(self, compiled: Compiled, form: Form, facts: Facts) -> None:
+        self.compiled, self.form, self.facts, self.weights = (
+            compiled,
+            form,
+            facts,
+            form.coefficients,
+        )
         self.kernels, self.room, self.parameters = (
-            cgf.kernels,
-            cgf.kernels.ROOM,
-            cgf.parameters(self.weights, facts.slope),
+            compiled.kernels,
+            compiled.kernels.ROOM,
+            compiled.parameters(self.weights, facts.slope),
         )
         self.location, self.mean, self.log_atom = facts.location, facts.mean, facts.log_atom
         self.edge, (self.low, self.high) = facts.strip[1], facts.support
@@ -56,7 +61,7 @@ class CustomTransform(Transform):
             self.may_bend = facts.may_bend and not self.least_height
 
     def mirrored(self) -> Transform:
-        return CustomTransform(self.cgf, -self.form, self.facts.mirrored())
+        return CustomTransform(self.compiled, -self.form, self.facts.mirrored())
 
     @cached_property
     def _towards_atom(self) -> tuple[Array, float]:
@@ -125,16 +130,16 @@ class CustomTransform(Transform):
             nodes = np.where(
                 nodes.imag == 0, nodes + 1e-30j * np.abs(nodes), nodes
             )  # as callbacks do
-            found = expansion.series(self.cgf, grid, directions, np.outer(self.weights, nodes))
+            found = expansion.series(self.compiled, grid, directions, np.outer(self.weights, nodes))
             parts.append([each[:, len(lead) :] for each in found])
         series, errors = (np.concatenate(each, axis=1) for each in zip(*parts))
         if self.spread and self.log_atom > -math.inf and z[-1] == self.atom_path[-1]:
             sizes = (
-                np.abs(directions) @ self.cgf.deviations
+                np.abs(directions) @ self.compiled.deviations
             )  # what has yet to die out is of this size
             unit = sizes.max() / math.sqrt(-math.expm1(self.log_atom))
             errors[:, -1] += self._towards_atom[1] / EPSILON * unit**grid.degrees
-        offsets = directions @ self.cgf.drift + [factor.offset for factor in factors]
+        offsets = directions @ self.compiled.drift + [factor.offset for factor in factors]
         values, bounds = (
             expansion.cumulants(each, grid, kernels.ORDER) for each in (series, errors)
         )

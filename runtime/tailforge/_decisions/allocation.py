@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._core.conditional import Conditional, finite
+from .._core.conditional import Conditional, ask
+from .._core.event import Event, finite
+from .._core.joint import joint_of, variable_of
 from .._core.law import Law, checked_law
-from .._core.polynomial import check_same_model
+from .._core.measure import Estimate
 from .._errors import InputError
 from .._types import RTOL, Array
 from .sensitivities import sensitivities
@@ -35,7 +37,7 @@ def allocate(
     _checks.choice("principle", principle, PRINCIPLES)
     loss = checked_law(law).total(weights)
     if principle == "var":
-        held = law._weights(loss._form)
+        held = joint_of(law).weights(variable_of(loss).form)
         shares = held * sensitivities(law, held, level, "var", rtol=rtol).gradient
     else:
         tail = loss.tail(level=_checks.level(level), rtol=rtol)
@@ -59,7 +61,8 @@ def allocate_mean_variance(
     """
     if not isinstance(tail, Conditional):
         raise InputError(f"tail must come from loss.tail(...), and is a {type(tail).__name__}")
-    check_same_model(checked_law(law), tail._loss._law)
+    joint = joint_of(checked_law(law))
+    joint.check_same_model(variable_of(tail).joint)
     budget, aversion = (
         _checks.number("budget", budget),
         _checks.number("risk_aversion", risk_aversion),
@@ -67,18 +70,17 @@ def allocate_mean_variance(
     if aversion < 0:
         raise InputError(f"risk_aversion must not be negative, and is {aversion:g}")
 
-    def solve(event: Conditional) -> Array:
+    def solve(event: Event) -> Estimate:
         # With D the centred lines and d = p − mean, the criterion is, up to a constant,
         # |d|² + 4 aversion (d' Cov(D) d − d' E[D |D|²]).
-        means = finite(event.expect(law))
+        means = finite(event.checked_means(joint))
         matrix, pull = np.eye(len(law)), np.zeros(len(law))
         if aversion:
-            matrix += 4 * aversion * event._line_covariance(law)
-            skews = event._measure.line_skews(law, means).checked("a third moment", event._rtol)
+            matrix += 4 * aversion * event.line_covariance(joint).value
+            skews = event.measure.line_skews(joint, means).checked("a third moment", event.rtol)
             pull = 2 * aversion * finite(skews)
         free, spread = np.linalg.solve(matrix, np.column_stack([pull, np.ones(len(law))])).T
-        return np.asarray(
-            means + free + spread * (budget - means.sum() - free.sum()) / spread.sum()
-        )
+        capital = means + free + spread * (budget - means.sum() - free.sum()) / spread.sum()
+        return Estimate(capital, 0 * capital, np.abs(capital) + np.abs(means))
 
-    return np.asarray(tail._each(solve))
+    return np.asarray(ask(tail, solve).value)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _labels
+from .._core.joint import joint_of, variable_of
 from .._core.law import Law
 from .._errors import InputError
 from .._types import Array
@@ -71,10 +72,10 @@ class Constraints:
 
 def _sizes(law: Law, means: Array) -> Array:
     """Return roughly how large each line's loss is."""
-    if (outcomes := law._outcomes()) is not None:
-        sizes = outcomes[1] @ np.abs(outcomes[0])
+    if (outcomes := joint_of(law).outcomes()) is not None:
+        sizes = outcomes.probabilities @ np.abs(outcomes.values)
     else:
-        sizes = np.abs(means) + [getattr(line._margin(), "spread", 0.0) for line in law]
+        sizes = np.abs(means) + [variable_of(line).margin().spread for line in law]
     return np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=sizes.max() or 1.0))
 
 
@@ -98,7 +99,7 @@ def _least(
 def _bounds(law: Law, bounds: Any) -> tuple[Array, Array]:
     pairs: list[Any] = [(None, None)] * len(law)
     try:
-        if (labelled := law._by_line("bounds", _labelled_bounds(law, bounds))) is not None:
+        if (labelled := joint_of(law).by_line("bounds", _labelled_bounds(law, bounds))) is not None:
             for line, pair in labelled:
                 pairs[line] = pair
         elif bounds is not None:
@@ -138,7 +139,7 @@ def _labelled_bounds(law: Law, bounds: Any) -> list[tuple[Any, Any]] | None:
         return list(zip(labels, ends[:, ::-1] if upper_first else ends))
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
         return _labels.pairs("bounds", bounds)
-    sides = [law._by_line("bounds", _labels.pairs("bounds", side)) for side in bounds]
+    sides = [joint_of(law).by_line("bounds", _labels.pairs("bounds", side)) for side in bounds]
     if sides == [None, None]:
         return None
     lower, upper = (

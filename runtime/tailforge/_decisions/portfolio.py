@@ -10,7 +10,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from .. import _checks
-from .._core.conditional import finite
+from .._core.event import everything, finite
+from .._core.joint import joint_of
 from .._core.law import Law, checked_law
 from .._errors import AccuracyError, InputError
 from .._scenarios.law import Scenarios
@@ -46,7 +47,7 @@ def optimize_portfolio(
     """
     means, level = _means(law), _checks.level(level)
     constraints = Constraints.of(law, means, budget, target_mean, bounds)
-    if (outcomes := law._outcomes()) is None:
+    if (outcomes := joint_of(law).outcomes()) is None:
         weights = descent.minimise(law, level, constraints)
     else:
         weights = _linear_programme(*outcomes, level, constraints)
@@ -81,7 +82,8 @@ def efficient_frontier(
 
 
 def _means(law: Law) -> Array:
-    return np.asarray(finite(checked_law(law)._everything().expect(law)))
+    joint = joint_of(checked_law(law))
+    return np.asarray(finite(everything(joint).checked_means(joint)))
 
 
 def _linear_programme(

@@ -9,11 +9,13 @@ import numpy as np
 
 from .. import _checks, _labels
 from .._caching import cached_property
-from .._core.conditional import Conditional, finite
+from .._core.conditional import Conditional, event_of
+from .._core.event import finite
+from .._core.joint import joint_of, variable_of
 from .._core.law import Law, checked_law
 from .._core.loss import Loss
 from .._core.measure import Estimate, Measure
-from .._core.tail import Tail
+from .._core.tail import Tail, tails_of
 from .._errors import InputError, NonUniqueWarning
 from .._types import RTOL, Array
 
@@ -26,7 +28,8 @@ class Sensitivities:
 
     def __init__(self, law: Law, tail: Tail, measure: str) -> None:
         self._law, self._tail, self._measure = law, tail, measure
-        self._y, self._margin, self._rtol = tail._cut.threshold, tail._margin, tail._rtol
+        self._tails = tails = tails_of(tail)
+        self._y, self._margin, self._rtol = tails.cut.threshold, tails.margin, tails.rtol
         self.value = tail.mean() if measure == "es" else tail.threshold
         event = tail if measure == "es" else self._at_var
         self.gradient = event.expect(law)
@@ -39,7 +42,8 @@ class Sensitivities:
 
     @cached_property
     def _at_var(self) -> Conditional:
-        return Conditional(self._tail._loss, self._y, self._tail._method, self._rtol)
+        loss = Loss(self._law, self._tails.variable.form)
+        return Conditional(loss, self._y, self._tails.request.method, self._rtol)
 
     @cached_property
     def unique(self) -> bool:
@@ -53,7 +57,7 @@ class Sensitivities:
         if self._measure == "es" and strictly_beyond >= self._tail.probability * (1 - 1e-12):
             return True
         means = finite(self._at_var.expect(self._law))
-        variances = self._at_var._measure.line_products(self._law, means).value
+        variances = event_of(self._at_var).measure.line_products(joint_of(self._law), means).value
         size = np.abs(means) + np.abs(self._tail.expect(self._law))
         return bool((variances.diagonal() <= (1e-12 * size) ** 2).all())
 
@@ -74,7 +78,7 @@ class Sensitivities:
         log_density = self._margin.log_density(self._y, self._rtol).checked(
             "the density", self._rtol
         )
-        covariance = self._about_means(self._at_var._measure)
+        covariance = self._about_means(event_of(self._at_var).measure)
         covariance *= np.exp(log_density - self._tail.log_probability)
         return covariance
 
@@ -89,9 +93,9 @@ class Sensitivities:
 
 def _products(law: Law, measure: Measure, centres: Array, rtol: float) -> Array:
     """Return second moments, held to the largest: a line that is the loss has a zero row."""
-    found = _as_a_whole(measure.line_products(law, centres))
+    found = _as_a_whole(measure.line_products(joint_of(law), centres))
     if not found.holds(rtol):
-        found = _as_a_whole(measure.products(law._line_forms, centres))
+        found = _as_a_whole(measure.products(joint_of(law).forms, centres))
     return np.asarray(finite(found.checked("the Hessian", rtol)))
 
 
@@ -142,7 +146,7 @@ def tail_probability_hessian(
     loss, threshold, density = _crossing(law, weights, threshold, rtol)
     if not density:
         return np.zeros((len(law),) * 2)
-    margin = loss._margin()
+    margin = variable_of(loss).margin()
     slope = margin.slope(margin.centred(threshold), rtol)
     return np.asarray(density * _products(law, slope, np.zeros(len(law)), rtol))
 
@@ -150,10 +154,14 @@ def tail_probability_hessian(
 def _crossing(law: Law, weights: Any, threshold: float, rtol: float) -> tuple[Loss, float, float]:
     """Return the loss, the checked threshold, and the density of crossing it."""
     loss, threshold = checked_law(law).total(weights), _checks.number("threshold", threshold)
-    margin = loss._margin()
+    margin = variable_of(loss).margin()
     if margin.has_atom(margin.centred(threshold)):
         raise InputError("the tail probability jumps at this threshold, so it has no gradient")
-    return loss, threshold, 0.0 if law._outcomes() else float(loss.pdf(threshold, rtol=rtol))
+    return (
+        loss,
+        threshold,
+        0.0 if joint_of(law).outcomes() else float(loss.pdf(threshold, rtol=rtol)),
+    )
 
 
 def risk_measure_gradient(
@@ -183,7 +191,9 @@ def risk_measure_gradient(
         name, given = "stop_loss_gradient", stop_loss_gradient
         event = tail = loss.tail(threshold=threshold, rtol=rtol)
         mass = tail.probability
-    correction = _checks.number(name, given) if np.isscalar(given) else law._aligned(name, given)
+    correction = (
+        _checks.number(name, given) if np.isscalar(given) else joint_of(law).aligned(name, given)
+    )
     return np.asarray(event.expect(law) - correction / mass)
 
 
@@ -206,11 +216,13 @@ def risk_measure_hessian(
     if not density:
         raise InputError("the loss must have a positive density at threshold")
     size, g, second = len(law), probability_gradient, stop_loss_hessian
-    g = law._aligned("probability_gradient", np.full(size, g) if np.isscalar(g) else g)
+    g = joint_of(law).aligned("probability_gradient", np.full(size, g) if np.isscalar(g) else g)
     second = np.full((size, size), second) if np.isscalar(second) else second
     second = _labels.in_order("stop_loss_hessian", second, law.names, is_matrix=True)
     second = _checks.symmetric("stop_loss_hessian", second, size)
     event = loss.given(threshold, rtol=rtol)
-    covariance = _products(law, event._measure, finite(event.expect(law)), rtol) if size > 1 else 0
+    covariance = (
+        _products(law, event_of(event).measure, finite(event.expect(law)), rtol) if size > 1 else 0
+    )
     curvature = density * covariance + np.outer(g, g) / density - second
     return np.asarray(curvature / loss.sf(threshold, rtol=rtol))

@@ -13,8 +13,10 @@ from scipy.optimize import linprog
 
 from .. import _checks, _labels
 from .._caching import cached_property
-from .._core.conditional import finite
+from .._core.event import finite
+from .._core.joint import joint_of
 from .._core.law import Law, checked_law
+from .._core.tail import tails_of
 from .._errors import InputError
 from .._types import Array
 from . import worst_events
@@ -126,7 +128,7 @@ def _capital_set(
     if not isinstance(cone, Cone) or cone.normals.shape[1] != len(checked_law(law)):
         raise InputError(f"cone must be a Cone in {len(law)} dimensions, one for each line")
     normals = cone._in_order(law.names).normals
-    if (outcomes := law._outcomes()) is None:
+    if (outcomes := joint_of(law).outcomes()) is None:
         found, binding = np.array([_shortfall(law, normal, level) for normal in normals]), None
     else:
         found = bounds(*outcomes, normals, level, strict)
@@ -137,13 +139,14 @@ def _capital_set(
 def _binding(law: Any, events: Any, *arguments: Any) -> tuple[Array, ...]:
     given = law.probabilities
     rows = np.arange(len(law.values)) if given is None else np.flatnonzero(given)
-    return tuple(rows[chosen] for chosen in events(*law._outcomes(), *arguments))
+    outcomes = joint_of(law).outcomes() or ()
+    return tuple(rows[chosen] for chosen in events(*outcomes, *arguments))
 
 
 def _shortfall(law: Law, normal: Array, level: float) -> float:
     loss = law.total(normal)
     tail = loss.tail(level=level)
-    if tail._margin.has_atom(tail._cut.threshold) and loss.variance() > 0:
+    if tails_of(tail).margin.has_atom(tails_of(tail).cut.threshold) and loss.variance() > 0:
         raise InputError(
             "level falls on an atom of this law, which a bad event cannot split; raise level, "
             "or use Scenarios"

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from .._custom.callable import without_call
 from .._custom.law import CustomLaw
 from .._errors import InputError
 
@@ -59,7 +60,7 @@ def describe(law: CustomLaw) -> dict[str, Any]:
             details[name] = {"name": symbol.name, **assumptions}
     write = _Printer(spellings).doprint
     return {
-        "cgf": write(law._expression),
+        "cgf": write(without_call(law.cgf)),
         "variables": [spellings[variable] for variable in law.variables],
         "domain": [
             write(inequality) for inequality in law.domain if inequality not in (True, sp.true)

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._mixture.gh import GeneralizedHyperbolic
-from .._mixture.mixing import GIG
+from .._mixture.mixing import gig_mixing
 from .._types import Array
 from .ascent import Climber, Collapse, Outcome
 from .likelihood import LARGEST_SKEW, Freedom, State
@@ -182,7 +182,7 @@ class Families:
             if abs(b - a - round(2 * (b - a)) / 2) > 4e-16 * (a + b)
             else round(2 * (b - a)) / 2
         )
-        unit = GIG(lam, 2 * a, 2 * b)._mean if b else 1.0
+        unit = gig_mixing(lam, 2 * a, 2 * b).mean if b else 1.0
         mu = self.centre + self.factor @ mu if end.row is None else self.table[end.row]
         root = self.factor @ root * math.sqrt(unit)
         law = GeneralizedHyperbolic(

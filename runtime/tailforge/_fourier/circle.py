@@ -14,7 +14,6 @@ import numpy as np
 from .._errors import AccuracyError
 from .._types import EPSILON, Array
 from . import contour
-from .saddle import LOG_ATOM
 from .transform import Transform
 
 MOST_NODES = 2**21
@@ -38,10 +37,8 @@ class Circle:
         """`log_zero` is the log-probability of an atom at 0 that is worth taking out, or −∞."""
         self.transform, self.k, span = transform, k, transform.span
         self.log_zero = log_zero if k > 0 else -math.inf
-        shape, kernels = transform.shape(), transform.kernels
-        shape[LOG_ATOM] = self.log_zero
-        law = kernels.exponent.address, kernels.slopes.address, transform.parameters, shape
-        x, width = contour.crossing(*law, (k - 0.5) * span)
+        cgf = transform.cgf()._replace(log_atom=float(self.log_zero))
+        x, width = contour.crossing(cgf, float((k - 0.5) * span))
         self.x, deviation = x * span, 2 / (x * span * width)
         with np.errstate(all="ignore"):
             self._bound_aliasing(deviation)

@@ -1,25 +1,39 @@
 """The integrand ``exp(K(z) − zy)`` along a contour.
 
 The contour crosses the real axis at x and is ``z = x ζ(u)`` with
-``ζ = 1 + width (bend (cosh u − 1) + i sinh u)``. `exponent` is the address of a family's
-generated callback.
+``ζ = 1 + width (bend (cosh u − 1) + i sinh u)``.
 """
 
 from __future__ import annotations
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tailforge_kernels._jit import helper, kernel
+from tailforge_kernels._jit import inner, kernel
 from tailforge_kernels._series import norm
-from tailforge_kernels._special import expm1
+from tailforge_kernels._special import exp, expm1
 
-from .._kernels.calling import call
+from .._kernels.calling import call, zeros
 from .._types import EPSILON, Array
-from .saddle import BASELINE, ROOM
+
+
+class Cgf(NamedTuple):
+    """A law, as the compiled drivers see it."""
+
+    exponent: int  # the addresses of a family's two callbacks
+    slopes: int
+    parameters: Array  # what they read
+    room: int  # how many numbers they write
+    edge: float
+    spread: float  # of the law without its atom
+    log_atom: float
+    # The log of a constant that is taken off the MGF: the atom, or, on a contour that bends to the
+    # right with y > 0, where a constant adds nothing to the integral, any other.
+    baseline: float
+    may_bend: bool
+    least_height: float
 
 
 class Path(NamedTuple):
@@ -33,72 +47,62 @@ class Path(NamedTuple):
     window: float
 
 
-@helper
-def integrand(
-    exponent: int,
-    parameters: Array,
-    work: Array,
-    z: complex,
-    y: float,
-    peak: float,
-    log_atom: float,
-) -> tuple[complex, float]:
-    """Return ``(M(z) − atom) exp(−zy − peak)`` and a bound on its error."""
-    if log_atom == -math.inf:
-        call(exponent, z.real, z.imag, y, parameters, work)
-        value = cmath.exp(complex(work[0] - peak, work[1]))
-        return value, norm(value) * (work[2] + 2 * EPSILON) if value != 0 else 0.0
-    call(exponent, z.real, z.imag, 0.0, parameters, work)
-    above_atom, shift = complex(work[0] - log_atom, work[1]), -z * y - peak
-    whole = cmath.exp(complex(work[0], work[1]) + shift)
-    atom = cmath.exp(log_atom + shift)
-    value = atom * expm1(above_atom) if above_atom.real < 1 else whole - atom
-    noise = norm(whole) * (work[2] + EPSILON * abs(log_atom))
-    return value, noise + norm(value) * EPSILON * (2 + norm(z * y))
+class Node(NamedTuple):
+    """The integrand at one value of u. All but ζ is multiplied by dζ."""
+
+    zeta: complex
+    value: complex  # (M(z) − baseline) exp(−zy − peak)
+    baseline: complex  # what was taken off
+    noise: float
+    phase: float
 
 
-@helper
-def point(width: float, bend: float, u: float) -> tuple[complex, complex]:
-    """Return ζ and its derivative."""
+@inner
+def exponent(cgf: Cgf, z: complex, y: float, work: Array) -> tuple[complex, float]:
+    """Return ``K(z) − zy`` and its error. `work` carries logarithms' branches along a path."""
+    call(cgf.exponent, z.real, z.imag, y, cgf.parameters, work)
+    return complex(work[0], work[1]), work[2]
+
+
+@inner
+def node_at(cgf: Cgf, path: Path, y: float, u: float, work: Array) -> Node:
+    """Evaluate the integrand."""
     rise = math.exp(u) / 2
-    cosh, sinh = rise + 0.25 / rise, rise - 0.25 / rise
-    zeta = complex(1 + width * bend * (cosh - 1), width * sinh)
-    return zeta, complex(width * bend * sinh, width * cosh)
+    cosh, sinh = path.width * (rise + 0.25 / rise), path.width * (rise - 0.25 / rise)
+    zeta = complex(1 + path.bend * (cosh - path.width), sinh)
+    z, tangent = complex(path.x * zeta.real, path.x * sinh), complex(path.bend * sinh, cosh)
+    if cgf.baseline == -math.inf:
+        found, error = exponent(cgf, z, y, work)
+        value = exp(found - path.peak) * tangent
+        noise = norm(value) * (error + 2 * EPSILON) if norm(value) else 0.0
+        return Node(zeta, value, 0j, noise, found.imag)
+    found, error = exponent(cgf, z, 0.0, work)
+    shift = complex(-z.real * y - path.peak, -z.imag * y)
+    whole, baseline = exp(found + shift) * tangent, exp(cgf.baseline + shift) * tangent
+    above = found - cgf.baseline
+    value = baseline * expm1(above) if above.real < 1 else whole - baseline
+    noise = norm(whole) * (error + EPSILON * abs(cgf.baseline))
+    noise += norm(value) * EPSILON * (2 + norm(z) * abs(y))
+    return Node(zeta, value, baseline, noise, found.imag + shift.imag)
 
 
-@helper
+@inner
 def taper(height: float, window: float) -> float:
+    """Fall smoothly from 1 to 0 over the window."""
     return 1.0 if height < 0.15 * window else math.erfc(15 * (height / window - 0.6)) / 2
 
 
-@kernel
-def nodes(
-    exponent: int, parameters: Array, shape: Array, y: float, path: Path, count: int
-) -> tuple[Array, Array]:
-    """Return, at each node, ζ, ``integrand · dζ`` and the atom's part; then noise and tapers."""
-    x, peak, width, bend, step, window = path
-    work = np.zeros(int(shape[ROOM]))
-    values, reals = np.empty((3, count), np.complex128), np.empty((3, count))
-    for node in range(count):
-        zeta, tangent = point(width, bend, node * step)
-        tangent *= 1.0 if node else 0.5
-        value, noise = integrand(exponent, parameters, work, x * zeta, y, peak, shape[BASELINE])
-        has_atom = shape[BASELINE] > -math.inf
-        values[0, node], values[1, node] = zeta, value * tangent
-        values[2, node] = (
-            cmath.exp(shape[BASELINE] - x * zeta * y - peak) * tangent if has_atom else 0
-        )
-        reals[0, node] = noise * norm(tangent)
-        reals[1, node], reals[2, node] = taper(zeta.imag, window), taper(2 * zeta.imag, window)
-    return values, reals
-
-
-@kernel
 def along(callback: int, parameters: Array, room: int, z: Array, rows: int) -> Array:
     """Return the first `rows` results of a callback at each point of a path."""
-    work, results = np.zeros(room), np.empty((rows, len(z)))
+    results = np.empty((rows, len(z)))
+    _fill(callback, parameters, room, z, results)
+    return results
+
+
+@kernel
+def _fill(callback: int, parameters: Array, room: int, z: Array, results: Array) -> None:
+    work = zeros(room)
     for node in range(len(z)):
         call(callback, z[node].real, z[node].imag, 0.0, parameters, work)
-        for k in range(rows):
+        for k in range(len(results)):
             results[k, node] = work[k]
-    return results

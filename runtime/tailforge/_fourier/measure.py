@@ -9,24 +9,21 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 
-from .._core.continuous import Row
-from .._core.measure import Estimate, Factor, Measure, second_moments
+from .._caching import cached_property
+from .._core.joint import Joint
+from .._core.measure import Estimate, Factor, Measure, second_moments, sized
+from .._core.row import Row
 from .._errors import AccuracyError
-from .._types import EPSILON, Array
-from . import integrand, trapezoid
-from .saddle import BASELINE
+from .._types import EPSILON, Array, Numbers
+from . import rule, trapezoid
+from .integrand import Cgf, Path
+from .rule import FINE, TAIL, Nodes
 from .transform import Transform
 
-if TYPE_CHECKING:
-    from .._core.law import Law
-    from .margin import FourierMargin
-
-TAIL, POINT, SLOPE = -1, 0, 1  # the power of z in the integrand
 MOST_REFINEMENTS = 8
 
 
@@ -34,21 +31,41 @@ class Rule(NamedTuple):
     """``Re weights[0] @ f(z)`` is a conditional mean. The other rows are cruder, to check it."""
 
     z: Array
-    weights: Array  # fine; twice the step; cut short
+    weights: Array
     noise: Array  # a bound on the error of each fine weight
     mass_noise: float = 0.0  # the relative error of the sum that the weights were divided by
 
+    def total_noise(self) -> float:
+        """Bound the error of a sum of values that are at most 1."""
+        return float(self.noise.sum() + 4 * EPSILON * np.abs(self.weights[FINE]).sum())
+
+
+class Sums(NamedTuple):
+    """A sum under each row of weights, its rounding, and the size that it is held to."""
+
+    by_rule: Array
+    noise: Numbers
+    size: Numbers
+
+
+class Mean(NamedTuple):
+    """A sum, and a bound on its error."""
+
+    value: Numbers
+    error: Numbers
+    size: Numbers = 0.0
+
 
 class Contour(NamedTuple):
-    """Where an integral was taken: the margin that holds its settings, the path, and its last u."""
+    """Where an integral was taken: of what, the fields of its `Path`, and its last u."""
 
-    margin: FourierMargin
-    path: integrand.Path
+    transform: Transform
+    cgf: Cgf
+    path: tuple[float, ...]
     reach: float
 
 
-# From a rule to the sum under each row of weights, its rounding, and the size that it is held to.
-Summation = Callable[[Rule], tuple[Array, Array, Array] | None]
+Summation = Callable[[Rule], Sums | None]
 
 
 class FourierMeasure(Measure):
@@ -61,32 +78,32 @@ class FourierMeasure(Measure):
         # the mean feels more, since that rounding also moves the law against the threshold.
         self.blur, self.slip = 32 * EPSILON, 0.0
 
-    @property
+    @cached_property
     def line_blur(self) -> float:
         """Like `blur`, for a factor other than the conditioning loss."""
         return self.blur
 
     @abstractmethod
-    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
-        """Return the mean of what `summation` adds up times the factors of Y, and its error."""
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> Mean | None:
+        """Return the mean of what `summation` adds up times the factors of Y."""
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
-        return self._sized(self._product, factors)
+        return sized(self._product, factors, self.rtol)
 
     def _product(self, factors: Sequence[Factor]) -> Estimate:
         others = [factor for factor in factors if factor.form is not None]
 
-        def summation(rule: Rule) -> tuple[Array, Array, Array]:
-            ones = np.ones(len(rule.z))
-            values, rounding = self.transform.moment(rule.z, others) if others else (ones, 0 * ones)
-            used = rule.weights[0] != 0
-            sums = (rule.weights[:, used] @ values[used]).real
-            noise = (np.abs(rule.weights[0]) * rounding + rule.noise * np.abs(values))[used].sum()
-            return sums, noise, abs(sums[0])
+        def summation(nodes: Rule) -> Sums:
+            if others:
+                values, rounding = self.transform.moment(nodes.z, others)
+            else:
+                values, rounding = np.ones(len(nodes.z), complex), np.zeros(len(nodes.z))
+            sums, noise = rule.apply(nodes.weights, nodes.noise, values, rounding)
+            return Sums(sums, noise, abs(sums[FINE]))
 
         found = self._sum(summation, [factor for factor in factors if factor.form is None])
         assert found is not None
-        value, error = map(float, found)
+        value, error = float(found.value), float(found.error)
         blur = sum(f.power * (self.blur if f.form is None else self.line_blur) for f in factors)
         centred = any(self._is_centred(factor) for factor in factors)
         return Estimate(value, error + (blur + self.slip * centred) * abs(value), abs(value))
@@ -94,33 +111,32 @@ class FourierMeasure(Measure):
     def _is_centred(self, factor: Factor) -> bool:
         return False
 
-    def line_means(self, law: Law) -> Estimate:
-        def summation(rule: Rule) -> tuple[Array, Array, Array] | None:
-            if found := self.transform.line_means(law, rule.z, rule.weights):
-                return found[0], _noise(rule) * found[1], np.abs(found[0][0])
+    def line_means(self, joint: Joint) -> Estimate:
+        def summation(nodes: Rule) -> Sums | None:
+            if found := self.transform.line_means(joint, nodes.z, nodes.weights):
+                sums, size = found
+                return Sums(sums, nodes.total_noise() * size, np.abs(sums[FINE]))
             return None
 
         if found := self._sum(summation, ()):
-            size = np.abs(found[0])
-            return Estimate(found[0], found[1] + self.line_blur * size, size)
-        return super().line_means(law)
+            size = np.abs(found.value)
+            return Estimate(found.value, found.error + self.line_blur * size, size)
+        return super().line_means(joint)
 
-    def line_products(self, law: Law, centres: Array) -> Estimate:
-        def summation(rule: Rule) -> tuple[Array, Array, Array] | None:
-            if found := self.transform.line_products(law, centres, rule.z, rule.weights):
-                sums, roots = found[0], np.sqrt(found[1])
-                size = np.sqrt(np.abs(sums[0].diagonal()))
-                return sums, _noise(rule) * np.outer(roots, roots), np.outer(size, size)
+    def line_products(self, joint: Joint, centres: Array) -> Estimate:
+        def summation(nodes: Rule) -> Sums | None:
+            if found := self.transform.line_products(joint, centres, nodes.z, nodes.weights):
+                sums, squares = found
+                roots, size = np.sqrt(squares), np.sqrt(np.abs(sums[FINE].diagonal()))
+                return Sums(
+                    sums, nodes.total_noise() * np.outer(roots, roots), np.outer(size, size)
+                )
             return None
 
         if found := self._sum(summation, ()):
             blur = self.line_blur + self.slip
-            return second_moments(found[0], found[1] + blur * np.abs(found[0]))
-        return super().line_products(law, centres)
-
-
-def _noise(rule: Rule) -> float:
-    return float(rule.noise.sum() + 4 * EPSILON * np.abs(rule.weights[0]).sum())
+            return second_moments(found.value, found.error + blur * np.abs(found.value))
+        return super().line_products(joint, centres)
 
 
 class TiltedMeasure(FourierMeasure):
@@ -145,28 +161,29 @@ class TiltedMeasure(FourierMeasure):
         offset = factor.offset - factor.slope * self.location
         return Factor(self.form * factor.slope, offset, factor.power)
 
-    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> Mean | None:
         with np.errstate(all="ignore"):
             found = summation(self.rule)
         constant = math.prod(factor.offset**factor.power for factor in own)
-        return found and (constant * found[0][0], abs(constant) * found[1])
+        return found and Mean(constant * found.by_rule[FINE], abs(constant) * found.noise)
 
 
 class ContourMeasure(FourierMeasure):
     """The law given a tail or a point, on the contour that gave its probability or density."""
 
     def __init__(self, y: float, row: Row, power: int, rtol: float) -> None:
-        margin, self.path, self.reach = row.detail
-        super().__init__(margin.transform, rtol)
+        transform, self.cgf, path, self.reach = row.detail
+        super().__init__(transform, rtol)
         error = row.error if power == TAIL else row.density_error
         if not error < math.inf:
             raise AccuracyError("no contour gives a converging integral for this event")
-        self.blur += min(error, self.transform.blur)
-        self.slip = margin.slip(y, error)
-        self.shape, self.y, self.power = margin.shape, y, power
-        self._nodes: dict[tuple[float, ...], tuple[Array, Array]] = {}
+        self.blur += min(error, transform.blur)
+        self.slip = transform.slip(y, error)
+        self.path, self.y, self.z_power = Path(*path), y, power
+        self._nodes: dict[tuple[float, ...], Nodes] = {}
+        self._powers: dict[tuple[float, int], Estimate] = {}
 
-    @property
+    @cached_property
     def line_blur(self) -> float:
         return self.blur + self.transform.line_blur(self.path.x)
 
@@ -175,24 +192,59 @@ class ContourMeasure(FourierMeasure):
             return factor.offset != 0
         return abs(factor.offset + factor.slope * self.y) < abs(factor.slope * self.y) / 2
 
+    def power(self, centre: float, order: int) -> Estimate:
+        """The powers up to the fourth, at least, come from one pass over the nodes."""
+        if (centre, order) not in self._powers:
+            factors = np.array([(self.y - centre, 1.0)] * max(order, 4))
+
+            def attempt(nodes: Nodes) -> tuple[Sums, float]:
+                weights, noise, doubt = rule.weigh(nodes[:], self.path.x, self.z_power, factors, 1)
+                sums = weights.dot(nodes.value).real.T.copy()
+                fine = sums[FINE].tolist()
+                deviation = math.sqrt(abs(fine[1]))  # an odd power is held to this
+                sizes = [max(abs(m), math.prod([deviation] * k)) for k, m in enumerate(fine, 1)]
+                return Sums(sums, noise.sum(axis=1), np.array(sizes)), doubt
+
+            found = self._refined(attempt, self.rtol / 30)
+            assert found is not None
+            slip = self.slip * self._is_centred(Factor(None, -centre))
+            fields = zip(found.value.tolist(), found.error.tolist(), found.size.tolist())
+            for k, (value, error, scale) in enumerate(fields, 1):
+                blur = k * self.blur + slip
+                self._powers[centre, k] = Estimate(value, error + blur * abs(value), scale)
+        return self._powers[centre, order]
+
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> Mean | None:
+        linear = [(f.offset + f.slope * self.y, f.slope) for f in own for _ in range(f.power)]
+        factors = np.array(linear).reshape(-1, 2)
+
+        def attempt(nodes: Nodes) -> tuple[Sums | None, float]:
+            weighed = self._rule(nodes, factors)
+            return summation(weighed), weighed.mass_noise
+
+        return self._refined(attempt)
+
     @np.errstate(all="ignore")
-    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
-        *_, step, window = self.path
+    def _refined(
+        self, attempt: Callable[[Nodes], tuple[Sums | None, float]], tolerance: float = 0.0
+    ) -> Mean | None:
+        """Refine the rule until some sums settle, and return the best."""
+        step, window = self.path.step, self.path.window
         reach = self.reach if window < math.inf else self.reach + 3 * step
-        best = None
+        best, least = None, math.inf
         for _ in range(MOST_REFINEMENTS):
-            if (found := summation(rule := self._rule(step, window, reach, own))) is None:
-                return None
-            (fine, coarse, short), noise, size = found
-            noise = np.maximum(noise, rule.mass_noise * np.abs(fine))
-            stepping, cutting = np.abs(fine - coarse), 8 * np.abs(fine - short)
-            error = np.nan_to_num(stepping + cutting + noise, nan=np.inf)
-            if best is None or np.sum(error) < np.sum(best[1]):
-                best = fine, error
-            goal = np.maximum(self.rtol / (30 if np.ndim(size) == 0 else 3) * size, 2 * noise)
-            if np.any(stepping > goal) and reach / step < trapezoid.MOST_NODES:
+            found, doubt = attempt(self._laid(step, window, reach))
+            if found is None:
+                break
+            sums, shape = found.by_rule, found.by_rule.shape[1:]
+            flat = sums.reshape(3, -1), np.ravel(found.noise), np.ravel(found.size)
+            goal = tolerance or self.rtol / (3 if shape else 30)
+            errors, total, too_coarse, too_short = rule.judge(*flat, doubt, goal)
+            if best is None or total < least:
+                best, least = Mean(sums[FINE], errors.reshape(shape), found.size), total
+            if too_coarse and reach / step < trapezoid.MOST_NODES:
                 step /= 2
-            elif np.any(cutting > goal) and reach < 400:
+            elif too_short and reach < 400:
                 window, reach = (
                     2 * window,
                     reach + (math.log(2) if window < math.inf else reach / 2),
@@ -201,54 +253,25 @@ class ContourMeasure(FourierMeasure):
                 break
         return best
 
-    def _rule(self, step: float, window: float, reach: float, own: Sequence[Factor]) -> Rule:
-        x, transform = self.path.x, self.transform
-        if (key := (step, window, reach)) not in self._nodes:
-            path, count = self.path._replace(step=step, window=window), int(reach / step) + 1
-            exponent = transform.kernels.exponent.address
-            arguments = exponent, transform.parameters, self.shape, self.y, path, count
-            self._nodes[key] = integrand.nodes(*arguments)
-        (zeta, smooth, atom), (noise, taper, short) = self._nodes[key]
+    def _laid(self, step: float, window: float, reach: float) -> Nodes:
+        if (nodes := self._nodes.get(key := (step, window, reach))) is None:
+            x, peak, width, bend, _, _ = self.path
+            path, count = (x, peak, width, bend, step, window), int(reach / step) + 1
+            nodes = self._nodes[key] = Nodes(*rule.lay(self.cgf[:], path, self.y, count))
+        return nodes
 
-        rules = np.array([taper, taper, short])
-        rules[1, ::2] *= 2
-        rules[1, 1::2] = 0
-        if window == math.inf:
-            rules[2, -max(2, len(zeta) // 20) :] = 0
-        plain = zeta ** min(self.power, 0)
-        mass = (rules @ (smooth * plain)).imag
-        factor, size = self._kernel(zeta, own)
-        base = -1j * rules * factor / mass[:, None]
-        noise = taper * (noise + 2 * EPSILON * np.abs(smooth)) / abs(mass[0])
-        noise, in_mass = noise * size, noise * np.abs(plain)
-        if window < math.inf:
-            for each in noise, in_mass:
-                each *= trapezoid.averaging(each @ each, each.sum())
-        if self.shape[BASELINE] == -math.inf:
-            return Rule(x * zeta, base * smooth, noise, in_mass.sum())
+    def _rule(self, nodes: Nodes, factors: Array) -> Rule:
+        x, transform = self.path.x, self.transform
+        base, noise, doubt = rule.weigh(nodes[:], x, self.z_power, factors, len(factors))
+        z, base, noise = x * nodes.zeta, base[0], noise[0]
+        if self.cgf.baseline == -math.inf:
+            return Rule(z, base * nodes.value, noise, doubt)
         # The MGF includes the atom, so one more node, at infinity, takes that out again. Any other
         # baseline is taken out at the first node.
-        weights = np.column_stack([base * (smooth + atom), -base @ atom])
-        noise += 2 * EPSILON * np.abs(base[0] * atom)
-        if self.shape[BASELINE] != transform.log_atom:
-            weights[:, 0] += weights[:, -1]
-            return Rule(x * zeta, weights[:, :-1], noise, in_mass.sum())
-        z = np.append(x * zeta, transform.atom_path[-1])
-        return Rule(z, weights, np.append(noise, 0.0), in_mass.sum())
-
-    def _kernel(self, zeta: Array, own: Sequence[Factor]) -> tuple[Array, Array]:
-        """Return the power of ζ times the transform of the factors of Y, and a bound on that."""
-        x, coefficients = self.path.x, np.ones(1)
-        for factor in own:
-            linear = [factor.offset + factor.slope * self.y, factor.slope / x]
-            for _ in range(factor.power):
-                coefficients = np.convolve(coefficients, linear)
-        if self.power == TAIL:
-            coefficients = np.append(
-                0, coefficients * np.cumprod([1, *range(1, len(coefficients))])
-            )
-            size = polynomial.polyval(1 / np.abs(zeta), np.abs(coefficients))
-            return polynomial.polyval(1 / zeta, coefficients), size
-        first, second = np.append(coefficients, 0)[:2]
-        factor = first + 0 * zeta if self.power == POINT else x * (first * zeta - second)
-        return factor, np.abs(factor)
+        weights, taken = base * (nodes.value + nodes.baseline), base @ nodes.baseline
+        noise += 2 * EPSILON * np.abs(base[FINE] * nodes.baseline)
+        if self.cgf.baseline != transform.log_atom:
+            weights[:, 0] -= taken
+            return Rule(z, weights, noise, doubt)
+        z, noise = np.append(z, transform.atom_path[-1]), np.append(noise, 0.0)
+        return Rule(z, np.column_stack([weights, -taken]), noise, doubt)

@@ -13,7 +13,7 @@ from .._errors import AccuracyError, InputError
 from .._types import EPSILON, Array, Numbers
 from . import trapezoid
 from .circle import Circle, Sum
-from .measure import FourierMeasure, Rule, Summation, TiltedMeasure
+from .measure import FourierMeasure, Mean, Rule, Summation, TiltedMeasure
 from .transform import Transform
 
 CERTAIN = -80.0  # the log-probability of a lower tail that no result can feel
@@ -33,7 +33,7 @@ class LatticeMargin(Margin):
             log_zero = transform.exponent(np.array([-700 / self.span]))[0][0].real
             self.log_zero = float(log_zero) if log_zero > -1 else -math.inf
 
-    def _mirrored(self) -> Margin:
+    def _mirrored(self) -> LatticeMargin:
         return LatticeMargin(self.transform.mirrored())
 
     def _steps(self, y: Numbers) -> Numbers:
@@ -48,9 +48,9 @@ class LatticeMargin(Margin):
             return True
         if k > self.mean - 12 * self.width:
             return False
-        return bool(self.mirror._reaching(1 - k, 1e-3, [])[0] < CERTAIN)
+        return bool(self.mirror.sum_from(1 - k, 1e-3, []).log_probability < CERTAIN)
 
-    def _reaching(self, k: int, goal: float, circles: list[Circle]) -> Sum:
+    def sum_from(self, k: int, goal: float, circles: list[Circle]) -> Sum:
         """Return the tail from k on. The last of `circles` is tried first, or else replaced."""
         if k > self.high or k > 2**59:
             return Sum(-math.inf, 0.0, math.nan, 0.0)
@@ -85,12 +85,11 @@ class LatticeMargin(Margin):
     def _from(self, y: Numbers, firsts: Numbers, rtol: float) -> Cut:
         circles: list[Circle] = []
         if isinstance(y, float):
-            return self._cut(y, int(firsts), self._reaching(int(firsts), rtol, circles))
+            return self._cut(y, int(firsts), self.sum_from(int(firsts), rtol, circles))
         distinct, places = np.unique(firsts, return_inverse=True)
-        cuts = [
-            self._cut(0.0, k, self._reaching(k, rtol / 30, circles)) for k in map(int, distinct)
-        ]
-        return Cut(y, *np.reshape([cut[1:7] for cut in cuts], (-1, 6))[places].T)
+        sums = ((k, self.sum_from(k, rtol / 30, circles)) for k in map(int, distinct))
+        cuts = Cut.stacked(self._cut(0.0, k, found) for k, found in sums)
+        return Cut(*(field[places] for field in cuts.numbers()))._replace(threshold=y)
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         return self._from(y, np.floor(self._steps(y)) + 1, rtol)
@@ -108,9 +107,9 @@ class LatticeMargin(Margin):
 
         def is_enough(k: int) -> bool:
             first = k + 1 if side is self else -k
-            found = side._reaching(first, 0.3, circles)
+            found = side.sum_from(first, 0.3, circles)
             if not abs(found.log_probability - target) > 2 * found.error:
-                found = side._reaching(first, rtol / 100, circles)
+                found = side.sum_from(first, rtol / 100, circles)
             miss = found.log_probability - target
             if (
                 abs(miss) <= found.error
@@ -135,22 +134,40 @@ class LatticeMargin(Margin):
             low, high = (low, middle) if is_enough(middle) else (middle, high)
         return high
 
-    def worst(self, share: float, rest: float, rtol: float) -> Cut:
-        last = self.__dict__.get("_last")  # VaR, ES and the tail at one level share one search
-        if last is not None and last[0] == (share, rest, rtol):
-            return last[1]
+    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         circles: list[Circle] = []
         k = self._quantile(share, rest, rtol, circles)
-        above, y = self._reaching(k + 1, rtol / 100, circles), k * self.span
+        above, y = self.sum_from(k + 1, rtol / 100, circles), k * self.span
         weight = min(math.exp(above.log_probability - math.log(share)), 1.0)
         excess = weight * (1 + above.excess) * self.span if weight else 0.0
         error = excess * above.error + weight * above.excess_error * self.span if weight else 0.0
         detail = k + 1, weight, above.error
-        cut = Cut(
-            y, share, math.log(share), 0.0, y + excess, error, excess + self.span, 0.0, detail
+        spread = excess + self.span
+        return Cut(y, share, math.log(share), 0.0, y + excess, error, spread, 0.0, detail)
+
+    @np.errstate(invalid="ignore")
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        """Look the quantiles up in a table of all tails between the outermost two."""
+        if len(shares) < 8:
+            return super().all_worst(shares, rests, rtol)
+        outer = [shares.argmax(), shares.argmin()]
+        first, last = np.round(
+            super().all_worst(shares[outer], rests[outer], rtol).threshold / self.span
         )
-        self._last = (share, rest, rtol), cut
-        return cut
+        if last - first > 30 * len(shares):
+            return super().all_worst(shares, rests, rtol)
+        table = self.beyond(np.arange(first - 1, last + 1) * self.span, rtol)
+        places = np.searchsorted(-table.probability, -shares).clip(1, len(table.threshold) - 1)
+        above = Cut(*(field[places] for field in table.numbers()))
+        weights, y = above.probability / shares, above.threshold
+        excess = np.where(weights > 0, weights * (above.mean - y), 0.0)
+        error = excess * above.error + weights * (above.mean_error + EPSILON * np.abs(y))
+        found = Cut(y, shares, np.log(shares), 0.0, y + excess, error, excess + self.span)
+        # A level that all but ties with a step, or is too low to tell from one, needs a search.
+        margins = np.minimum(1 - weights, table.probability[places - 1] / shares - 1)
+        close = ~(margins > 1e-8 + above.error + table.error[places - 1])
+        searched = super().all_worst(shares[close], rests[close], rtol)
+        return Cut.assembled(len(shares), [(slice(None), found), (close, searched)])
 
     def measure(self, cut: Cut, rtol: float) -> Measure:
         first, weight, error = cut.detail
@@ -177,19 +194,11 @@ class LatticeMargin(Margin):
             raise InputError("the loss never has this value, so it cannot be conditioned on")
         return CircleMeasure(self, int(self._steps(y)), rtol, is_tail=False)
 
-    def log_density(self, y: Numbers, rtol: float) -> Estimate:
-        atoms = np.reshape([self.has_atom(each) for each in np.ravel(y).tolist()], np.shape(y))
-        return Estimate(np.where(atoms, np.inf, -np.inf)[()], 0.0, 1.0)
-
-    def draws(self, shares: Array) -> Array:
-        """Return the value that is exceeded with each probability."""
-        ends = [self.worst(p, 1 - p, 1e-6).threshold for p in (shares.max(), shares.min())]
-        count = round((ends[1] - ends[0]) / self.span) + 1
-        if count > 30 * len(shares):
-            return np.array([self.worst(p, 1 - p, 1e-6).threshold for p in shares.tolist()])
-        values = (round(ends[0] / self.span) + np.arange(count)) * self.span
-        places = np.searchsorted(-self.beyond(values, 1e-8).probability, -shares)
-        return np.asarray(values[np.minimum(places, count - 1)])
+    def log_densities(self, y: Array, rtol: float) -> Estimate:
+        distinct, places = np.unique(y, return_inverse=True)
+        atoms = np.asarray(self._steps(distinct) % 1 == 0)
+        atoms[atoms] = [self.has_atom(each) for each in distinct[atoms].tolist()]
+        return Estimate(np.where(atoms, np.inf, -np.inf)[places], 0.0, 1.0)
 
 
 class CircleMeasure(FourierMeasure):
@@ -218,7 +227,7 @@ class CircleMeasure(FourierMeasure):
             else found
         )
 
-    def _sum(self, summation: Summation, own: Sequence[Factor]) -> tuple[Array, Array] | None:
+    def _sum(self, summation: Summation, own: Sequence[Factor]) -> Mean | None:
         circle = self.circle
         if not self.mass > self.noise:
             raise AccuracyError("the probability of this event cancels in its sum")
@@ -235,10 +244,10 @@ class CircleMeasure(FourierMeasure):
             found = summation(Rule(self.sign * circle.z / self.span, weights[None], noise))
         if found is None:
             return None
-        value = found[0][0]
-        error = found[1] + self.noise / self.mass * np.abs(value)
+        value = found.by_rule[0]
+        error = found.noise + self.noise / self.mass * np.abs(value)
         stray = np.where(np.abs(value) <= error, value, 0.0)  # as of a line that is zero here
-        return value - stray, error + np.abs(stray)
+        return Mean(value - stray, error + np.abs(stray))
 
 
 def _differences(own: Sequence[Factor], start: float, span: float) -> Array:

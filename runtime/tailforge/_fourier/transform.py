@@ -6,18 +6,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tailforge_kernels._jit import inner, kernel
+from tailforge_kernels._series import norm
+
 from .._core.form import Form
+from .._core.joint import Joint
 from .._core.measure import Factor
 from .._kernels.lattice import Lattice
 from .._types import EPSILON, Array
 from . import integrand
+from .integrand import Cgf
 
-if TYPE_CHECKING:
-    from .._core.law import Law
+NUDGE = 1e-6
 
 
 class Transform(ABC):
@@ -56,11 +59,22 @@ class Transform(ABC):
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         """Return the tilted mean of a product at each node, and a bound on its rounding."""
 
-    def shape(self) -> Array:
-        """Return what the driver needs to know of the law without its atom."""
-        spread = self.spread / math.sqrt(-math.expm1(self.log_atom))
-        settings = self.log_atom, self.log_atom, self.may_bend, self.least_height, self.room
-        return np.array([self.edge, spread, *settings], dtype=float)
+    def cgf(self) -> Cgf:
+        """Return the law as the compiled drivers see it."""
+        addresses = self.kernels.exponent.address, self.kernels.slopes.address
+        spread, log_atom = self.spread / math.sqrt(-math.expm1(self.log_atom)), float(self.log_atom)
+        shape = float(self.edge), spread, log_atom, log_atom
+        bending = bool(self.may_bend), float(self.least_height)
+        return Cgf(*addresses, self.parameters, self.room, *shape, *bending)
+
+    def slip(self, y: float, error: float) -> float:
+        """Bound how far, in spreads, rounded parameters move the law against y.
+
+        The `error` of the probability there includes that, so it is a bound too.
+        """
+        rest = -math.expm1(self.log_atom)
+        spread = self.spread / math.sqrt(rest)
+        return min(error, max(self.blur * (1 + abs(y) / spread), self.mean_error / spread))
 
     def exponent(self, z: Array) -> tuple[Array, Array]:
         """Return K and its error along a path that starts on the real axis."""
@@ -88,12 +102,12 @@ class Transform(ABC):
         """Return how far rounded parameters can move a line's mean under the tilt x, relatively."""
         return 0.0
 
-    def line_means(self, law: Law, z: Array, weights: Array) -> tuple[Array, Array] | None:
+    def line_means(self, joint: Joint, z: Array, weights: Array) -> tuple[Array, Array] | None:
         """Return ``Re weights @ (tilted means)`` and their typical size, if there is a fast way."""
         return None
 
     def line_products(
-        self, law: Law, centres: Array, z: Array, weights: Array
+        self, joint: Joint, centres: Array, z: Array, weights: Array
     ) -> tuple[Array, Array] | None:
         """The same for second moments about `centres`; the size is that of the diagonal."""
         return None
@@ -102,9 +116,9 @@ class Transform(ABC):
 def moment_from_cumulants(
     kernels: ModuleType,
     grid: Lattice,
-    cumulants: Sequence[Array],
+    cumulants: Array,
     offsets: Array,
-    errors: Sequence[Array] | None = None,
+    errors: Array | None = None,
 ) -> tuple[Array, Array]:
     """Return a mixed moment of shifted variables at each node, and a bound on its rounding.
 
@@ -112,11 +126,28 @@ def moment_from_cumulants(
     size of what was added up, shows how far rounding can carry. `errors` are those of the
     cumulants, in units of the rounding error; by default they are the cumulants' sizes.
     """
-    nudge = 1e-6
-    shifted = [cumulants[0] + grid.linear(offsets)[:, None], *cumulants[1:]]
-    runs = tuple(
-        np.concatenate([value, np.abs(value), np.abs(value) + nudge * np.abs(raw)], axis=1)
-        for value, raw in zip(shifted, errors or cumulants)
-    )
-    value, size, nudged = grid.derivative(kernels.moments(runs, grid.pairs)).reshape(3, -1)
-    return value, EPSILON * (grid.order * size.real + 2 * np.abs(nudged - size) / nudge)
+    runs = _runs(cumulants, cumulants if errors is None else errors, grid.linear(offsets + 0.0))
+    found = grid.derivative(kernels.moments(tuple(runs), grid.pairs))
+    value, size, nudged = found.reshape(3, -1)
+    return value, EPSILON * (grid.order * size.real + 2 / NUDGE * np.abs(nudged.real - size.real))
+
+
+@kernel
+def _runs(cumulants: Array, errors: Array, shifts: Array) -> Array:
+    """Shift the first cumulants, and append their sizes and their nudged sizes as more nodes."""
+    orders, powers, count = cumulants.shape
+    runs = np.zeros((orders, powers, 3 * count), np.complex128)
+    for order in range(orders):
+        for power in range(powers):
+            for k in range(count):
+                value = cumulants[order, power, k] + (0.0 if order else shifts[power])
+                size, error = _modulus(value), _modulus(errors[order, power, k] + 0j)
+                runs[order, power, k], runs[order, power, count + k] = value, size
+                runs[order, power, 2 * count + k] = size + NUDGE * error
+    return runs
+
+
+@inner
+def _modulus(z: complex) -> float:
+    squared = z.real * z.real + z.imag * z.imag
+    return math.sqrt(squared) if 1e-290 < squared < 1e290 else norm(z)

@@ -8,117 +8,141 @@ an oscillating tail; the difference from a taper half as long bounds that error.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-from tailforge_kernels._jit import helper, kernel
+from tailforge_kernels._jit import inner, portable
 from tailforge_kernels._series import norm, reciprocal
 
-from .._types import Array
-from .integrand import Path, integrand, point, taper
-from .saddle import BASELINE, LEAST_HEIGHT
+from .._kernels.calling import zeros
+from .integrand import Cgf, Path, node_at, taper
 
 MOST_NODES = 400_000
 NEGLIGIBLE = 1e-17
 LONGEST_TURN = 1.5 * math.pi  # of the phase between two nodes; at 2π both rules err alike
 
-# The rows and the columns of `sums`.
-FINE, COARSE, SHORT, NOISE, ALIASED = range(5)
-PROBABILITY, EXCESS, DENSITY, SLOPE = range(4)
+
+class Sum(NamedTuple):
+    """One integral, and what may be wrong with it."""
+
+    fine: float
+    coarse: float  # by the rule with twice the step
+    short: float  # with the taper half as long
+    aliased: float  # what both steps may be too long for
+    noise: float
 
 
-@kernel
+class Weights(NamedTuple):
+    """Of one node, in each field of a `Sum`."""
+
+    fine: float
+    coarse: float
+    short: float
+    aliased: float
+    noise: float
+
+
+class Walk(NamedTuple):
+    """The integrals along one contour. `reach` is the last u, or NaN if the integrand grew."""
+
+    probability: Sum
+    excess: Sum
+    density: Sum
+    slope: float
+    reach: float
+
+
+@portable
 def averaging(squares: float, total: float) -> float:
     """Return how much of the summed bounds on many independent roundings can really add up."""
-    return min(3 * math.sqrt(squares) / total, 1.0) if 0 < squares < math.inf else 1.0
+    return 3 * math.sqrt(squares) / total if 0 < 9 * squares < total * total else 1.0
 
 
-@helper
-def _add(sums: Array, row: int, size: float, shrink: float) -> None:
-    sums[row, PROBABILITY] += size * shrink
-    sums[row, EXCESS] += size * shrink * shrink
-    sums[row, DENSITY] += size
+@inner
+def _added(total: Sum, weights: Weights, term: float, shrink: float) -> Sum:
+    return Sum(
+        total.fine + weights.fine * term,
+        total.coarse + weights.coarse * term,
+        total.short + weights.short * term,
+        total.aliased + weights.aliased * shrink,
+        total.noise + weights.noise * shrink,
+    )
 
 
-@helper
-def walk(
-    exponent: int,
-    parameters: Array,
-    shape: Array,
-    work: Array,
-    y: float,
-    path: Path,
-    density: bool,
-    sums: Array,
-) -> float:
-    """Fill `sums`, by rule and integrand. Return the last u, or NaN if the integrand grew."""
-    x, peak, width, bend, step, window = path
-    work[:] = 0
-    sums[:] = 0
-    quiet, u, squares, rest, shrink = 0, 0.0, 0.0, 0.0, 0.0
-    phase, has_atom = 0.0, shape[BASELINE] > -math.inf
-    for node in range(MOST_NODES):
-        u = node * step
-        zeta, tangent = point(width, bend, u)
-        if zeta.imag > window:
+@inner
+def _closed(total: Sum, share: float, rest: float) -> Sum:
+    return Sum(total.fine, total.coarse, total.short, total.aliased, total.noise * share + rest)
+
+
+@inner
+def walk(cgf: Cgf, path: Path, y: float, for_density: bool) -> Walk:
+    """Sum along a contour until nothing is left of the integrand."""
+    work, tapered, has_baseline = zeros(cgf.room), path.window < math.inf, cgf.baseline > -math.inf
+    probability = excess = density = Sum(0.0, 0.0, 0.0, 0.0, 0.0)
+    slope = u = squares = rest = shrink = phase = 0.0
+    was_quiet = False
+    for k in range(MOST_NODES):
+        u = k * path.step
+        node = node_at(cgf, path, y, u, work)
+        height, inverse = node.zeta.imag, reciprocal(node.zeta)
+        if height > path.window:
             break
-        value, noise = integrand(exponent, parameters, work, x * zeta, y, peak, shape[BASELINE])
-        inverse = reciprocal(zeta)
-        term, noise = value * tangent, noise * norm(tangent)
-        size, shrink = norm(term), norm(inverse)
-        if not size * shrink <= (30 * width if bend else math.inf):
-            return math.nan
-        full = taper(zeta.imag, window) * (1.0 if node else 0.5)
-        short = taper(2 * zeta.imag, window) * (1.0 if node else 0.5)
-        terms = (
-            (term * inverse).imag,
-            (term * inverse * inverse).imag,
-            term.imag,
-            (term * zeta).imag,
+        size, shrink, end = norm(node.value), norm(inverse), 1.0 if k else 0.5
+        if not size * shrink <= (30 * path.width if path.bend else math.inf):
+            u = math.nan
+            break
+        # A transform that revives can be larger where both rules are too coarse for it than
+        # where only one is. Their difference would not show that.
+        aliased = tapered and abs(node.phase - phase) > LONGEST_TURN and size > node.noise
+        full, phase = taper(height, path.window) * end, node.phase
+        weights = Weights(
+            full,
+            0.0 if k & 1 else 2 * full,
+            taper(2 * height, path.window) * end,
+            full * size if aliased else 0.0,
+            full * node.noise,
         )
-        for k in range(4):
-            sums[FINE, k] += full * terms[k]
-            sums[COARSE, k] += 0.0 if node % 2 else 2 * full * terms[k]
-            sums[SHORT, k] += short * terms[k]
-        _add(sums, NOISE, full * noise, shrink)
-        if window < math.inf:
-            # A transform that revives can be larger where both rules are too coarse for it than
-            # where only one is. Their difference would not show that.
-            before, phase = phase, work[1] - (x * zeta.imag * y if has_atom else 0.0)
-            if abs(phase - before) > LONGEST_TURN and size > noise:
-                _add(sums, ALIASED, full * size, shrink)
-        squares += (full * noise * shrink) ** 2
-        small = size * shrink <= NEGLIGIBLE * abs(sums[FINE, PROBABILITY])
-        small = small and (size <= NEGLIGIBLE * abs(sums[FINE, DENSITY]) or not density)
-        quiet = quiet + 1 if small or (size <= noise and has_atom) else 0
-        done = quiet == 2 and x * zeta.imag >= shape[LEAST_HEIGHT]
-        quiet = min(quiet, 1)
-        if done or u > 600 or x * zeta.imag > 1e305 or node == MOST_NODES - 1:
+        term = node.value * inverse
+        probability = _added(probability, weights, term.imag, shrink)
+        excess = _added(excess, weights, (term * inverse).imag, shrink * shrink)
+        density = _added(density, weights, node.value.imag, 1.0)
+        slope += full * (node.value * node.zeta).imag
+        squares += weights.noise * shrink * weights.noise * shrink
+        quiet = size * shrink <= NEGLIGIBLE * abs(probability.fine)
+        quiet &= size <= NEGLIGIBLE * abs(density.fine) or not for_density
+        quiet |= size <= node.noise and has_baseline
+        done = quiet and was_quiet and path.x * height >= cgf.least_height
+        if done or u > 600 or path.x * height > 1e305 or k == MOST_NODES - 1:
             # What is left falls at least like a small power of z.
-            rest = 0.0 if size <= noise else size * 50 / step
+            rest = 0.0 if size <= node.noise else size * 50 / path.step
             break
-    share = averaging(squares, sums[NOISE, PROBABILITY]) if window < math.inf else 1.0
-    for k, left in (PROBABILITY, rest * shrink), (EXCESS, rest * shrink**2), (DENSITY, rest):
-        sums[NOISE, k] = sums[NOISE, k] * share + left
-    return u
+        was_quiet = quiet
+    share = averaging(squares, probability.noise) if tapered else 1.0
+    return Walk(
+        _closed(probability, share, rest * shrink),
+        _closed(excess, share, rest * shrink * shrink),
+        _closed(density, share, rest),
+        slope,
+        u,
+    )
 
 
-@helper
-def _gap(sums: Array, rule: int, k: int) -> float:
-    """Return how far a cruder rule may be from the fine one."""
-    return float(abs(sums[rule, k] - sums[FINE, k]) + (sums[ALIASED, k] if rule == COARSE else 0))
+@inner
+def relative_error(total: Sum) -> float:
+    """Bound the error of a sum, as a part of it."""
+    error = abs(total.coarse - total.fine) + total.aliased + 8 * abs(total.short - total.fine)
+    error += total.noise
+    return error / total.fine if total.fine > 0 and error == error else math.inf
 
 
-@helper
-def relative_error(sums: Array, k: int) -> float:
-    """Bound the error of integrand k's sum, as a part of that sum."""
-    error = _gap(sums, COARSE, k) + 8 * _gap(sums, SHORT, k) + sums[NOISE, k]
-    return float(error / sums[FINE, k]) if sums[FINE, k] > 0 and error == error else math.inf
-
-
-@helper
-def settled(sums: Array, rule: int, density: bool, goal: float) -> bool:
-    """Tell whether a cruder rule is within `goal` of the fine one, or as close as noise allows."""
-    for k in range(DENSITY if density else PROBABILITY, SLOPE if density else DENSITY):
-        noise = sums[NOISE, k] if sums[NOISE, k] < math.inf else 0.0
-        if not _gap(sums, rule, k) <= max(goal * sums[FINE, k], 2 * noise):
-            return False
-    return True
+@inner
+def settled(total: Sum, goal: float) -> tuple[bool, bool]:
+    """Tell whether the step, and then the taper, reach `goal` or what the noise allows."""
+    noise = 2 * total.noise if total.noise < math.inf else 0.0
+    stepping, cutting = (
+        abs(total.coarse - total.fine) + total.aliased,
+        abs(total.short - total.fine),
+    )
+    return (
+        (stepping <= goal / 4 * total.fine) | (stepping <= noise),
+        (cutting <= goal / 32 * total.fine) | (cutting <= noise),
+    )

@@ -12,19 +12,27 @@ from .._types import Array
 
 
 class Lattice:
-    """All multi-indices up to `powers`, numbered so that adding indices adds their numbers."""
+    """All multi-indices up to `powers`, numbered so that adding indices adds their numbers.
 
-    def __init__(self, powers: tuple[int, ...]) -> None:
+    Where each series is `homogeneous` in ν, the ν with the highest power is simply 1.
+    """
+
+    def __init__(self, powers: tuple[int, ...], homogeneous: bool) -> None:
         self.order = sum(powers)
         shape = [power + 1 for power in powers]
+        if homogeneous:
+            shape[shape.index(max(shape))] = 1
         self.size = math.prod(shape)
-        self._strides = [math.prod(shape[k + 1 :]) for k in range(len(shape))]
-        self._powers = powers
+        strides = [math.prod(shape[k + 1 :]) * (n > 1) for k, n in enumerate(shape)]
         self.degrees = np.indices(shape).reshape(len(shape), -1).sum(axis=0)
         self.pairs = np.zeros((1, 2), dtype=np.int64)
-        for power, stride in zip(powers, self._strides):
-            steps = [(a, b) for a in range(power + 1) for b in range(power + 1 - a)]
+        for length, stride in zip(shape, strides):
+            steps = [(a, b) for a in range(length) for b in range(length - a)]
             self.pairs = (self.pairs[:, None] + stride * np.array(steps)).reshape(-1, 2)
+        self._strides, self._squares = np.array(strides), np.zeros((self.size, len(powers) ** 2))
+        for place, (j, k) in enumerate(np.ndindex(len(powers), len(powers))):
+            if j != k or powers[j] > 1:
+                self._squares[strides[j] + strides[k], place] = 1
         self._to_derivative = math.prod(map(math.factorial, powers)) / math.factorial(self.order)
 
     def linear(self, coefficients: Array) -> Array:
@@ -33,14 +41,9 @@ class Lattice:
         series[self._strides] = coefficients
         return series
 
-    def quadratic(self, matrix: Array) -> Array:
-        """Return the series ``Σ ν_j ν_k matrix[j, k]``."""
-        series = np.zeros((self.size, *matrix.shape[2:]), matrix.dtype)
-        for j, first in enumerate(self._strides):
-            for k, second in enumerate(self._strides):
-                if j != k or self._powers[j] > 1:
-                    series[first + second] += matrix[j, k]
-        return series
+    def quadratic(self, matrices: Array) -> Array:
+        """Return the series ``Σ ν_j ν_k matrices[j, k]``, whose last axis runs over nodes."""
+        return np.asarray(self._squares.dot(matrices.reshape(-1, matrices.shape[-1])))
 
     def derivative(self, results: Sequence[Array]) -> Array:
         """Pick the mixed derivative, at each node, from a kernel's results of every order."""
@@ -48,6 +51,6 @@ class Lattice:
 
 
 @lru_cache(maxsize=64)
-def lattice(powers: tuple[int, ...]) -> Lattice:
+def lattice(powers: tuple[int, ...], homogeneous: bool = False) -> Lattice:
     """Return the lattice for `powers`, built once."""
-    return Lattice(powers)
+    return Lattice(powers, homogeneous)

@@ -54,16 +54,16 @@ def cache_folder() -> Path:
 
 def of_order(family: str, order: int) -> ModuleType:
     """Return a family's kernels for derivatives up to at least `order`."""
-    if order <= SHIPPED_ORDER:
-        return importlib.import_module(f"tailforge_kernels.{family}_order_{SHIPPED_ORDER}")
-    check_order(order)
-    with _lock:
-        if (family, order) not in _by_order:
-            _by_order[family, order] = _find_or_generate(family, order)
-        return _by_order[family, order]
+    if (module := _by_order.get((family, order))) is None:
+        check_order(order)
+        with _lock:
+            module = _by_order[family, order] = _find_or_generate(family, order)
+    return module
 
 
 def _find_or_generate(family: str, order: int) -> ModuleType:
+    if order <= SHIPPED_ORDER:
+        return importlib.import_module(f"tailforge_kernels.{family}_order_{SHIPPED_ORDER}")
     for enough in range(order, MAX_ORDER + 1):
         if module := _find(f"{family}_order_{enough}"):
             return module

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks, _labels
+from .._core.joint import variable_of
 from .._errors import ConvergenceWarning, InputError, TailforgeError
 from .._fitting import MODELS
 from .._fitting.fit import fit_quietly
@@ -75,7 +76,7 @@ def backtest(
         _checks.integer("window", window, 1),
         _checks.integer("refit_every", refit_every, 1),
     )
-    table, held = history.values, history.total(weights)._form.coefficients
+    table, held = history.values, variable_of(history.total(weights)).form.coefficients
     if window >= len(table):
         raise InputError(f"window must be shorter than the {len(table)} rows of data, not {window}")
     ends = range(window, len(table), stride)
@@ -83,7 +84,7 @@ def backtest(
         (table[end - window : end], history.names, model, symmetric, held, level) for end in ends
     ]
     places = [f"row {end}" if dates is None else str(dates[end]) for end in ends]
-    found = jobs.run(_attempt, work, lambda k: f"the window before {places[k]}", executor, progress)
+    found = jobs.run(_attempt, work, executor, progress)
     failures = {
         place: str(each) for place, each in zip(places, found) if isinstance(each, Exception)
     }

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from .._errors import InputError, TailforgeError
+from .._errors import InputError
 
 Result = TypeVar("Result")
 IN_FLIGHT = 512  # jobs submitted ahead, which bounds the memory that their arguments take
@@ -22,39 +22,42 @@ IN_FLIGHT = 512  # jobs submitted ahead, which bounds the memory that their argu
 def run(
     function: Callable[..., Result],
     jobs: Sequence[tuple[Any, ...]],
-    describe: Callable[[int], str],
     executor: Executor | None,
     progress: bool | None,
+    threaded: bool = False,
+    sizes: Sequence[int] | None = None,
 ) -> list[Result]:
-    """Return ``function(*job)`` for each job, in order. An error says which job it came from.
+    """Return ``function(*job)`` for each job, in order.
 
-    The bar shows if `progress` is true, or if it is None and standard error is a terminal.
+    Without an executor they run in turn, or on local threads if `threaded`.
+    The bar counts `sizes`, and shows if `progress` is true,
+    or if it is None and standard error is a terminal.
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor")
     executor = getattr(executor, "get_executor", lambda: executor)()  # a Dask client has one
     results: dict[int, Result] = {}
     running: dict[Future[Result], int] = {}
-    waiting = enumerate(jobs)
+    waiting, sizes = enumerate(jobs), sizes or [1] * len(jobs)
     with contextlib.ExitStack() as stack:
-        pool = executor or stack.enter_context(ThreadPoolExecutor(os.cpu_count()))
         bar = stack.enter_context(
             tqdm(
-                total=len(jobs),
+                total=sum(sizes),
                 disable=True if _is_mute() else None if progress is None else not progress,
             )
         )
+        if executor is None and not threaded:
+            for k, job in waiting:
+                results[k] = function(*job)
+                bar.update(sizes[k])
+        pool = executor or stack.enter_context(ThreadPoolExecutor(_cores()))
         stack.callback(lambda: [future.cancel() for future in running])
         while len(results) < len(jobs):
             for k, job in islice(waiting, IN_FLIGHT - len(running)):
                 running[pool.submit(_once, uuid.uuid4().hex, function, *job)] = k
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                k = running.pop(future)
-                try:
-                    results[k] = future.result()
-                except TailforgeError as error:
-                    raise type(error)(f"{describe(k)}: {error}") from error
-                bar.update()
+                results[k := running.pop(future)] = future.result()
+                bar.update(sizes[k])
     return [results[k] for k in range(len(jobs))]
 
 
@@ -65,3 +68,7 @@ def _once(token: str, function: Callable[..., Result], *arguments: Any) -> Resul
 
 def _is_mute() -> bool:
     return sys.stderr is None or getattr(sys.stderr, "closed", False)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

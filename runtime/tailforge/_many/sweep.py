@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -11,10 +13,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _labels
+from .._core.joint import Joint, joint_of
 from .._core.law import Law, checked_law
-from .._errors import InputError
+from .._errors import InputError, TailforgeError
 from .._types import Array
 from . import jobs
+
+MOST_IN_A_JOB = 500  # portfolios
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +46,8 @@ def sweep(
     """Return VaR, ES and contributions for every combination of parameters and portfolio.
 
     `parameters` maps arguments of ``law.replace`` to the values to try. `weights` has one
-    portfolio in each row; without it, the plain total is used. Jobs run on local threads, or on
-    any `executor`. The progress bar shows on a terminal, or as `progress` says.
+    portfolio in each row; without it, the plain total is used. Jobs run here, on threads where
+    those help, or on any `executor`. The progress bar shows on a terminal, or as `progress` says.
     """
     level, grid = (
         _checks.level(level),
@@ -56,22 +61,47 @@ def sweep(
         weights = [dict(zip(labels, row)) for row in found.values]
     if weights is not None and not (
         len(weights)
-        and all(hasattr(row, "__len__") for row in weights)
+        and (getattr(weights, "ndim", 0) == 2 or all(hasattr(row, "__len__") for row in weights))
         and not hasattr(weights, "items")
     ):
         raise InputError("weights must have one portfolio in each row")
-    portfolios = [None] if weights is None else [law._aligned("weights", row) for row in weights]
+    joint = joint_of(law)
+    portfolios = np.ones((1, len(law))) if weights is None else _portfolios(joint, weights)
     settings = [dict(zip(grid, values)) for values in product(*grid.values())]
-    work = [(law, changes, row, level) for changes in settings for row in portfolios]
-
-    def describe(k: int) -> str:
-        return f"portfolio {k % len(portfolios)}" + f" with {work[k][1]}" * bool(grid)
-
-    shape = (*map(len, grid.values()), *[len(portfolios)] * (weights is not None))
-    table = np.reshape(jobs.run(_risk, work, describe, executor, progress), (*shape, len(law) + 2))
+    # Threads help only where the work is compiled; elsewhere they fight over the interpreter.
+    threaded = joint.suits_threads(len(portfolios))
+    pieces = max(math.ceil(4 * (os.cpu_count() or 1) / max(len(settings), 1)), 1)
+    size = min(max(math.ceil(len(portfolios) / pieces), 50 if threaded else 1), MOST_IN_A_JOB)
+    work = [
+        (law, changes, portfolios[first : first + size], first, level)
+        for changes in settings
+        for first in range(0, len(portfolios), size)
+    ]
+    tables = jobs.run(
+        _risks, work, executor, progress, threaded, [len(rows) for _, _, rows, _, _ in work]
+    )
+    shape = (*map(len, grid.values()), *[len(portfolios)] * (weights is not None), len(law) + 2)
+    table = np.concatenate([np.empty((0, len(law) + 2)), *tables]).reshape(shape)
     return Sweep(table[..., 0], table[..., 1], table[..., 2:])
 
 
-def _risk(law: Law, changes: dict[str, Any], weights: Array | None, level: float) -> Array:
-    tail = (law.replace(**changes) if changes else law).total(weights).tail(level=level)
-    return np.append([tail.threshold, tail.mean()], tail.contributions())
+def _portfolios(joint: Joint, weights: Any) -> Array:
+    if isinstance(weights, np.ndarray) and weights.shape[1:] == (len(joint),):
+        return _checks.array("weights", weights)
+    return np.array([joint.aligned("weights", row) for row in weights])
+
+
+def _risks(law: Law, changes: dict[str, Any], weights: Array, first: int, level: float) -> Array:
+    """Return a row of VaR, ES and contributions for each portfolio, from number `first` on."""
+    k = 0
+    try:
+        law = law.replace(**changes) if changes else law
+        table = joint_of(law).risks(weights, level) if len(weights) >= 8 else None
+        table = np.full((len(weights), len(law) + 2), np.nan) if table is None else table
+        for k in np.flatnonzero(np.isnan(table[:, 0])).tolist():
+            tail = law.total(weights[k]).tail(level=level)
+            table[k] = tail.threshold, tail.mean(), *tail.contributions()
+    except TailforgeError as error:
+        where = f"portfolio {first + k}" + f" with {changes}" * bool(changes)
+        raise type(error)(f"{where}: {error}") from error
+    return table

@@ -11,38 +11,34 @@ from .._core.measure import Estimate
 from .._errors import InputError
 from .._types import RTOL, Array
 from . import gig, quadrature
-from .generators import LOG_ROOT_TWO_PI, Normal
-from .mixing import GIG, bounds
+from .generators import LOG_ROOT_TWO_PI
 
 if TYPE_CHECKING:
-    from .law import MixtureLaw
+    from .joint import MixtureJoint
 
 
 LARGEST_SHAPE = 2e4  # of λ in the closed form, whose rounding grows with it
 FARTHEST = 1e100  # in deviations, for squares to stay within floating point
 
 
-def logpdf(law: MixtureLaw, points: Array) -> Array:
+def logpdf(law: MixtureJoint, points: Array) -> Array:
     """Return the log-density at each row of `points`."""
-    if law._root.shape[1] < len(law):
+    if law.root.shape[1] < len(law):
         if len(law) > 1:
             raise InputError("dispersion is singular, so the vector has no density")
         return _of_one_line(law, points)
-    factor, mixing = np.linalg.cholesky(law.dispersion), law._mixing
-    offsets, drift = (
-        np.linalg.solve(factor, (points - law.mu).T).T,
-        np.linalg.solve(factor, law.gamma),
-    )
-    hyperbolic = mixing if isinstance(mixing, GIG) and law.generator == Normal() else None
+    factor, mixing = np.linalg.cholesky(law.dispersion), law.mixing
+    offsets, drift = _whitened(factor, points - law.mu), np.linalg.solve(factor, law.gamma)
+    hyperbolic = law.hyperbolic
     if hyperbolic and hyperbolic.chi == math.inf:
         logs = -((offsets - drift) ** 2).sum(axis=1) / 2 - len(law) * LOG_ROOT_TWO_PI
     elif (
         hyperbolic
         and abs(hyperbolic.lam) <= LARGEST_SHAPE
-        and np.abs(offsets).max(initial=0) < FARTHEST * math.sqrt(mixing._typical)
-        and np.abs(drift).max() * math.sqrt(mixing._typical) < 1e4
+        and np.abs(offsets).max(initial=0) < FARTHEST * math.sqrt(mixing.typical)
+        and np.abs(drift).max() * math.sqrt(mixing.typical) < 1e4
     ):
-        (a, b, _), unit = hyperbolic._shape, math.sqrt(mixing._typical)
+        a, b, unit = hyperbolic.a, hyperbolic.b, math.sqrt(mixing.typical)
         logs = closed_form(hyperbolic.lam, 2 * a, 2 * b, offsets / unit, drift * unit)[0]
         logs -= len(law) * math.log(unit)
     elif len(law) == 1:
@@ -52,9 +48,13 @@ def logpdf(law: MixtureLaw, points: Array) -> Array:
     return np.asarray(logs - np.log(factor.diagonal()).sum())
 
 
-def _of_one_line(law: MixtureLaw, points: Array) -> Array:
-    margin = law[0]._margin()
-    logs, errors, _ = margin.log_density(margin.centred(points[:, 0]), RTOL)
+def _whitened(factor: Array, rows: Array) -> Array:
+    return rows / factor if len(factor) == 1 else np.linalg.solve(factor, rows.T).T
+
+
+def _of_one_line(law: MixtureJoint, points: Array) -> Array:
+    margin = law.margin(law.forms[0], "auto")
+    logs, errors, _ = margin.log_densities(margin.centred(points[:, 0]), RTOL)
     return np.asarray(
         Estimate(logs, errors, np.maximum(np.abs(logs), 1)).checked("the density", RTOL)
     )
@@ -85,28 +85,28 @@ def closed_form(
     return logs, prior, given
 
 
-def _integrated(law: MixtureLaw, offset: Array, drift: Array) -> float:
-    mixing, n = law._mixing, len(drift)
+def _integrated(law: MixtureJoint, offset: Array, drift: Array) -> float:
+    mixing, n = law.mixing, len(drift)
 
     def given(t: Array) -> Array:
-        root = math.sqrt(mixing._typical) * np.exp(t / 2)[:, None]
+        root = math.sqrt(mixing.typical) * np.exp(t / 2)[:, None]
         squares = ((offset / root - drift * root) ** 2).sum(axis=1)
-        return np.asarray(law.generator._log_radial(squares, n) - n * np.log(root.T))
+        return np.asarray(law.generator.log_radial(squares, n) - n * np.log(root.T))
 
-    if (atoms := mixing._atoms()) is not None:
-        t = np.log(atoms[0] / mixing._typical)
+    if (atoms := mixing.atoms()) is not None:
+        t = np.log(atoms[0] / mixing.typical)
         found = quadrature.at_points(
             lambda t: quadrature.Sample.positive(given(t)), t, np.log(atoms[1])
         )
     else:
-        edges, (distance, speed) = mixing._landmarks(), map(np.linalg.norm, (offset, drift))
+        edges, (distance, speed) = mixing.landmarks(), map(np.linalg.norm, (offset, drift))
         if distance * speed > 1:  # a narrow peak where the drift passes the point
-            peak = math.log(distance / speed / mixing._typical)
+            peak = math.log(distance / speed / mixing.typical)
             edges = np.append(edges, quadrature.graded(peak, (distance * speed) ** -0.5))
         found = quadrature.integrate(
-            lambda t: quadrature.Sample.positive(given(t) + mixing._log_density(t)),
+            lambda t: quadrature.Sample.positive(given(t) + mixing.log_density(t)),
             edges,
-            bounds(mixing, mixing._typical),
+            mixing.bounds(mixing.typical),
             RTOL / 10,
         )
     logarithm = float(found.logs[0] + np.log(found.values[0]))

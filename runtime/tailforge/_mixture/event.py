@@ -10,9 +10,9 @@ import numpy as np
 
 from .._types import Array
 from . import quadrature
-from .generators import Normal
-from .mixing import GIG, bounds
+from .generators import NORMAL
 from .projection import Projection
+from .variable import GigMixing
 
 SHARP = 1e-13  # the width, in log W, of the step that stands in for sigma = 0
 
@@ -31,27 +31,27 @@ class Event:
 
     def __init__(self, loss: Projection, y: float) -> None:
         self.loss, self.y = loss, y
-        self.mixing, self.generator, self.sigma = loss.law._mixing, loss.law.generator, loss.sigma
+        self.mixing, self.generator, self.sigma = loss.law.mixing, loss.law.generator, loss.sigma
         crosses = math.isfinite(y) and y * np.sign(loss.gamma) > 0
         root = math.sqrt(abs(y)) * math.sqrt(abs(loss.gamma)) if crosses else 0.0
         if not self.sigma:
-            self.generator, self.sigma = Normal(), SHARP * root or 1e-300
+            self.generator, self.sigma = NORMAL, SHARP * root or 1e-300
         # Where gamma W passes y, the probability steps between 0 and 1. Measure log W from the
         # narrower of that step and the bulk, so that both are resolved in floating point.
         self.step_width = min(self.sigma / root, 1.0) if crosses else math.inf
-        narrow = self.step_width < self.mixing._width and self.mixing._atoms() is None
+        narrow = self.step_width < self.mixing.width and self.mixing.atoms() is None
         self.on_step = narrow and not self._bulk_dominates()
-        self.reference = y / loss.gamma if self.on_step else self.mixing._typical
-        self.shift = math.log(self.reference / self.mixing._typical)
+        self.reference = y / loss.gamma if self.on_step else self.mixing.typical
+        self.shift = math.log(self.reference / self.mixing.typical)
 
     @np.errstate(all="ignore")
     def _bulk_dominates(self) -> bool:
         """Tell whether Y reaches y through a heavy generator, long before W reaches the step."""
-        gamma, typical = self.loss.gamma, self.mixing._typical
+        gamma, typical = self.loss.gamma, self.mixing.typical
         kappa = np.abs([self.y - gamma * typical]) / self.sigma / math.sqrt(typical)
         step = np.log([abs(self.y)]) - np.log(abs(gamma) * typical)
-        through_generator = self.generator._log_density(kappa) + np.log1p(kappa)
-        return bool((through_generator > self.mixing._log_density(step) + 50)[0])
+        through_generator = self.generator.log_density(kappa) + np.log1p(kappa)
+        return bool((through_generator > self.mixing.log_density(step) + 50)[0])
 
     def integrate(
         self,
@@ -60,7 +60,7 @@ class Event:
         controlled: slice = slice(None),
     ) -> quadrature.Integrals:
         """Return the means of some functions of W."""
-        if (atoms := self.mixing._atoms()) is not None:
+        if (atoms := self.mixing.atoms()) is not None:
             values, probabilities = atoms
             tau = np.log(values / self.reference)
             return quadrature.at_points(
@@ -68,18 +68,18 @@ class Event:
             )
 
         def integrand(tau: Array) -> quadrature.Sample:
-            return function(self._nodes(tau, self.mixing._log_density(tau + self.shift)))
+            return function(self._nodes(tau, self.mixing.log_density(tau + self.shift)))
 
         origin = math.log(self.reference)
         limits = -690 - origin, (690 if self.loss.law.gamma.any() else 1390) - origin
-        support = bounds(self.mixing, self.reference)
-        index = self.mixing._tail_index if isinstance(self.mixing, GIG) else math.inf
+        support = self.mixing.bounds(self.reference)
+        index = self.mixing.tail_index if isinstance(self.mixing, GigMixing) else math.inf
         return quadrature.integrate(
             integrand, self._edges(), support, rtol, controlled, limits, index
         )
 
     def _edges(self) -> Array:
-        edges = [self.mixing._landmarks() - self.shift]
+        edges = [self.mixing.landmarks() - self.shift]
         if self.step_width < math.inf:
             step = math.log(abs(self.y)) - math.log(abs(self.loss.gamma)) - math.log(self.reference)
             edges.append(quadrature.graded(0.0 if self.on_step else step, self.step_width))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,22 @@ from .power_tail import PowerTail
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
+class Shape(NamedTuple):
+    """A generator, as the integrals see it. `Symmetric` explains the fields."""
+
+    tail_index: float
+    floor: float
+    log_density: Callable[[Array], Array]
+    score: Callable[[Array], Array]
+    excess: Callable[[Array, int], Excess]
+    log_radial: Callable[[Array, int], Array]
+    sample: Callable[[int, int, np.random.Generator], Array]
+    max_dimension: float
+    name: str
+
+
 class Symmetric(Frozen, ABC):
-    """What the mixture routines need of a generator. Arguments z and κ are not negative."""
+    """What a generator supplies. Arguments z and κ are not negative."""
 
     _tail_index: float = math.inf
     _max_dimension: float = math.inf  # in which a spherical law with this margin exists
@@ -51,13 +65,10 @@ class Symmetric(Frozen, ABC):
     def _excess(self, kappa: Array, order: int) -> Excess:
         return excess.by_quadrature(self._log_shape, self._tail_index, kappa, order)
 
-    def _check_dimension(self, rank: int, what: str) -> None:
-        if rank > self._max_dimension:
-            raise InputError(
-                f"{what} is not determined by the one-dimensional generator {self!r}: it is known "
-                f"to be the margin of an elliptical law only up to {self._max_dimension} "
-                f"dimensions, and dispersion has rank {rank}"
-            )
+    @cached_property
+    def _record(self) -> Shape:
+        functions = self._log_density, self._score, self._excess, self._log_radial, self._sample
+        return Shape(self._tail_index, self._floor, *functions, self._max_dimension, repr(self))
 
     def _sample(self, size: int, dimension: int, rng: np.random.Generator) -> Array:
         return spherical.by_level_sets(self._log_density, size, dimension, rng)
@@ -90,6 +101,14 @@ class Normal(Symmetric):
 
     def _log_radial(self, squares: Array, dimension: int) -> Array:
         return -squares / 2 - dimension * LOG_ROOT_TWO_PI
+
+
+NORMAL = Normal()._record
+
+
+def shape_of(generator: Symmetric) -> Shape:
+    """Return the engine's side of a generator. That of a normal one is `NORMAL` itself."""
+    return NORMAL if isinstance(generator, Normal) else generator._record
 
 
 class StudentT(Symmetric):

@@ -12,7 +12,8 @@ from .. import _checks, _labels
 from .._errors import InputError
 from .generators import Normal
 from .law import MixtureLaw
-from .mixing import GIG
+from .mixing import gig_mixing
+from .variable import GigMixing
 
 Names = Sequence[str] | None
 
@@ -27,7 +28,7 @@ class GeneralizedHyperbolic(MixtureLaw):
     lam: float
     chi: float
     psi: float
-    _mixing: GIG
+    _mixing: GigMixing
 
     def __init__(
         self,
@@ -39,7 +40,7 @@ class GeneralizedHyperbolic(MixtureLaw):
         gamma: Any = 0.0,
         names: Names = None,
     ) -> None:
-        mixing = GIG(lam, chi, psi)
+        mixing = gig_mixing(lam, chi, psi)
         self._set(
             lam=mixing.lam, chi=mixing.chi, psi=mixing.psi, _mixing=mixing, generator=Normal()
         )
@@ -117,7 +118,7 @@ class GeneralizedHyperbolic(MixtureLaw):
 
     def to_alpha_beta_delta(self) -> dict[str, Any]:
         """Return the arguments of `from_alpha_beta_delta`, with a `shape` of determinant 1."""
-        if self.chi == math.inf or self._root.shape[1] < len(self):
+        if self.chi == math.inf or self._joint.root.shape[1] < len(self):
             raise InputError("a normal law, or a singular dispersion, has no (alpha, beta, delta)")
         size = math.exp(np.linalg.slogdet(self.dispersion)[1] / len(self))
         beta = np.linalg.solve(self.dispersion, self.gamma)
@@ -150,13 +151,13 @@ class GeneralizedHyperbolic(MixtureLaw):
         if alpha_bar == 0:
             chi, psi = (0.0, 2 * lam) if lam > 0 else (-2 * lam - 2, 0.0)
         else:
-            mean = GIG(lam, alpha_bar, alpha_bar)._mean
+            mean = gig_mixing(lam, alpha_bar, alpha_bar).mean
             chi, psi = alpha_bar / mean, alpha_bar * mean
         return cls(lam, chi, psi, mu, dispersion, gamma, names)
 
     def to_alpha_bar(self) -> dict[str, Any]:
         """Return the arguments of `from_alpha_bar`."""
-        if (mean := self._mixing._mean) == math.inf:
+        if (mean := self._mixing.mean) == math.inf:
             raise InputError(
                 "alpha_bar needs E[W] = 1, but W has no mean when psi = 0 and lam ≥ −1"
             )
@@ -193,7 +194,7 @@ class GeneralizedHyperbolic(MixtureLaw):
             raise InputError(
                 "scipy's distributions need one line, chi > 0 and some dispersion; see marginal()"
             )
-        mu, gamma, sigma = float(self.mu[0]), float(self.gamma[0]), float(self._deviations[0])
+        mu, gamma, sigma = float(self.mu[0]), float(self.gamma[0]), math.sqrt(self.dispersion[0, 0])
         if name == "genhyperbolic" and self.chi == math.inf:
             return scipy.stats.norm(mu + gamma, sigma)
         if name == "genhyperbolic" and self.psi == gamma == 0:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailforge_kernels._jit import helper, kernel
+from tailforge_kernels._jit import inner, kernel
 
 from .._core import interpolation
+from .._core.measure import Estimate
 from .._types import Array
 
 
@@ -27,14 +28,14 @@ class Statistics(NamedTuple):
     mean: Array
 
 
-@helper
+@inner
 def mode(lam: float, chi: float, psi: float) -> float:
     """Return the w at which the density of log W peaks."""
     root = math.hypot(lam, math.sqrt(chi) * math.sqrt(psi))
     return (lam + root) / psi if lam >= 0 else chi / (root - lam)
 
 
-@helper
+@inner
 def log_shape(a: float, b: float, t: float, growth: float) -> float:
     """Return the log-density at t, relative to its peak; `growth` is exp(t)."""
     if abs(t) < 1:
@@ -55,7 +56,7 @@ def log_shapes(a: float, b: float, t: Array) -> Array:
     return result
 
 
-@kernel
+@inner
 def _integrate(a: float, b: float) -> tuple[float, float, float, float]:
     """Return the log of the shape's integral, and the means of t, ``e^−t − 1`` and ``e^t − 1``."""
     step = 0.6 / math.sqrt(a + b + 6)
@@ -94,9 +95,10 @@ def _about_modes(lam: float, chis: Array, psi: float) -> Array:
     result = np.empty((4, len(chis)))
     for k in range(len(chis)):
         peak = mode(lam, chis[k], psi)
-        found = _integrate(chis[k] / (2 * peak), psi * peak / 2)
-        result[0, k], result[1, k] = found[0], found[1]
-        result[2, k], result[3, k] = math.log1p(found[2]), math.log1p(found[3])
+        result[0, k], result[1, k], inverse, direct = _integrate(
+            chis[k] / (2 * peak), psi * peak / 2
+        )
+        result[2, k], result[3, k] = math.log1p(inverse), math.log1p(direct)
     return result
 
 
@@ -112,10 +114,12 @@ def statistics(lam: float, chis: Array, psi: float) -> Statistics:
             table[:, chis > 0] = statistics(lam, chis[chis > 0], psi)
         return Statistics(*table)
 
-    def exactly(log_chis: Array) -> tuple[Array, Array]:
-        return _about_modes(lam, np.exp(log_chis), psi), np.zeros((4, len(log_chis)))
+    def exactly(log_chis: Array) -> Estimate:
+        values = _about_modes(lam, np.exp(log_chis), psi)
+        return Estimate(values, np.zeros(values.shape), np.ones(values.shape))
 
-    (log_integral, first, inverse, direct), _ = interpolation.evaluate(exactly, np.log(chis), 1e-12)
+    found = interpolation.evaluate(exactly, np.log(chis), 1e-12)
+    log_integral, first, inverse, direct = found.value
     omega = np.sqrt(chis) * math.sqrt(psi)
     root = np.hypot(lam, omega)
     log_peak = np.log((lam + root) / psi if lam >= 0 else chis / (root - lam))

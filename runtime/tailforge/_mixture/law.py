@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks, _labels, _linalg
+from .. import _checks, _labels
 from .._caching import cached_property
-from .._core.atoms import AtomicMargin
-from .._core.form import Form
 from .._core.law import Law
-from .._core.margin import Margin
 from .._errors import InputError
-from .._fourier.margin import FourierMargin
 from .._types import Array, Numbers
-from . import density, mgf, tables
-from .generators import Generator, Normal, Symmetric
-from .margin import MixtureMargin
-from .measure import MixtureMeasure
-from .mixing import GIG, Mixing, as_mixing
-from .projection import Projection
-from .transform import GHTransform
+from . import density
+from .generators import Generator, Normal, Symmetric, shape_of
+from .joint import MixtureJoint
+from .mixing import as_mixing, mixing_of
+from .variable import Mixing
 
 
 class MixtureLaw(Law):
@@ -35,8 +27,6 @@ class MixtureLaw(Law):
     gamma: Array
     generator: Symmetric
     _mixing: Mixing
-    _deviations: Array
-    _methods = ("auto", "mixture", "fourier")
     _vectors, _matrices = ("mu", "gamma"), ("dispersion",)
 
     def _set_lines(self, mu: Any, dispersion: Any, gamma: Any, names: Sequence[str] | None) -> None:
@@ -50,45 +40,12 @@ class MixtureLaw(Law):
             for name, value in (("mu", mu), ("gamma", gamma))
         )
         self._set(mu=mu, dispersion=dispersion, gamma=gamma, names=_checks.names(names, size))
-        self._set(_deviations=np.sqrt(dispersion.diagonal()))
-
-    def _margin(self, form: Form, method: str) -> Margin:
-        loss, mixing = Projection.of(self, form), self._mixing
-        if method == "fourier" and not (isinstance(mixing, GIG) and self.generator == Normal()):
-            raise InputError(
-                "method='fourier' needs the MGF of a GIG mixing law with the normal generator; "
-                "use method='mixture'"
-            )
-        atoms = mixing._atoms()
-        if not loss.sigma and (atoms is not None or not loss.gamma):
-            if loss.gamma and atoms is not None and len(atoms[0]) > 1:
-                raise InputError(
-                    "this loss has no dispersion and the mixing law is discrete, so it takes "
-                    "finitely many values: describe it with Scenarios"
-                )
-            everything = partial(MixtureMeasure, loss, -math.inf, tables.beyond)
-            constant = loss.location + loss.gamma * mixing._typical
-            return AtomicMargin(form, constant, everything)
-        if method == "fourier" and isinstance(mixing, GIG):
-            return FourierMargin(GHTransform(loss, mixing))
-        return MixtureMargin(loss)
-
-    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
-        return mgf.tilted(self, v, powers)
 
     @cached_property
-    def _root(self) -> Array:
-        return _linalg.root(self.dispersion)
-
-    def _check_joint(self, what: str) -> None:
-        if len(self) > self.generator._max_dimension:
-            self.generator._check_dimension(self._root.shape[1], what)
-
-    def _sample(self, size: int, rng: np.random.Generator) -> Array:
-        self._check_joint("the joint law to sample from")
-        w = self._mixing._sample(size, rng)[:, None]
-        z = self.generator._sample(size, self._root.shape[1], rng)
-        return np.asarray(self.mu + w * self.gamma + np.sqrt(w) * (z @ self._root.T))
+    def _joint(self) -> MixtureJoint:  # type: ignore[override]
+        lines = self.mu, self.dispersion, self.gamma
+        shape = shape_of(self.generator)
+        return MixtureJoint(self.names, self._identity, self._mixing, shape, *lines)
 
     def logpdf(self, x: Any) -> Numbers:
         """Return the log-density of the vector at each point; the last axis runs over the lines.
@@ -103,7 +60,7 @@ class MixtureLaw(Law):
             raise InputError(
                 f"x must have {len(self)} entries on its last axis, not shape {points.shape}"
             )
-        logs = density.logpdf(self, points.reshape(-1, len(self))).reshape(points.shape[:-1])
+        logs = density.logpdf(self._joint, points.reshape(-1, len(self))).reshape(points.shape[:-1])
         return logs if logs.ndim else float(logs)
 
     def pdf(self, x: Any) -> Numbers:
@@ -127,13 +84,13 @@ class MixtureLaw(Law):
         shift = _checks.vector(
             "shift", np.full(len(matrix), shift) if np.isscalar(shift) else shift, len(matrix)
         )
-        root = matrix @ self._root
+        root = matrix @ self._joint.root
         mu, gamma = matrix @ self.mu + shift, matrix @ self.gamma
         return self.replace(mu=mu, dispersion=root @ root.T, gamma=gamma, names=names)
 
     def marginal(self, lines: Any) -> Self:
         """Return the law of some of the lines, by number or by name, which is a new model."""
-        kept = [self._index(line) for line in ([lines] if np.isscalar(lines) else lines)]
+        kept = [self._joint.index(line) for line in ([lines] if np.isscalar(lines) else lines)]
         return self.replace(
             mu=self.mu[kept],
             dispersion=self.dispersion[np.ix_(kept, kept)],
@@ -167,9 +124,8 @@ class Mixture(MixtureLaw):
                 "generator must be Normal(), StudentT(df), Laplace(), Logistic(), "
                 f"ExponentialPower(p) or Generator(density), not {generator!r}"
             )
-        internal = as_mixing(mixing)
-        mixing = getattr(internal, "frozen", internal)
-        self._set(mixing=mixing, _mixing=internal, generator=generator or Normal())
+        mixing = as_mixing(mixing)
+        self._set(mixing=mixing, _mixing=mixing_of(mixing), generator=generator or Normal())
         self._set_lines(mu, dispersion, gamma, names)
 
     def _compared(self) -> list[Any]:

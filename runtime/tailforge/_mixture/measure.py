@@ -4,35 +4,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from tailforge_kernels import nmvm_base
 
 from .._caching import cached_property
+from .._core.joint import Joint
 from .._core.measure import Estimate, Factor, Measure
 from .._errors import DivergenceError
 from .._types import EPSILON, Array
 from . import moments, tables
 from .event import Event
-from .moments import Product, Tabulate
+from .moments import Linear, Product, Tabulate
 from .projection import Projection
 
-if TYPE_CHECKING:
-    from .._core.law import Law
+Basis = tuple[list[Linear], Array]
+ONE, MIXING = Linear(offset=1.0), Linear(drift=1.0, gamma=1.0)
+UNIT_RESIDUAL = Product.without_residual(Linear())._replace(powers=(2,), residual=np.ones((1, 1)))
 
-Variable = tuple[float, float, float, float]  # offset, slope, drift, gamma
-Basis = tuple[list[Variable], Array]
-ONE: Variable = (1.0, 0.0, 0.0, 0.0)
-UNIT_RESIDUAL = replace(
-    Product.without_residual((0, 0, 0, 0.0)), powers=(2,), residual=np.ones((1, 1))
-)
+
+class Means(NamedTuple):
+    """The tail means of Y and of W, with their absolute errors."""
+
+    y: float
+    y_error: float
+    w: float
+    w_error: float
 
 
 class MixtureMeasure(Measure):
-    """`known` holds the tail means of Y and of W with their errors, where those are at hand."""
+    """Y is beyond y or at it, as `tabulate` says. `known` saves two integrals."""
 
     def __init__(
         self,
@@ -40,11 +43,11 @@ class MixtureMeasure(Measure):
         y: float,
         tabulate: Tabulate,
         rtol: float,
-        known: Sequence[float] | None = None,
+        known: Means | None = None,
     ) -> None:
         super().__init__(loss.form, loss.location, rtol)
         self.loss, self.y, self.tabulate, self.known = loss, y, tabulate, known
-        self._means: dict[tuple[Variable, ...], Array] = {}
+        self._means: dict[tuple[Linear, ...], Array] = {}
 
     @cached_property
     def _event(self) -> Event:
@@ -64,10 +67,10 @@ class MixtureMeasure(Measure):
         gammas[np.abs(gammas) <= EPSILON * (np.abs(weights) @ np.abs(law.gamma))] = 0
         rest = weights - np.outer(slopes, loss.form.coefficients)
         residual = rest @ law.dispersion @ rest.T
-        kept = residual.diagonal() > 8 * EPSILON * (np.abs(weights) @ law._deviations) ** 2
+        kept = residual.diagonal() > 8 * EPSILON * (np.abs(weights) @ law.deviations) ** 2
         powers = tuple(factor.power for factor in factors)
         if kept @ np.array(powers) > 1:
-            law._check_joint("this joint moment")
+            law.check_joint("this joint moment")
         product = Product(
             powers,
             offset=weights @ law.mu + [factor.offset for factor in factors],
@@ -78,16 +81,15 @@ class MixtureMeasure(Measure):
         )
         return self._estimate([product])[0]
 
-    def line_means(self, law: Law) -> Estimate:
-        loss = self.loss
-        if self.known is not None and self.known[3] < self.rtol and self.known[0] < math.inf:
-            y, y_error, w, w_error = self.known
-            if w < math.inf:
-                rounding = 4 * EPSILON
-                errors = rounding, y_error + rounding * abs(y), (w_error + rounding) * w
-                rows = (1, y, w, 0, 0, 0, 0), (0, 0, 0, *errors, 0), (0, 0, 0, 0, 0, 0, w**0.5 / 2)
-                value, error, spread = np.dot(rows, loss.regression)
-                return Estimate(value, error, np.abs(value) + spread)
+    def line_means(self, joint: Joint) -> Estimate:
+        known = self.known
+        if known and known.y < math.inf and known.w_error < self.rtol * known.w < math.inf:
+            y, y_error, w, w_error = known
+            rounding = 4 * EPSILON
+            errors = rounding, y_error + rounding * abs(y), w_error + rounding * w
+            rows = (1, y, w, 0, 0, 0, 0), (0, 0, 0, *errors, 0), (0, 0, 0, 0, 0, 0, w**0.5 / 2)
+            value, error, spread = np.dot(rows, self.loss.regression)
+            return Estimate(value, error, np.abs(value) + spread)
         return self._best(self._means_in)
 
     def _bases(self) -> list[Basis]:
@@ -96,10 +98,12 @@ class MixtureMeasure(Measure):
         With Y and W nothing cancels in a far tail. With ``Y − γW`` and W nothing cancels where
         the skew dominates, and a line without skew stays clear of the moments of W.
         """
-        loss, mixing = self.loss, (0.0, 0.0, 1.0, 1.0)
-        bases = [([(0.0, 1.0, 0.0, loss.gamma), mixing], [loss.slopes, loss.drifts])]
+        loss = self.loss
+        bases = [([Linear(slope=1.0, gamma=loss.gamma), MIXING], [loss.slopes, loss.drifts])]
         if loss.gamma and loss.sigma:
-            bases.append(([(0.0, 1.0, -loss.gamma, 0.0), mixing], [loss.slopes, loss.law.gamma]))
+            bases.append(
+                ([Linear(slope=1.0, drift=-loss.gamma), MIXING], [loss.slopes, loss.law.gamma])
+            )
         return [
             (
                 [v for v, row in zip(*basis) if row.any()],
@@ -128,11 +132,11 @@ class MixtureMeasure(Measure):
             raise DivergenceError("a moment of the lines diverges")
         return found
 
-    def _basis_means(self, variables: Sequence[Variable]) -> Array:
+    def _basis_means(self, variables: Sequence[Linear]) -> Array:
         """Return the plain conditional means of some variables, and then that of a residual."""
         if (key := tuple(variables)) not in self._means:
             # A residual has mean zero, but only if it has a mean at all.
-            residual = [replace(UNIT_RESIDUAL, powers=(1,))] * bool(self.loss.residuals.any())
+            residual = [UNIT_RESIDUAL._replace(powers=(1,))] * bool(self.loss.residuals.any())
             plain = tables.at if self.tabulate is tables.slope else self.tabulate
             self._means[key] = self._finite(
                 [*map(Product.without_residual, variables), *residual], plain
@@ -146,21 +150,24 @@ class MixtureMeasure(Measure):
         value = law.mu + means[:count] @ loadings
         error = (errors + 4 * EPSILON * sizes)[:count] @ np.abs(loadings) + EPSILON * np.abs(value)
         spread = np.sqrt(self.loss.residuals) * sizes[count:].sum()
-        if count and variables[0][1]:
+        if count and variables[0].slope:
             spread += np.abs(loadings[0]) * min(
-                sizes[0], self.loss.sigma * math.sqrt(law._mixing._typical)
+                sizes[0], self.loss.sigma * math.sqrt(law.mixing.typical)
             )
         return Estimate(value, error, np.abs(value) + spread)
 
-    def line_products(self, law: Law, centres: Array) -> Estimate:
+    def line_products(self, joint: Joint, centres: Array) -> Estimate:
         if self.loss.residuals.any():
-            self.loss.law._check_joint("the covariance of the lines")
+            self.loss.law.check_joint("the covariance of the lines")
         return self._best(lambda basis: self._products_in(basis, centres))
 
     def _products_in(self, basis: Basis, centres: Array) -> Estimate:
         loss, (variables, loadings) = self.loss, basis
         means = self._basis_means(variables)[0, : len(variables)]
-        centred = [ONE, *((-mean, *variable[1:]) for mean, variable in zip(means, variables))]
+        centred = [
+            ONE,
+            *(variable._replace(offset=-mean) for mean, variable in zip(means, variables)),
+        ]
         loadings = np.vstack([loss.law.mu - centres + means @ loadings, loadings])
         upper = np.triu_indices(len(centred))
         if self.tabulate is not tables.slope:  # the first row is known: 1, then zeros
@@ -179,6 +186,6 @@ class MixtureMeasure(Measure):
         matrix = nmvm_base.line_products(*residual, loadings, inner @ loadings)
         error = (np.abs(loadings) * (inner_error @ np.abs(loadings))).sum(axis=0)
         error += (
-            variance_error * loss.residuals + 4 * EPSILON * abs(variance) * loss.law._deviations**2
+            variance_error * loss.residuals + 4 * EPSILON * abs(variance) * loss.law.deviations**2
         )
         return Estimate(matrix, error, np.abs(matrix.diagonal()))

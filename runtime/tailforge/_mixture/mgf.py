@@ -9,45 +9,42 @@ import numpy as np
 
 from tailforge_kernels import gh_base
 
+from .._core.joint import Tilted
 from .._errors import AccuracyError, InputError
-from .._kernels import store
-from .._kernels.lattice import lattice
 from .._types import RTOL, Array
 from . import quadrature
-from .generators import Normal
-from .mixing import GIG, Mixing, bounds
+from .generators import NORMAL
+from .transform import tilted_moment
+from .variable import GigMixing, Mixing
 
 if TYPE_CHECKING:
-    from .law import MixtureLaw
+    from .joint import MixtureJoint
 
 FAR = np.geomspace(1, 1e100, 5000)  # values of W, in its typical units
 
 
-def tilted(law: MixtureLaw, v: Array, powers: Array) -> tuple[complex, complex] | None:
+def tilted(law: MixtureJoint, v: Array, powers: Array) -> Tilted | None:
     """Return the cgf and a tilted moment, or None outside the strip."""
-    if law.generator != Normal():
+    if law.generator is not NORMAL:
         raise InputError(
-            f"the MGF is offered for the normal generator only, not for {law.generator!r}"
+            f"the MGF is offered for the normal generator only, not for {law.generator.name}"
         )
     q, real = (x @ (law.gamma + law.dispersion @ x / 2) for x in (v, v.real))
     order = int(powers.sum())
-    found = (_of_gig if isinstance(law._mixing, GIG) else _of_any)(law._mixing, q, real, order)  # type: ignore[arg-type]
+    found = (_of_gig if isinstance(law.mixing, GigMixing) else _of_any)(law.mixing, q, real, order)  # type: ignore[arg-type]
     if found is None:
         return None
     cgf, ratios = found
     if not order:
-        return v @ law.mu + cgf, 1.0
+        return Tilted(v @ law.mu + cgf)
     rows = np.flatnonzero(powers)
-    grid, kernels = lattice(tuple(powers[rows].tolist())), store.of_order("gh", order)
-    rho = np.zeros((kernels.ORDER + 1, 1), complex)
-    rho[: order + 1, 0] = ratios
-    shifts, slopes = law.mu[rows, None] + 0j, (law.gamma + law.dispersion @ v)[rows, None]
-    curvatures = law.dispersion[np.ix_(rows, rows)][..., None] + 0j
-    inputs = grid.linear(shifts), grid.linear(slopes), grid.quadratic(curvatures), rho
-    return v @ law.mu + cgf, grid.derivative(kernels.moments(*inputs, grid.pairs))[0]
+    shifts, slopes = law.mu[rows], (law.gamma + law.dispersion @ v)[rows, None]
+    curvatures = law.dispersion[np.ix_(rows, rows)]
+    moment, _ = tilted_moment(powers[rows].tolist(), shifts, slopes, curvatures, ratios[:, None])
+    return Tilted(v @ law.mu + cgf, moment[0])
 
 
-def _of_gig(mixing: GIG, q: complex, real: float, order: int) -> tuple[complex, Array] | None:
+def _of_gig(mixing: GigMixing, q: complex, real: float, order: int) -> tuple[complex, Array] | None:
     """Return W's cgf at q and its tilted moments. `real` is q at the real part of v."""
     room = mixing.psi - 2 * real
     if room < 0 or (room == 0 and (order or mixing.lam >= 0)):
@@ -59,28 +56,28 @@ def _of_gig(mixing: GIG, q: complex, real: float, order: int) -> tuple[complex, 
 
 def _of_any(mixing: Mixing, q: complex, real: float, order: int) -> tuple[complex, Array] | None:
     k = np.arange(order + 1)[:, None]
-    if (atoms := mixing._atoms()) is not None:
+    if (atoms := mixing.atoms()) is not None:
         w, chances = atoms
         peak = (q.real * w).max()
         sums = w**k @ (chances * np.exp(q * w - peak))
         return peak + np.log(sums[0]), sums / sums[0]
-    unit = mixing._typical
-    if real == 0 and order and mixing._tail_index < math.inf:
+    unit = mixing.typical
+    if real == 0 and order and mixing.tail_index < math.inf:
         return None
-    if real > 0 and mixing._support[1] == math.inf and _diverges(mixing, real):
+    if real > 0 and mixing.support[1] == math.inf and _diverges(mixing, real):
         return None
 
     def integrand(t: Array) -> quadrature.Sample:
         w = unit * np.exp(t)
         logs = np.nan_to_num(
-            mixing._log_density(t) + q.real * w + k * t, nan=-np.inf, neginf=-np.inf
+            mixing.log_density(t) + q.real * w + k * t, nan=-np.inf, neginf=-np.inf
         )
         # Each part is shifted to be positive, so that all are held to the size of the first.
         angle = np.nan_to_num(q.imag * w)
         parts = [logs, logs + np.log(2 + np.cos(angle)), logs + np.log(2 + np.sin(angle))]
         return quadrature.Sample.positive(np.concatenate(parts))
 
-    found = quadrature.integrate(integrand, mixing._landmarks(), bounds(mixing, unit), 1e-13)
+    found = quadrature.integrate(integrand, mixing.landmarks(), mixing.bounds(unit), 1e-13)
     peak = found.logs[0]
     size, cosine, sine = (found.values * np.exp(found.logs - peak)).reshape(3, -1)
     sums = cosine - 2 * size + 1j * (sine - 2 * size) if q.imag else size + 0j
@@ -92,10 +89,10 @@ def _of_any(mixing: Mixing, q: complex, real: float, order: int) -> tuple[comple
 
 def _diverges(mixing: Mixing, q: float) -> bool:
     """Tell whether ``exp(qW)`` outgrows the density, as far out as that can be evaluated."""
-    logs = mixing._log_density(np.log(FAR)) + q * mixing._typical * FAR
+    logs = mixing.log_density(np.log(FAR)) + q * mixing.typical * FAR
     known = logs[np.isfinite(logs)]
     if len(known) == len(logs):
-        if abs(known[-1]) < 1e-12 * q * mixing._typical * FAR[-1]:
+        if abs(known[-1]) < 1e-12 * q * mixing.typical * FAR[-1]:
             raise AccuracyError("v is too near the edge of the strip for this mixing law")
         return bool(known[-1] > 0)
     if known[-1] > known.max() - 40:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,23 @@ from .._kernels.lattice import lattice
 from .._types import EPSILON, Array
 from . import tables
 from .event import Event, Nodes
-from .generators import Symmetric
+from .generators import Shape
 from .quadrature import Sample
 from .tables import Table
 
-Tabulate = Callable[[Symmetric, Array, int, int], Table]
+Tabulate = Callable[[Shape, Array, int, int], Table]
 
 
-@dataclass(frozen=True)
-class Product:
+class Linear(NamedTuple):
+    """``offset + slope Y + drift W``, whose mean given W grows like ``gamma W``."""
+
+    offset: float = 0.0
+    slope: float = 0.0
+    drift: float = 0.0
+    gamma: float = 0.0
+
+
+class Product(NamedTuple):
     """Factors with these powers. Each array has one entry a factor; `residual` is a matrix."""
 
     powers: tuple[int, ...]
@@ -38,8 +46,8 @@ class Product:
     residual: Array
 
     @classmethod
-    def without_residual(cls, *factors: tuple[float, float, float, float]) -> Product:
-        """Return the product of factors given as (offset, slope, drift, gamma)."""
+    def without_residual(cls, *factors: Linear) -> Product:
+        """Return the product of some factors."""
         count, (offset, slope, drift, gamma) = len(factors), np.array(factors).T
         return cls((1,) * count, offset, slope, drift, gamma, np.zeros((count, count)))
 
@@ -69,7 +77,7 @@ def estimate(
     in_tail, bounded = tabulate is tables.beyond, event.y > -math.inf
     generator, independent = event.loss.law.generator, not event.loss.sigma
     orders = [product.generator_order(in_tail and not independent) for product in products]
-    limit = generator._tail_index + (not in_tail and not independent)
+    limit = generator.tail_index + (not in_tail and not independent)
     for product, order in zip(products, orders):
         if order >= limit:
             return [product.infinite(math.nan, in_tail and bounded)] * len(products)
@@ -98,7 +106,7 @@ def estimate(
             "the density is infinite at this point, so it cannot be conditioned on"
         )
     units = np.exp(found.logs - found.logs[0]) / found.values[0]
-    doubt = found.errors[0] / found.values[0] + math.exp(min(generator._floor - found.logs[0], 0))
+    doubt = found.errors[0] / found.values[0] + math.exp(min(generator.floor - found.logs[0], 0))
     results = []
     for k, product in enumerate(products, 1):
         value, size = float(found.values[k] * units[k]), float(found.sizes[k] * units[k])
@@ -117,7 +125,7 @@ def _at_nodes(
     product: Product, y: float, nodes: Nodes, table: Table, log_weight: Array, room: int
 ) -> tuple[Array, Array, Array, Array]:
     """Return one row of a `Sample`. Each factor is divided by its size, so nothing overflows."""
-    grid, powers = lattice(product.powers), np.array(product.powers)
+    grid, powers = lattice(product.powers, homogeneous=True), np.array(product.powers)
     start = product.offset + product.slope * y if y > -math.inf else product.offset
     rate = np.where(table.at_kappa, product.drift[:, None], product.gamma[:, None])
     growth = rate * nodes.root * nodes.root

@@ -2,53 +2,111 @@
 
 The rule is centred on the peak of the integrand for the density, which is known in closed form.
 That follows the mass as it moves in a far tail, and sits on the step that strong skew makes.
-A sinh map reaches long tails. Whatever this cannot settle goes to the adaptive quadrature.
+A sinh map reaches long tails. Everything is in units where σ and the mode of W are 1.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from tailforge_kernels._jit import helper, kernel
-from tailforge_kernels.nmvm_base import normal_terms, standardised
+from tailforge_kernels._jit import inner, kernel, portable
+from tailforge_kernels.nmvm_base import standardised
 
-from .._kernels.calling import call
+from .._core.quantile import SETTLED, Bulk, solve
+from .._core.row import Row
+from .._kernels.calling import call, zeros
 from .._types import EPSILON, Array
 from .gig import log_shape, mode
 
-PROBABILITY, EXCESS, DENSITY, MIXING, SLOPE = range(5)
+PROBABILITY, EXCESS, DENSITY, MIXING, FALL = range(5)  # what `row_terms` writes
+UNWANTED, SUMMED, CONTROLLED = range(3)  # whether a sum is carried to its end, and refined
 LONGEST = 600.0  # in log W
 MOST_NODES = 20_000
 NEGLIGIBLE = 1e-18
 
 
-@helper
+class Standard(NamedTuple):
+    """``γW + √W Z``, and the address of the callback that writes what is averaged over W."""
+
+    terms: int
+    a: float
+    b: float
+    log_integral: float
+    gamma: float
+    tail_index: float  # of W, as far as the upper tail feels it
+
+
+class Place(NamedTuple):
+    """Where the rule lies: ``log W = log(peak) + stretch sinh u``."""
+
+    y: float
+    peak: float
+    stretch: float
+    step: float
+    level: float  # the logarithm of the integrand's height
+    through: float  # how far from the peak the sum must run at least
+
+
+class Sums(NamedTuple):
+    """Room for `size` integrals. Each is held to the size of the one that `scales` names."""
+
+    size: int
+    wanted: Array
+    scales: Array
+    values: Array
+    gaps: Array
+
+
+class Found(NamedTuple):
+    """A `Row`, and the tail mean of W with its relative error."""
+
+    row: Row
+    mixing: float
+    mixing_error: float
+
+
+@inner
 def _log_tail(kappa: float) -> float:
     """Roughly the logarithm of the normal tail."""
     return -kappa * kappa / 2 - math.log1p(kappa) if kappa > 0 else 0.0
 
 
-@helper
+@inner
+def _place(law: Standard, y: float, density: bool) -> Place:
+    a, b, gamma = law.a, law.b, law.gamma
+    lam, chi, psi = b - a - 0.5, 2 * a + y * y, 2 * b + gamma * gamma
+    if y == -math.inf:
+        lam, chi, psi = b - a, 2 * a, 2 * b
+    peak, width = mode(lam, chi, psi), 1 / math.sqrt(math.sqrt(lam * lam + chi * psi))
+    width, centre = min(width, 1.0), math.log(peak)
+    kappa, bulk = standardised(y, gamma, math.sqrt(peak)), _log_tail(y - gamma)
+    level = log_shape(a, b, centre, peak) + (-kappa * kappa / 2 if density else _log_tail(kappa))
+    stretch, through = 8 * width, 0.0
+    step = min(0.4 * width, 0.13) / stretch
+    if not density and bulk > level - 45:  # the bulk of W matters too
+        step = min(step, min(0.45 / math.sqrt(a + b), 0.3) / math.hypot(stretch, centre))
+        level, through = max(level, bulk), -centre
+    usable = (peak > 1e-200) & (peak < 1e200) & (width > 1e-15)
+    return Place(y, peak, stretch, step, level if usable else math.nan, through)
+
+
+@inner
 def _add_side(
-    normal_tail: int,
-    law: Array,
-    place: tuple[float, float, float, float, float, float],
-    first: float,
-    stride: float,
-    wanted: Array,
-    work: Array,
-    sums: Array,
+    law: Standard, given: Array, place: Place, first: float, stride: float, sums: Sums, work: Array
 ) -> None:
-    """Add the nodes ``u = first + k stride`` to ``sums[0]``; ``sums[2]`` gets what is left over."""
-    a, b, gamma = law[0], law[1], law[3]
-    y, peak, centre, stretch, level, through = place
-    root_peak = math.sqrt(peak)
-    gap = y - gamma * peak
+    """Add the nodes ``u = first + k stride`` to the values.
+
+    What is left beyond them goes into the second half of the gaps.
+    """
+    y, peak, gamma = place.y, place.peak, law.gamma
+    root_peak, centre, gap = math.sqrt(peak), math.log(peak), y - gamma * peak
+    weight, small = 0.0, False
     for node in range(MOST_NODES):
         rise = math.exp(first + node * stride) / 2
-        tau = stretch * (rise - 0.25 / rise)
+        tau = place.stretch * (rise - 0.25 / rise)
         if abs(tau) < 0.5:
             half = math.expm1(tau / 2)
             root = root_peak * (1 + half)
@@ -56,93 +114,165 @@ def _add_side(
         else:
             root = root_peak * math.exp(tau / 2)
             kappa = standardised(y, gamma, root)
-        call(normal_tail, kappa, 0.0, 0.0, law, work)
-        exponent = log_shape(a, b, centre + tau, root * root) + work[0] - level
-        weight = math.exp(exponent) * (rise + 0.25 / rise)
-        terms = normal_terms(kappa, root, weight * work[1], weight * work[2], weight * work[3])
-        small = True
-        for k in range(5):
-            sums[0, k] += terms[k]
-            small = small and not (wanted[k] and terms[k] > NEGLIGIBLE * (sums[0, k] + sums[1, k]))
-        if (small and tau * stride > through * stride) or abs(centre + tau) > LONGEST:
+        call(law.terms, kappa, root, gamma, given, work)
+        exponent = log_shape(law.a, law.b, centre + tau, root * root) + work[0] - place.level
+        weight, small = math.exp(exponent) * (rise + 0.25 / rise), True
+        for k in range(sums.size):
+            term = weight * work[k + 1] if weight else 0.0
+            sums.values[k] += term
+            small &= (
+                (sums.wanted[k] == UNWANTED)
+                | (sums.scales[k] != k)
+                | (not term > NEGLIGIBLE * sums.values[k])
+            )
+        if (small and tau * stride > place.through * stride) or abs(centre + tau) > LONGEST:
             break
+    for k in range(sums.size if weight else 0):
+        sums.gaps[sums.size + k] += abs(weight * work[k + 1]) * (20 if small else 1e4)
+
+
+@inner
+def _average(
+    law: Standard, given: Array, y: float, goal: float, density: bool, sums: Sums, room: int
+) -> float:
+    """Fill in the sums, and return the logarithm of their unit."""
+    work, before, count = zeros(room), zeros(sums.size), sums.size
+    if law.a == math.inf:  # the normal law
+        call(law.terms, y - law.gamma, 1.0, law.gamma, given, work)
+        for k in range(count):
+            sums.values[k] = work[k + 1]
+        return work[0]
+    place = _place(law, y, density)
+    step = 4 * place.step
+    for refinement in range(7 if place.level == place.level else 0):
+        # The first pass takes every node, and each later one those halfway between.
+        step /= 2
+        first, stride = (step, 2 * step) if refinement else (0.0, step)
+        for side in range(2):
+            _add_side(law, given, place, first - side * stride, (1 - 2 * side) * stride, sums, work)
+        again = False
+        for k in range(count):
+            sums.gaps[k] = abs(sums.values[k] - 2 * before[k]) + sums.gaps[count + k]
+            before[k], sums.gaps[count + k] = sums.values[k], 0.0
+            scale = sums.values[int(sums.scales[k])]
+            again |= (sums.wanted[k] == CONTROLLED) & (sums.gaps[k] > goal * scale)
+        if not again:
+            break
+    return place.level + math.log(step * place.stretch) - law.log_integral
+
+
+@inner
+def _row(law: Standard, y: float, goal: float, density: bool) -> Found:
+    sums = Sums(5, zeros(5), zeros(5), zeros(5), zeros(10))
+    has_mixing = law.tail_index > 1
+    has_excess = law.tail_index > (1.0 if law.gamma > 0 else 0.5)
     for k in range(5):
-        sums[2, k] += abs(terms[k]) * (20 if small else 1e4)
+        sums.scales[k] = k
+    sums.wanted[DENSITY] = CONTROLLED if density else (law.a > 0) | (y != 0)
+    if not density:
+        sums.wanted[PROBABILITY], sums.wanted[EXCESS] = CONTROLLED, CONTROLLED * has_excess
+        sums.wanted[MIXING] = has_mixing
+    log_scale = _average(law, sums.scales, y, goal, density, sums, 6)
+    total, gaps = sums.values, sums.gaps
+    p, f = total[PROBABILITY], total[DENSITY]
+    # Across a sharp step the score cancels, and the hazard is the better guide to steepness.
+    score = -total[FALL] / f if gaps[FALL] < 0.01 * abs(total[FALL]) else math.nan
+    steepness = abs(y * score) if score == score else abs(y) * f / p + 1
+    noise = EPSILON * (8 + 3 * abs(log_scale))
+    p_error, log_p = gaps[PROBABILITY] / p + noise, log_scale + math.log(p)
+    # Below κ = 6 the normal excess is a difference, which costs κ⁴ roundings; κ² ≲ −2 log p.
+    cancelled = EPSILON * (2 * log_p * log_p if log_p > -18 else 648.0)
+    row = Row(
+        0.0 if log_p > 0 else log_p,
+        log_scale + math.log(f),
+        score,
+        total[EXCESS] / p if has_excess else math.inf,
+        p_error + 2 * EPSILON * abs(y) * f / p,
+        gaps[DENSITY] / f + noise + 2 * EPSILON * steepness,
+        gaps[EXCESS] / total[EXCESS] + p_error + cancelled if has_excess else 0.0,
+        None,
+    )
+    mixing = total[MIXING] / p if has_mixing else math.inf
+    return Found(row, mixing, gaps[MIXING] / total[MIXING] + p_error)
 
 
 @kernel
-def integrate(
-    normal_tail: int, law: Array, y: float, goal: float, density: bool
-) -> tuple[float, ...]:
-    """Return the seven numbers of a `Row`, then the tail mean of W and its relative error.
+def integrate(fields: tuple[float, ...], y: float, goal: float, density: bool) -> tuple[float, ...]:
+    """Return the numbers of a `Found`, given the fields of a `Standard`."""
+    found = _row(Standard(*fields), y, goal, density)  # type: ignore[arg-type]
+    return found.row[:-1] + found[1:]
 
-    `law` holds a, b and the log-integral of the GIG shape; γ in units where σ and the mode of W
-    are 1; the unit of y; the mode; and whether the tail means of Y and of W are finite.
+
+@kernel
+def log_densities(fields: tuple[float, ...], y: Array, goal: float) -> Array:
+    """Return the log-density at each point, and in a second row its error."""
+    table = np.empty((2, len(y)))
+    for k in range(len(y)):
+        law = Standard(*fields)  # type: ignore[arg-type]
+        row = _row(law, y[k], goal, True).row
+        table[0, k], table[1, k] = row.log_density, row.density_error
+    return table
+
+
+@kernel
+def moments(
+    fields: tuple[float, ...], given: Array, y: float, goal: float, density: bool, plan: Array
+) -> tuple[Array, float]:
+    """Return the values and gaps of `table_terms`, and the logarithm of their unit.
+
+    `plan` has a row for what is wanted, and one for the scales.
     """
-    a, b, log_integral, gamma, unit = law[0], law[1], law[2], law[3], law[4]
-    y /= unit
-    memory = np.zeros((6, 10))
-    work, wanted, sums, gaps = memory[0], memory[1], memory[2:5], memory[5]
-    wanted[PROBABILITY], wanted[DENSITY] = not density, density or a > 0 or y != 0
-    wanted[EXCESS], wanted[MIXING] = law[6] and not density, law[7] and not density
-    if a == math.inf:  # the normal law
-        call(normal_tail, y - gamma, 0.0, 0.0, law, work)
-        for k, term in enumerate(normal_terms(y - gamma, 1.0, work[1], work[2], work[3])):
-            sums[0, k] = term
-        return _row(law, y, work[0], sums, gaps)
-
-    lam, chi, psi = b - a - 0.5, 2 * a + y * y, 2 * b + gamma * gamma
-    peak, width = mode(lam, chi, psi), min((lam * lam + chi * psi) ** -0.25, 1.0)
-    if not (1e-200 < peak < 1e200 and width > 1e-15):
-        return _row(law, y, math.nan, sums, gaps)
-    centre, kappa = math.log(peak), (y - gamma * peak) / math.sqrt(peak)
-    level = log_shape(a, b, centre, peak) + (-kappa * kappa / 2 if density else _log_tail(kappa))
-    stretch = 8 * width
-    step = min(0.4 * width, 0.13) / stretch
-    through = 0.0
-    if not density and _log_tail(y - gamma) > level - 45:  # the bulk of W matters too
-        through = -centre
-        step = min(step, min(0.45 / math.sqrt(a + b), 0.3) / math.hypot(stretch, centre))
-        level = max(level, _log_tail(y - gamma))
-    place = y, peak, centre, stretch, level, through
-
-    step *= 2
-    for refinement in range(7):
-        # The first pass takes every node, and each later one those halfway between.
-        first, stride = (step, 2 * step) if refinement else (0.0, step)
-        _add_side(normal_tail, law, place, first, stride, wanted, work, sums)
-        _add_side(normal_tail, law, place, first - stride, -stride, wanted, work, sums)
-        worst = 0.0
-        for k in range(5):
-            gaps[k] = abs(sums[0, k] - sums[1, k]) + sums[2, k]
-            sums[0, k] = sums[1, k] = sums[0, k] + sums[1, k]
-            if wanted[k] and (k < DENSITY or density) and not gaps[k] <= worst * sums[0, k]:
-                worst = gaps[k] / sums[0, k]
-        if worst <= goal or refinement == 6 or worst != worst:
-            break
-        sums[0], sums[2], step = 0, 0, step / 2
-    return _row(law, y, level + math.log(step * stretch) - log_integral, sums, gaps)
-
-
-@helper
-def _row(law: Array, y: float, log_scale: float, sums: Array, gaps: Array) -> tuple[float, ...]:
-    total, unit = sums[0], law[4]
-    p, f = total[PROBABILITY], total[DENSITY]
-    # Across a sharp step the score cancels, and the hazard is the better guide to steepness.
-    score = -total[SLOPE] / f if gaps[SLOPE] < 0.01 * abs(total[SLOPE]) else math.nan
-    steepness = abs(y * score) if score == score else abs(y) * f / p + 1
-    noise = EPSILON * (8 + 3 * abs(log_scale))
-    p_error, log_p = gaps[PROBABILITY] / p + noise, log_scale + np.log(p)
-    # Below κ = 6 the normal excess is a difference, which costs κ⁴ roundings; κ² ≲ −2 log p.
-    cancelled = EPSILON * min(-2 * log_p, 36.0) ** 2 / 2
-    return (
-        min(log_p, 0.0) if log_scale == log_scale else math.nan,
-        log_scale + np.log(f / unit),
-        score / unit,
-        total[EXCESS] / p * unit if law[6] else math.inf,
-        p_error + 2 * EPSILON * abs(y) * f / p,
-        gaps[DENSITY] / f + noise + 2 * EPSILON * steepness,
-        gaps[EXCESS] / total[EXCESS] + p_error + cancelled if law[6] else 0.0,
-        total[MIXING] / p * law[5] if law[7] else math.inf,
-        gaps[MIXING] / total[MIXING] + p_error,
+    count = plan.shape[1]
+    sums, table = (
+        Sums(count, zeros(count), zeros(count), zeros(count), zeros(2 * count)),
+        np.empty((2, count)),
     )
+    for k in range(count):
+        sums.wanted[k], sums.scales[k] = plan[0, k], plan[1, k]
+    parameters = zeros(len(given))
+    for k in range(len(given)):
+        parameters[k] = given[k]
+    law = Standard(*fields)  # type: ignore[arg-type]
+    log_scale = _average(law, parameters, y, goal, density, sums, 256)
+    for k in range(count):
+        wanted = sums.wanted[k] != UNWANTED
+        table[0, k], table[1, k] = (sums.values[k], sums.gaps[k]) if wanted else (0.0, 0.0)
+    return table, log_scale
+
+
+class Quantiles(NamedTuple):
+    """Each field has an entry for each search. `y` is NaN where one did not settle."""
+
+    y: Array
+    y_error: Array
+    excess: Array
+    excess_error: Array
+    mixing: Array
+    mixing_error: Array
+
+
+@portable
+def _searched_row(law: Standard, y: float, rtol: float) -> Row:
+    row, mixing, error = _row(law, y, rtol / 8, False)
+    return Row(*row[:-1], (mixing, error))
+
+
+@kernel
+def quantiles(
+    fields: tuple[float, ...], gammas: Array, indices: Array, targets: Array, rtol: float
+) -> Array:
+    """Return the fields of `Quantiles`, for losses of these skews and tail indices."""
+    terms, a, b, log_integral, _, _ = fields
+    table, width = np.empty((6, len(targets))), 1 / math.sqrt(a + b) if a + b > 1 else 1.0
+    for k in range(len(targets)):
+        law = Standard(terms, a, b, log_integral, gammas[k], indices[k])  # type: ignore[arg-type]
+        bulk = Bulk(-math.inf, math.inf, law.gamma, math.hypot(1.0, law.gamma * width))
+        found = solve(_searched_row, law, bulk, targets[k], rtol)
+        row, miss = found.row, abs(found.miss)
+        good = found.status == SETTLED and row.error + row.excess_error <= rtol
+        excess, (mixing, error) = row.excess * math.exp(found.miss), row.detail
+        slack = excess * (row.excess_error + min(row.error, miss + 1e-13))
+        table[0, k], table[1, k] = found.y if good else math.nan, found.error
+        table[2, k], table[3, k] = excess, slack if excess < math.inf else 0.0
+        table[4, k], table[5, k] = mixing, mixing * (error + miss)
+    return table

@@ -16,7 +16,7 @@ from .._core.form import Form
 from .._types import EPSILON, Array
 
 if TYPE_CHECKING:
-    from .law import MixtureLaw
+    from .joint import MixtureJoint
 
 CANCELLATION = (
     1e3  # a sum that is this much smaller than its terms is redone in twice the precision
@@ -27,7 +27,7 @@ CANCELLATION = (
 class Projection:
     """A loss's own parameters, and the regression of each line on it."""
 
-    law: MixtureLaw
+    law: MixtureJoint
     form: Form
     location: float
     residue: float
@@ -36,7 +36,7 @@ class Projection:
     covariances: Array  # the dispersion matrix times the weights
 
     @classmethod
-    def of(cls, law: MixtureLaw, form: Form) -> Projection:
+    def of(cls, law: MixtureJoint, form: Form) -> Projection:
         """Project a law. A hedge that is perfect up to the rounding of the inputs is exact."""
         weights = form.coefficients
         sizes = np.abs(weights)
@@ -44,10 +44,10 @@ class Projection:
         covariances = law.dispersion @ weights
         variance = float(weights @ covariances)
         most_variance, most_gamma = (
-            float(sizes @ law._deviations) ** 2,
+            float(sizes @ law.deviations) ** 2,
             float(sizes @ np.abs(law.gamma)),
         )
-        width = math.sqrt(abs(variance) * law._mixing._typical)
+        width = math.sqrt(abs(variance) * law.mixing.typical)
         hedged = CANCELLATION * max(len(law) / 10, 1) * variance < most_variance
         if hedged:
             covariances, rest = _products(law.dispersion.copy(), weights.copy())
@@ -58,6 +58,16 @@ class Projection:
         gamma = gamma if abs(gamma) > EPSILON * most_gamma else 0.0
         sigma = math.sqrt(variance) if variance > 4 * EPSILON * most_variance else 0.0
         return cls(law, form, location, residue, gamma, sigma, covariances)
+
+    @cached_property
+    def unit(self) -> float:
+        """The deviation of Y where W is typical."""
+        return self.sigma * math.sqrt(self.law.mixing.typical)
+
+    @cached_property
+    def skew(self) -> float:
+        """The drift of Y there, in that unit."""
+        return self.gamma and self.gamma * self.law.mixing.typical / self.unit
 
     def mirrored(self) -> Projection:
         """Return the projection of minus the loss."""
@@ -99,20 +109,20 @@ class Projection:
         """The least and the greatest value of ``Y = loss − location``."""
         if self.sigma:
             return -math.inf, math.inf
-        low, high = sorted(self.gamma * w for w in self.law._mixing._support)
+        low, high = sorted(self.gamma * w for w in self.law.mixing.support)
         return low + 0.0, high + 0.0
 
     @cached_property
     def spread(self) -> float:
         """Roughly the width of the bulk of Y."""
-        mixing = self.law._mixing
-        drift = self.gamma * mixing._typical * mixing._width
-        return math.hypot(self.sigma * math.sqrt(mixing._typical), drift)
+        mixing = self.law.mixing
+        drift = self.gamma * mixing.typical * mixing.width
+        return math.hypot(self.unit, drift)
 
     def tail_index(self, sign: float = 1.0) -> float:
         """Return the index of the upper tail of ``sign · Y``."""
-        mixing, gamma = self.law._mixing._tail_index, sign * self.gamma
-        generator = self.law.generator._tail_index if self.sigma else math.inf
+        mixing, gamma = self.law.mixing.tail_index, sign * self.gamma
+        generator = self.law.generator.tail_index if self.sigma else math.inf
         if gamma == 0:
             return min(2 * mixing, generator)
         # Against the drift, a large W helps only if Z is large too.
@@ -124,7 +134,7 @@ class Projection:
         upper, lower = self.tail_index() <= 1, self.tail_index(-1) <= 1
         if upper or lower:
             return math.nan if upper and lower else math.inf if upper else -math.inf
-        return self.gamma * self.law._mixing._mean if self.gamma else 0.0
+        return self.gamma * self.law.mixing.mean if self.gamma else 0.0
 
 
 def _cleaned(left: Array, whole: Array) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._kernels import store
 from .._types import Array
-from .generators import Symmetric
+from .generators import Shape
 
 
 class Table(NamedTuple):
@@ -29,17 +29,17 @@ class Table(NamedTuple):
     error: Array | float
 
 
-def _right_of(generator: Symmetric, kappa: Array, order: int, room: int) -> tuple[Table, Array]:
+def _right_of(generator: Shape, kappa: Array, order: int, room: int) -> tuple[Table, Array]:
     """Return the table for Z > κ ≥ 0, to `order`, and the cumulative generators at κ."""
     kernels = store.of_order("nmvm", room)
-    unit, moments, error = generator._excess(kappa, order)
+    unit, moments, error = generator.excess(kappa, order)
     entries = np.zeros((kernels.ORDER // 2 + 1, kernels.ORDER + 1, len(kappa)))
     edges = np.ones((len(entries), len(kappa)))
     entries[0, : order + 1] = moments
     kernels.cumulative_excess(kappa / unit, entries, edges)
     for depth in range(len(entries)):
         entries[depth, max(order - 2 * depth + 1, 0) :] = 0
-    log_scale = generator._log_density(kappa) + np.log(unit)
+    log_scale = generator.log_density(kappa) + np.log(unit)
     return Table(log_scale, unit, entries, entries, np.ones(len(kappa), bool), error), edges
 
 
@@ -56,13 +56,13 @@ def _about_zero(table: Table, kappa: Array, order: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def half_moments(generator: Symmetric, order: int, room: int) -> tuple[Array, float]:
+def half_moments(generator: Shape, order: int, room: int) -> tuple[Array, float]:
     """Return the plain moments of Z beyond zero, and their relative error."""
     table, _ = _right_of(generator, np.zeros(1), order, room)
     return _about_zero(table, np.zeros(1), order), float(np.max(table.error))
 
 
-def beyond(generator: Symmetric, kappa: Array, order: int, room: int) -> Table:
+def beyond(generator: Shape, kappa: Array, order: int, room: int) -> Table:
     """Return the table for Z > κ, filled to `order` and large enough for kernels of `room`."""
     distance = np.minimum(np.abs(kappa), 1e300)
     table, _ = _right_of(generator, distance, order, room)
@@ -85,20 +85,20 @@ def beyond(generator: Symmetric, kappa: Array, order: int, room: int) -> Table:
     )
 
 
-def at(generator: Symmetric, kappa: Array, order: int, room: int) -> Table:
+def at(generator: Shape, kappa: Array, order: int, room: int) -> Table:
     """Return the table for Z = κ, per unit of κ."""
     distance, depth = np.minimum(np.abs(kappa), 1e300), order // 2
     table, edges = _right_of(generator, distance, max(2 * depth - 1, 0), room)
     entries = np.zeros_like(table.entries)
     entries[: depth + 1, 0] = edges[: depth + 1]
-    log_scale = generator._log_density(distance)
+    log_scale = generator.log_density(distance)
     return Table(log_scale, table.unit, entries, entries, table.at_kappa, table.error)
 
 
-def slope(generator: Symmetric, kappa: Array, order: int, room: int) -> Table:
+def slope(generator: Shape, kappa: Array, order: int, room: int) -> Table:
     """Return minus the derivative in κ of the table for Z = κ, to second order."""
     table = at(generator, kappa, 0, room)
     entries, unit = table.entries, table.unit
-    entries[0, 0] = -np.sign(kappa) * generator._score(np.abs(kappa))
+    entries[0, 0] = -np.sign(kappa) * generator.score(np.abs(kappa))
     entries[0, 1], entries[1, 0] = -1 / unit, kappa / unit / unit
     return table._replace(sizes=np.abs(entries))

@@ -14,8 +14,8 @@ from .._fourier.transform import Transform
 from .._kernels import store
 from .._kernels.lattice import lattice
 from .._types import EPSILON, Array
-from .mixing import GIG
 from .projection import Projection
+from .variable import GigMixing
 
 
 class GHTransform(Transform):
@@ -23,7 +23,7 @@ class GHTransform(Transform):
 
     kernels = gh_base
 
-    def __init__(self, loss: Projection, mixing: GIG) -> None:
+    def __init__(self, loss: Projection, mixing: GigMixing) -> None:
         self.loss, self.mixing = loss, mixing
         self.form, self.location, self.residue = loss.form, loss.location, loss.residue
         self.mean, self.spread, (self.low, self.high) = loss.mean, loss.spread, loss.support
@@ -44,22 +44,33 @@ class GHTransform(Transform):
 
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         loss, law, mixing = self.loss, self.loss.law, self.mixing
-        grid = lattice(tuple(factor.power for factor in factors))
-        kernels = store.of_order("gh", grid.order)
-        rho = np.zeros((kernels.ORDER + 1, len(z)), complex)
-        psi_v = (
-            mixing.psi - z * (2 * loss.gamma + loss.sigma**2 * z) if mixing.psi < math.inf else z
-        )
-        gh_base.bessel_ratios(mixing.lam, mixing.chi, psi_v, grid.order, rho)
-
+        powers = [factor.power for factor in factors]
+        rho, psi_v = np.zeros((sum(powers) + 1, len(z)), complex), z
+        if mixing.psi < math.inf:
+            psi_v = mixing.psi - z * (2 * loss.gamma + loss.sigma**2 * z)
+        gh_base.bessel_ratios(mixing.lam, mixing.chi, psi_v, sum(powers), rho)
         weights = np.array([factor.form.coefficients for factor in factors if factor.form])
-        ones = np.ones(len(z), complex)
-        shifts = np.outer(weights @ law.mu + [factor.offset for factor in factors], ones)
+        shifts = weights @ law.mu + [factor.offset for factor in factors]
         slopes = (weights @ law.gamma)[:, None] + np.outer(weights @ loss.covariances, z)
-        curvatures = (weights @ law.dispersion @ weights.T)[:, :, None] * ones
-        inputs = grid.linear(shifts), grid.linear(slopes), grid.quadratic(curvatures), rho
-        # A second run on absolute values shows how much has cancelled.
-        runs = (np.hstack([each, np.abs(each)]) for each in inputs)
-        value, size = grid.derivative(kernels.moments(*runs, grid.pairs)).reshape(2, -1)
+        curvatures = weights @ law.dispersion @ weights.T
+        value, size = tilted_moment(powers, shifts, slopes, curvatures, rho)
         near_edge = 1.0 if mixing.psi == math.inf else np.abs(np.nan_to_num(mixing.psi / psi_v))
-        return value, EPSILON * grid.order * (16 + near_edge) * size.real
+        return value, EPSILON * sum(powers) * (16 + near_edge) * size
+
+
+def tilted_moment(
+    powers: Sequence[int], shifts: Array, slopes: Array, curvatures: Array, ratios: Array
+) -> tuple[Array, Array]:
+    """Return a mixed moment at each node, and the size of what cancelled in it.
+
+    `slopes` and `ratios`, which are the tilted moments of W, have a column for each node.
+    """
+    grid, ones = lattice(tuple(powers), homogeneous=True), np.ones(slopes.shape[1], complex)
+    kernels = store.of_order("gh", grid.order)
+    rho = np.zeros((kernels.ORDER + 1, len(ones)), complex)
+    rho[: len(ratios)] = ratios
+    linear = grid.linear(np.outer(shifts, ones)), grid.linear(slopes)
+    inputs = *linear, grid.quadratic(curvatures[:, :, None] * ones), rho
+    runs = (np.hstack([each, np.abs(each)]) for each in inputs)
+    value, size = grid.derivative(kernels.moments(*runs, grid.pairs)).reshape(2, -1)
+    return value, size.real

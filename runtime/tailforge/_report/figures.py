@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.law import Law
 from .._core.loss import Loss
-from .._core.tail import Tail
+from .._core.tail import Tail, tails_of
 from .._errors import TailforgeError
 from .._many.coverage import coverage_p_value
 from .._scenarios.law import Scenarios
@@ -118,10 +118,8 @@ class Report:
 
 def measure(tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any]) -> dict[str, Figure]:
     """Return the `MEASURES` of a tail; `attempt` decides what becomes of one that fails."""
-    located = tail._located()
-    figures = {
-        "value_at_risk": Figure(tail.threshold, float(located.error + 2e-16 * abs(located.value)))
-    }
+    var, error = tail.threshold, tails_of(tail).cut.threshold_error
+    figures = {"value_at_risk": Figure(var, float(error + 2e-16 * abs(var)))}
     for name, method in zip(
         list(MEASURES)[1:], (tail.mean, tail.variance, tail.skewness, tail.kurtosis)
     ):

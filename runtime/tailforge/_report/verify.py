@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.joint import joint_of, variable_of
 from .._errors import InputError, TailforgeError
 from .._scenarios.law import Scenarios
 from .._types import Array
@@ -69,7 +70,7 @@ def _compared(
 
 
 def _by_second_method(report: Report) -> list[dict[str, Check]]:
-    report.loss._margin("mixture")  # raises unless that was the first method
+    variable_of(report.loss).margin("mixture")  # raises unless that was the first method
     tails = [
         report.loss.tail(level=each.level, method="fourier", rtol=AGREEMENT / 4)
         for each in report.levels
@@ -85,7 +86,7 @@ def _by_second_method(report: Report) -> list[dict[str, Check]]:
 def _by_simulation(report: Report) -> list[dict[str, Check]]:
     law, rng = report.law, np.random.default_rng(0)
     size = max(min(MOST_DRAWS, MOST_NUMBERS // law.sample(1, rng).size) // BATCHES, 1)
-    batches = [law._lines_of(law.sample(size, rng)).copy() for _ in range(BATCHES)]
+    batches = [joint_of(law).lines_of(law.sample(size, rng)).copy() for _ in range(BATCHES)]
     totals = [Scenarios(each).total(report.weights) for each in (np.concatenate(batches), *batches)]
     index = report.loss.tail_index()
     checks: list[dict[str, Check]] = []
@@ -110,7 +111,7 @@ def _by_simulation(report: Report) -> list[dict[str, Check]]:
 
 def _by_summation(report: Report) -> list[dict[str, Check]]:
     loss, checks = report.loss, []
-    if not (span := loss._margin().span):
+    if not (span := variable_of(loss).margin().span):
         raise InputError("the loss is not on a lattice")
     for level in report.levels:
         start, share = level.figures["value_at_risk"].value or 0.0, 1 - level.level
@@ -143,7 +144,7 @@ def _by_density(report: Report) -> list[dict[str, Check]]:
             return float(found[0] * span ** (k + 1))
 
         mass, first, second = map(moment, range(3))
-        if loss._margin().has_atom(loss._margin().centred(start)):
+        if variable_of(loss).margin().has_atom(variable_of(loss).margin().centred(start)):
             mass = share  # the rest of the tail sits on the atom at VaR
         found = {
             "value_at_risk": start + (mass - share) / loss.pdf(start),

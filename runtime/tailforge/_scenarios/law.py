@@ -9,13 +9,12 @@ import numpy as np
 
 from .. import _checks, _labels
 from .._caching import cached_property
-from .._core.form import Form
+from .._core.joint import Outcomes, joint_of
 from .._core.law import Law, checked_law
-from .._core.margin import Margin
 from .._errors import InputError
 from .._tables.table import Table
 from .._types import Array, Seed
-from .margin import ScenarioMargin
+from .joint import ScenarioJoint
 
 
 class Scenarios(Law):
@@ -46,34 +45,8 @@ class Scenarios(Law):
         return value  # whole, since its rows have labels too
 
     @cached_property
-    def _possible(self) -> tuple[Array, Array | None]:
-        """The rows that can occur, and their probabilities unless those are all equal."""
-        if self.probabilities is None:
-            return self.values, None
-        used = self.probabilities > 0
-        values = self.values if used.all() else _checks.frozen(self.values[used])
-        probabilities = self.probabilities[used]
-        return values, probabilities / probabilities.sum() if np.ptp(probabilities) else None
-
-    def _outcomes(self) -> tuple[Array, Array]:
-        values, probabilities = self._possible
-        return values, np.full(
-            len(values), 1 / len(values)
-        ) if probabilities is None else probabilities
-
-    def _margin(self, form: Form, method: str) -> Margin:
-        return ScenarioMargin.of(form, *self._possible)
-
-    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
-        values, chances = self._outcomes()
-        exponents = values @ v
-        peak = exponents.real.max()
-        weights = chances * np.exp(exponents - peak)
-        return peak + np.log(weights.sum()), weights @ (values**powers).prod(axis=1) / weights.sum()
-
-    def _sample(self, size: int, rng: np.random.Generator) -> Array:
-        values, probabilities = self._possible
-        return np.asarray(values[rng.choice(len(values), size, p=probabilities)])
+    def _joint(self) -> ScenarioJoint:  # type: ignore[override]
+        return ScenarioJoint(self.names, self._identity, self.values, self.probabilities)
 
 
 def discretize(
@@ -90,11 +63,12 @@ def discretize(
     other than `Scenarios` needs `samples`: its cell probabilities are then simulated.
     """
     cells = _checks.integer("cells", cells, 1)
-    if (outcomes := checked_law(law)._outcomes()) is None:
+    joint = joint_of(checked_law(law))
+    if (outcomes := joint.outcomes()) is None:
         if samples is None:
             raise InputError("samples must be given: this law's cell probabilities are simulated")
-        draws = law._lines_of(law.sample(_checks.integer("samples", samples, 1), rng))
-        outcomes = draws, np.full(len(draws), 1 / len(draws))
+        draws = joint.lines_of(law.sample(_checks.integer("samples", samples, 1), rng))
+        outcomes = Outcomes(draws, np.full(len(draws), 1 / len(draws)))
     values, probabilities = outcomes
     largest = float(np.abs(values).max())
     bound = largest or 1.0 if bound is None else _checks.positive("bound", bound)

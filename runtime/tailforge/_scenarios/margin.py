@@ -45,7 +45,7 @@ class ScenarioMargin(Margin):
             raise InputError("the weighted total of a scenario overflows")
         return cls(form, values, probabilities, totals, slack)
 
-    def _mirrored(self) -> Margin:
+    def _mirrored(self) -> ScenarioMargin:
         return ScenarioMargin(-self.form, self.values, self.probabilities, -self.totals, self.slack)
 
     def _masses(self, rows: Array) -> Array:
@@ -113,7 +113,7 @@ class ScenarioMargin(Margin):
             if place < len(rows) or worse == count:
                 return float(self.totals[rows[min(int(place), len(rows) - 1)]])
 
-    def worst(self, share: float, rest: float, rtol: float) -> Cut:
+    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         slack = leeway(share, rest)
         y = self._quantile(share + slack)
         rows = np.flatnonzero(self.totals >= y - self.slack.max())
@@ -125,7 +125,7 @@ class ScenarioMargin(Margin):
         used = masses > 0
         return self._cut(y, share, rows[used], masses[used], np.where(tied, y, totals)[used])
 
-    def log_density(self, y: Numbers, rtol: float) -> Estimate:
+    def log_densities(self, y: Array, rtol: float) -> Estimate:
         raise InputError("Scenarios have no density: use cdf or sf, or fit a law to them")
 
     def measure(self, cut: Cut, rtol: float) -> Measure:

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.form import Form
+from .._core.joint import Joint
 from .._core.measure import Estimate, Factor, Measure
 from .._types import EPSILON, Array
-
-if TYPE_CHECKING:
-    from .._core.law import Law
 
 ROUNDING = 16 * EPSILON
 
@@ -40,14 +37,14 @@ class RowMeasure(Measure):
         terms = math.prod((column(factor) + factor.offset) ** factor.power for factor in factors)
         return Estimate(*map(float, self._average(np.asarray(terms))))
 
-    def line_means(self, law: Law) -> Estimate:
+    def line_means(self, joint: Joint) -> Estimate:
         return self._average(self.values)
 
-    def line_products(self, law: Law, centres: Array) -> Estimate:
+    def line_products(self, joint: Joint, centres: Array) -> Estimate:
         scaled = (self.values - centres) * np.sqrt(self.weights)[:, None]
         products = scaled.T @ scaled
         return Estimate(products, ROUNDING * products.diagonal(), products.diagonal())
 
-    def line_skews(self, law: Law, centres: Array) -> Estimate:
+    def line_skews(self, joint: Joint, centres: Array) -> Estimate:
         centred = self.values - centres
         return self._average(centred * (centred**2).sum(axis=1, keepdims=True))

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._errors import AccuracyError
+from .._errors import AccuracyError, InputError
 from .._linalg import transposed
 from .._types import Array
 
@@ -42,6 +42,15 @@ def flow(m: Array, source: Array, times: Array) -> tuple[Array, Array]:
 def decay_rate(m: Array) -> float:
     """Return how fast the slowest mode decays. It is positive exactly when m is stable."""
     return -float(np.linalg.eigvals(m).real.max())
+
+
+def check_stable(m: Array, need: str) -> None:
+    """Refuse what needs a stationary law, if there is none."""
+    if (rate := decay_rate(m)) <= 1e-14 * np.abs(m).max():
+        raise InputError(
+            f"m must be stable, with every eigenvalue's real part negative, for {need} "
+            f"to exist; the largest is {-rate + 0.0:.3g}"
+        )
 
 
 def horizon(m: Array) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,26 +10,17 @@ import numpy as np
 from .. import _checks, _labels, _linalg
 from .._caching import cached_property
 from .._core.form import STATIC, Form
-from .._core.law import Law, UnknownLineError
+from .._core.joint import UnknownLineError
+from .._core.law import Law
 from .._core.loss import Loss
-from .._core.margin import Margin
 from .._errors import InputError
-from .._fourier.margin import fourier_margin
 from .._types import Array
-from . import mgf, sampling
-from .stack import ROUNDING, Source, Terms
-from .transform import WishartTransform
+from .joint import MatrixJoint
+from .stack import Static
 
 
 class MatrixLaw(Law):
     """A random symmetric matrix whose diagonal entries are the lines."""
-
-    _methods = ("auto", "fourier")
-    _date: float = STATIC
-
-    @property
-    @abstractmethod
-    def _source(self) -> Source: ...
 
     def __getitem__(self, line: Any) -> Loss:
         """Return a line, ``x[i]``, or any entry, ``x[i, j]``."""
@@ -39,45 +29,13 @@ class MatrixLaw(Law):
         if len(line) != 2:
             raise UnknownLineError(f"an entry has two indices, not {len(line)}")
         theta = np.zeros((len(self), len(self)))
-        theta[self._index(line[0]), self._index(line[1])] = 0.5
-        return Loss(self, Form({self._date: theta + theta.T}))
+        theta[self._joint.index(line[0]), self._joint.index(line[1])] = 0.5
+        return Loss(self, Form({self._joint.date: theta + theta.T}))
 
     def linear(self, theta: Any) -> Loss:
         """Return the loss ``tr[theta x]``, for a symmetric `theta`."""
         theta = _labels.in_order("theta", theta, self.names, is_matrix=True)
-        return Loss(self, Form({self._date: _checks.symmetric("theta", theta, len(self))}))
-
-    def _form(self, weights: Array) -> Form:
-        return Form({self._date: np.diag(weights)})
-
-    def _weights(self, form: Form) -> Array | None:
-        if list(form.parts) != [self._date]:
-            return None
-        weights = form.coefficients.diagonal()
-        return weights if np.count_nonzero(weights) == np.count_nonzero(form.coefficients) else None
-
-    def _shares(self, form: Form) -> list[Form]:
-        """Give line i the terms of row i, so that an off-diagonal entry is shared equally."""
-
-        def row(theta: Array, i: int) -> Array:
-            half = np.zeros_like(theta)
-            half[i] = theta[i] / 2
-            return np.asarray(half + half.T)
-
-        lines = range(len(self))
-        return [Form({date: row(theta, i) for date, theta in form.parts.items()}) for i in lines]
-
-    def _lines_of(self, samples: Array) -> Array:
-        return samples.diagonal(axis1=-2, axis2=-1)
-
-    def _margin(self, form: Form, method: str) -> Margin:
-        return fourier_margin(WishartTransform(self._source, form))
-
-    def _tilted(self, v: Array, powers: Array) -> tuple[complex, complex] | None:
-        if self._date == 0:
-            lines = self._source._start().diagonal()
-            return complex(v @ lines), complex(np.prod(lines**powers))
-        return mgf.tilted(self._source._terms((self._date,), 0.0), v, powers)
+        return Loss(self, Form({self._joint.date: _checks.symmetric("theta", theta, len(self))}))
 
 
 class Wishart(MatrixLaw):
@@ -106,31 +64,14 @@ class Wishart(MatrixLaw):
         names = _checks.names(names, len(scale))
         self._set(beta=beta, scale=scale, noncentrality=noncentrality, names=names)
 
-    @property
-    def _source(self) -> Source:
-        return self
-
     @cached_property
-    def _only_term(self) -> Terms:
-        factor = np.linalg.cholesky(self.scale)
-        centre = _linalg.forward_solve(factor, _linalg.root(self._start()))
-        return Terms(self.beta, factor[None], centre[None], np.zeros(1), ROUNDING)
-
-    def _terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
-        return [self._only_term]
-
-    def _start(self) -> Array:
-        return np.zeros_like(self.scale) if self.noncentrality is None else self.noncentrality
+    def _joint(self) -> MatrixJoint:  # type: ignore[override]
+        start = np.zeros_like(self.scale) if self.noncentrality is None else self.noncentrality
+        return MatrixJoint(self.names, self._identity, Static(self.beta, self.scale, start), STATIC)
 
     def mean(self) -> Array:
         """Return the mean matrix, whose diagonal holds the means of the lines."""
-        return np.asarray(self.beta * self.scale + self._start())
-
-    def _sample(self, size: int, rng: np.random.Generator) -> Array:
-        term = self._only_term
-        centres = np.broadcast_to(term.centre, (size, *term.centre.shape[1:]))
-        roots = term.factor @ sampling.standard_roots(self.beta, centres, rng)
-        return np.asarray(roots @ _linalg.transposed(roots))
+        return np.asarray(self.beta * self.scale + self._joint.source.start)
 
 
 def admissible(beta: Any, size: int, name: str, start: Array | None) -> float:

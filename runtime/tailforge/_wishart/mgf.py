@@ -11,16 +11,15 @@ import numpy as np
 
 from tailforge_kernels import wishart_base
 
+from .._core.joint import Tilted
 from .._errors import AccuracyError
-from .._fourier.transform import moment_from_cumulants
-from .._kernels import store
-from .._kernels.lattice import lattice
 from .._types import RTOL, Array
 from .spectrum import Spectrum, diagonalise
 from .stack import Terms
+from .transform import tilted_moment
 
 
-def tilted(parts: list[Terms], v: Array, powers: Array) -> tuple[complex, complex] | None:
+def tilted(parts: list[Terms], v: Array, powers: Array) -> Tilted | None:
     """Return the cgf of the diagonal and a tilted moment, or None outside the strip."""
     spectra, total = [], np.zeros(2, complex)
     for terms in (each for each in parts if each.beta or each.centre.any()):
@@ -35,7 +34,12 @@ def tilted(parts: list[Terms], v: Array, powers: Array) -> tuple[complex, comple
     cgf, check = total
     if abs(check) > RTOL * max(abs(cgf), 1):
         raise AccuracyError("v is too near the edge of the strip for the quadrature over time")
-    return cgf, _moment(spectra, powers) if powers.any() else 1.0
+    if not powers.any():
+        return Tilted(cgf)
+    lines = np.array([np.diag(row) for row in np.eye(len(v), dtype=complex)[powers > 0]])
+    used = tuple(powers[powers > 0].tolist())
+    (moment,), _ = tilted_moment(spectra, np.array([1j]), lines, used, np.zeros(len(used)))
+    return Tilted(cgf, moment)
 
 
 def _cgf(spectrum: Spectrum, z: complex) -> Array:
@@ -44,16 +48,3 @@ def _cgf(spectrum: Spectrum, z: complex) -> Array:
     found = wishart_base.terms(spectrum.beta, 2 * z * spectrum.eigenvalues.ravel(), deltas.ravel())
     by_term = found.reshape(deltas.shape).sum(axis=1)
     return np.array([by_term.sum(), by_term @ spectrum.check])
-
-
-def _moment(spectra: list[Spectrum], powers: Array) -> complex:
-    rows = np.flatnonzero(powers)
-    grid = lattice(tuple(powers[rows].tolist()))
-    kernels = store.of_order("wishart", grid.order)
-    series = grid.linear(np.array([np.diag(row) for row in np.eye(len(rows), dtype=complex)]))
-    cumulants = np.zeros((kernels.ORDER, grid.size, 1), complex)
-    for spectrum in spectra:
-        ((_, scale, origin),) = spectrum.tilted(np.array([1j]), rows)
-        inputs = scale[None], origin[None], np.repeat(series[:, None], len(scale), axis=1)
-        cumulants += np.sum(kernels.cumulants(spectrum.beta, *inputs, grid.pairs), 2, keepdims=True)
-    return complex(moment_from_cumulants(kernels, grid, list(cumulants), np.zeros(len(rows)))[0][0])

@@ -8,18 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _labels, _linalg
+from .. import _checks, _labels
 from .._caching import cached_property
 from .._core.frozen import Model
 from .._errors import InputError
 from .._types import Array, Seed
-from . import flow, sampling
+from . import flow
+from .joint import MatrixJoint
 from .law import MatrixLaw, admissible
-from .stack import Source, Terms
-from .terms import Dynamics, cholesky
-
-STEPS_PER_TIME_SCALE = 20
-MOST_STEPS = 100_000
+from .terms import Dynamics
 
 
 class WishartProcess(Model):
@@ -65,7 +62,7 @@ class WishartProcess(Model):
             beta, omega = degrees, _checks.frozen(degrees * variance)
         self._set(m=m, sigma=sigma, beta=beta, omega=omega, _starts_at_mean=x0 is None)
         if x0 is None:
-            self._check_stable("the default x0, the stationary mean,")
+            flow.check_stable(m, "the default x0, the stationary mean,")
             x0 = flow.over(m, omega, math.inf)[1]
         x0 = _checks.semidefinite("x0", x0, len(m))
         admissible(degrees, len(m), "x0", x0)
@@ -75,13 +72,6 @@ class WishartProcess(Model):
     def _arguments(self) -> dict[str, Any]:
         derived = {"omega": self.beta is not None, "x0": self._starts_at_mean}
         return {k: None if derived.get(k) else v for k, v in super()._arguments().items()}
-
-    def _check_stable(self, need: str) -> None:
-        if (rate := flow.decay_rate(self.m)) <= 1e-14 * np.abs(self.m).max():
-            raise InputError(
-                f"m must be stable, with every eigenvalue's real part negative, for {need} "
-                f"to exist; the largest is {-rate + 0.0:.3g}"
-            )
 
     def at(self, date: float) -> WishartAtDate:
         """Return the law at a date. ``math.inf`` gives the stationary law.
@@ -99,20 +89,6 @@ class WishartProcess(Model):
         omega = np.diag(self.omega.diagonal()) if self.beta is None else None
         return WishartProcess(self.m, sigma, self.beta, omega, names=self.names)
 
-    @cached_property
-    def _stacks(self) -> dict[tuple[float, ...], list[Terms]]:
-        return {}
-
-    def _terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
-        if (found := self._stacks.get((depth, *dates))) is None:
-            if len(self._stacks) > 16:
-                self._stacks.clear()
-            found = self._stacks[depth, *dates] = self._dynamics.terms(dates, depth)
-        return found
-
-    def _start(self) -> Array:
-        return self.x0
-
     def sample_paths(
         self, dates: Any, size: int, rng: Seed = None, *, max_step: float | None = None
     ) -> Array:
@@ -126,38 +102,10 @@ class WishartProcess(Model):
         if dates.ndim != 1 or (dates < 0).any() or (dates[1:] <= dates[:-1]).any():
             raise InputError("dates must be a vector of increasing times from 0 on")
         if math.inf in dates:
-            self._check_stable("the stationary law")
+            flow.check_stable(self.m, "the stationary law")
         max_step = None if max_step is None else _checks.positive("max_step", max_step)
         size, random = _checks.integer("size", size), _checks.generator(rng)
-        start = _linalg.root(self.x0)
-        roots = np.broadcast_to(start, (size, *start.shape))
-        paths = np.empty((size, len(dates), *self.m.shape))
-        for k, span in enumerate(np.diff(dates, prepend=0.0).tolist()):
-            roots = self._advance(roots, span, max_step, random) if span else roots
-            paths[:, k] = roots @ _linalg.transposed(roots) if span else self.x0
-        return paths
-
-    def _advance(
-        self, roots: Array, span: float, max_step: float | None, rng: np.random.Generator
-    ) -> Array:
-        dynamics, count = self._dynamics, 1
-        if span == math.inf:
-            roots = roots[:, :, :0]
-        if dynamics.surplus.size:
-            span = span if span < math.inf else flow.horizon(self.m) / 6
-            fastest = 1 / max(float(np.linalg.norm(self.m, 2)), 1 / span)
-            count = math.ceil(span / (max_step or fastest / STEPS_PER_TIME_SCALE))
-            if count > MOST_STEPS:
-                raise InputError(f"sampling would take {count} steps; give a larger max_step")
-        propagator, scale = flow.over(self.m, dynamics.variance, span / count)
-        factor = cholesky(scale)
-        half = dynamics.surplus * math.sqrt(span / count / 2)
-        half = np.broadcast_to(half, (len(roots), *half.shape))
-        for _ in range(count):
-            centres = np.linalg.solve(factor, propagator) @ np.concatenate([roots, half], axis=2)
-            roots = factor @ sampling.standard_roots(dynamics.beta, centres, rng)
-            roots = np.concatenate([roots, half], axis=2)
-        return roots
+        return self._dynamics.paths(dates, size, random, max_step)
 
 
 class WishartAtDate(MatrixLaw):
@@ -170,27 +118,29 @@ class WishartAtDate(MatrixLaw):
         date = _checks.number("date", date, infinite=True)
         if date < 0:
             raise InputError(f"date must not be negative, and is {date:g}")
-        if date == math.inf:
-            process._check_stable("the stationary law")
-        self._set(process=process, date=date, _date=date, names=process.names)
-        self._set(_identity=process._identity)
+        joint = joint_at(process, date)
+        self._set(process=process, date=date, names=joint.names, _identity=joint.identity)
 
     def replace(self, **changes: Any) -> WishartAtDate:
         """Return the law at another `date`, or with some of the process's arguments changed."""
         process, date = changes.pop("process", self.process), changes.pop("date", self.date)
         return WishartAtDate(process.replace(**changes) if changes else process, date)
 
-    @property
-    def _source(self) -> Source:
-        return self.process
+    @cached_property
+    def _joint(self) -> MatrixJoint:  # type: ignore[override]
+        return joint_at(self.process, self.date)
 
     def mean(self) -> Array:
         """Return the mean matrix, whose diagonal holds the means of the lines."""
         propagator, inflow = flow.over(self.process.m, self.process.omega, self.date)
         return np.asarray(inflow + propagator @ self.process.x0 @ propagator.T)
 
-    def _sample(self, size: int, rng: np.random.Generator) -> Array:
-        return self.process.sample_paths([self.date], size, rng)[:, 0]
+
+def joint_at(process: WishartProcess, date: float) -> MatrixJoint:
+    """Return the engine's side of a process at one date."""
+    if date == math.inf:
+        flow.check_stable(process.m, "the stationary law")
+    return MatrixJoint(process.names, process._identity, process._dynamics, date)
 
 
 def _split(omega: Array, sigma: Array) -> tuple[float, Array]:

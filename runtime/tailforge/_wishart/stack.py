@@ -11,8 +11,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from .. import _linalg
 from .._caching import cached_property
 from .._types import EPSILON, Array
+from . import sampling
 
 ROUNDING = 4 * EPSILON  # what factoring and diagonalising a matrix leave in its entries
 
@@ -39,8 +43,33 @@ class Terms:
 class Source(Protocol):
     """A law or a process, as the transform sees it."""
 
-    def _terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
+    @property
+    def start(self) -> Array:
+        """The value at date 0, which is not random."""
+
+    def terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
         """Return the independent parts of the stack of these dates, which are positive."""
 
-    def _start(self) -> Array:
-        """Return the value at date 0, which is not random."""
+    def sample(self, date: float, size: int, rng: np.random.Generator) -> Array:
+        """Draw matrices at one date."""
+
+
+class Static:
+    """A noncentral Wishart law, as a source. Its `start` is the noncentrality."""
+
+    def __init__(self, beta: float, scale: Array, start: Array) -> None:
+        self.beta, self.scale, self.start = beta, scale, start
+
+    @cached_property
+    def _term(self) -> Terms:
+        factor = np.linalg.cholesky(self.scale)
+        centre = _linalg.forward_solve(factor, _linalg.root(self.start))
+        return Terms(self.beta, factor[None], centre[None], np.zeros(1), ROUNDING)
+
+    def terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
+        return [self._term]
+
+    def sample(self, date: float, size: int, rng: np.random.Generator) -> Array:
+        centres = np.broadcast_to(self._term.centre, (size, *self._term.centre.shape[1:]))
+        roots = self._term.factor @ sampling.standard_roots(self.beta, centres, rng)
+        return np.asarray(roots @ _linalg.transposed(roots))

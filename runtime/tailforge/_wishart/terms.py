@@ -1,24 +1,25 @@
-"""Builds the stack of a process at some dates."""
+"""A process at some dates: its stack, and draws of it."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tailforge_kernels import wishart_base
 
 from .. import _linalg
-from .._errors import AccuracyError
+from .._errors import AccuracyError, InputError
 from .._types import EPSILON, Array
-from . import flow
+from . import flow, sampling
 from .stack import ROUNDING, Terms
 
 # The quadrature for a general ω runs over v, with ``age = span / (1 + exp(−v))``. Far tails
 # feel the very young and the very old, so the nodes are graded towards both ends.
 YOUNGEST, OLDEST, FIRST_STEP = -70.0, 36.0, 0.1
 DENSER = 7
+STEPS_PER_TIME_SCALE, MOST_STEPS = 20, 100_000  # in sampling
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,55 @@ class Dynamics:
     beta: float
     surplus: Array  # F, which has no columns when ω = β σ²
     start: Array
+    _stacks: dict[tuple[float, ...], list[Terms]] = field(default_factory=dict)
 
     def terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
+        """Return the independent parts of the stack of these dates."""
+        if (found := self._stacks.get((depth, *dates))) is None:
+            if len(self._stacks) > 16:
+                self._stacks.clear()
+            found = self._stacks[depth, *dates] = self._terms(dates, depth)
+        return found
+
+    def sample(self, date: float, size: int, rng: np.random.Generator) -> Array:
+        """Draw matrices at one date."""
+        return self.paths(np.array([date]), size, rng, None)[:, 0]
+
+    def paths(
+        self, dates: Array, size: int, rng: np.random.Generator, max_step: float | None
+    ) -> Array:
+        """Draw paths at increasing dates."""
+        start = _linalg.root(self.start)
+        roots = np.broadcast_to(start, (size, *start.shape))
+        paths = np.empty((size, len(dates), *self.m.shape))
+        for k, span in enumerate(np.diff(dates, prepend=0.0).tolist()):
+            roots = self._advance(roots, span, max_step, rng) if span else roots
+            paths[:, k] = roots @ _linalg.transposed(roots) if span else self.start
+        return paths
+
+    def _advance(
+        self, roots: Array, span: float, max_step: float | None, rng: np.random.Generator
+    ) -> Array:
+        count = 1
+        if span == math.inf:
+            roots = roots[:, :, :0]
+        if self.surplus.size:
+            span = span if span < math.inf else flow.horizon(self.m) / 6
+            fastest = 1 / max(float(np.linalg.norm(self.m, 2)), 1 / span)
+            count = math.ceil(span / (max_step or fastest / STEPS_PER_TIME_SCALE))
+            if count > MOST_STEPS:
+                raise InputError(f"sampling would take {count} steps; give a larger max_step")
+        propagator, scale = flow.over(self.m, self.variance, span / count)
+        factor = cholesky(scale)
+        half = self.surplus * math.sqrt(span / count / 2)
+        half = np.broadcast_to(half, (len(roots), *half.shape))
+        for _ in range(count):
+            centres = np.linalg.solve(factor, propagator) @ np.concatenate([roots, half], axis=2)
+            roots = factor @ sampling.standard_roots(self.beta, centres, rng)
+            roots = np.concatenate([roots, half], axis=2)
+        return roots
+
+    def _terms(self, dates: tuple[float, ...], depth: float) -> list[Terms]:
         """Return the term that starts at date 0, and those for the surplus of each interval.
 
         The youngest surplus that is resolved is `depth` e-folds younger than usual.

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tailforge_kernels import wishart_base
 
 from .._core.form import Form
+from .._core.joint import Joint
 from .._core.measure import Factor
 from .._fourier.transform import Transform, moment_from_cumulants
 from .._kernels import store
@@ -20,9 +20,6 @@ from .._linalg import transposed
 from .._types import EPSILON, Array
 from .spectrum import Spectrum, diagonalise
 from .stack import Source
-
-if TYPE_CHECKING:
-    from .._core.law import Law
 
 Dates = tuple[float, ...]
 DEEPER, DEEPEST = 90.0, 540.0  # e-folds of age
@@ -85,7 +82,7 @@ class WishartTransform(Transform):
         return self._deeper[depth]
 
     def _certain_part(self, form: Form) -> float:
-        return float((form.parts[0.0] * self.source._start()).sum()) if 0.0 in form.parts else 0.0
+        return float((form.parts[0.0] * self.source.start).sum()) if 0.0 in form.parts else 0.0
 
     def _stacked(self, form: Form, dates: Dates) -> Array:
         matrix = np.zeros((len(dates) * self.size,) * 2)
@@ -97,7 +94,7 @@ class WishartTransform(Transform):
     def _spectra(self, dates: Dates) -> list[Spectrum]:
         if dates not in self._known:
             theta = self._stacked(self.form, dates)
-            terms = self.source._terms(dates, self.depth) if dates else []
+            terms = self.source.terms(dates, self.depth) if dates else []
             self._known[dates] = [diagonalise(each, theta) for each in terms]
         return self._known[dates]
 
@@ -118,34 +115,22 @@ class WishartTransform(Transform):
 
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         forms = [factor.form for factor in factors if factor.form is not None]
-        grid = lattice(tuple(factor.power for factor in factors))
-        kernels = store.of_order("wishart", grid.order)
         dates = _random_dates([self.form, *forms])
         directions = np.array([self._stacked(form, dates) for form in forms], dtype=complex)
-        rows = np.flatnonzero(directions.any(axis=(0, 1)))
-        series = grid.linear(directions[:, rows][:, :, rows])
-
-        cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
-        for spectrum in self._spectra(dates):
-            shape = (kernels.ORDER, grid.size, -1, len(spectrum.eigenvalues))
-            for part, scale, origin in spectrum.tilted(z, rows, grid.size):
-                inputs = scale[None], origin[None], np.repeat(series[:, None], len(scale), axis=1)
-                found = kernels.cumulants(spectrum.beta, *inputs, grid.pairs)
-                cumulants[:, :, part] += np.reshape(found, shape).sum(axis=3)
         offsets = [f.offset + self._certain_part(form) for f, form in zip(factors, forms)]
-        return moment_from_cumulants(kernels, grid, list(cumulants), np.array(offsets))
+        powers = tuple(factor.power for factor in factors)
+        return tilted_moment(self._spectra(dates), z, directions, powers, np.array(offsets))
 
-    def _lines(self, law: Law) -> tuple[list[Spectrum], Array] | None:
+    def _lines(self, joint: Joint) -> tuple[list[Spectrum], Array] | None:
         """Return the spectra that cover a law's date, and the rows of the stack that are its."""
-        (date,) = law._form(np.zeros(1)).parts
-        if date == 0:
+        if (date := joint.date) == 0:
             return None
         dates = tuple(sorted({*self.dates, date}))
         return self._spectra(dates), dates.index(date) * self.size + np.arange(self.size)
 
-    def line_means(self, law: Law, z: Array, weights: Array) -> tuple[Array, Array] | None:
+    def line_means(self, joint: Joint, z: Array, weights: Array) -> tuple[Array, Array] | None:
         """The means are linear in S and N, so those are integrated first: O(n²) a node."""
-        if (lines := self._lines(law)) is None:
+        if (lines := self._lines(joint)) is None:
             return None
         spectra, rows = lines
         means = np.zeros((len(weights), self.size))
@@ -166,9 +151,9 @@ class WishartTransform(Transform):
         return means, 2 * np.abs(means[0])
 
     def line_products(
-        self, law: Law, centres: Array, z: Array, weights: Array
+        self, joint: Joint, centres: Array, z: Array, weights: Array
     ) -> tuple[Array, Array] | None:
-        if (lines := self._lines(law)) is None:
+        if (lines := self._lines(joint)) is None:
             return None
         spectra, rows = lines
         # Tilted moments of lines stay bounded along a contour, so the last nodes add nothing.
@@ -190,6 +175,30 @@ class WishartTransform(Transform):
         share = np.abs(weights[0]) / np.abs(weights[0]).sum()
         size = total[-1].diagonal() + share @ (np.abs(shifted) * (np.abs(shifted) + np.abs(means)))
         return (sums + transposed(sums)) / 2, size
+
+
+def tilted_moment(
+    spectra: Sequence[Spectrum],
+    z: Array,
+    directions: Array,
+    powers: tuple[int, ...],
+    offsets: Array,
+) -> tuple[Array, Array]:
+    """Return the mean of ``Π (tr[direction x] + offset)^power`` at each tilt, and its rounding."""
+    grid = lattice(powers, homogeneous=True)
+    kernels, rows = (
+        store.of_order("wishart", grid.order),
+        np.flatnonzero(directions.any(axis=(0, 1))),
+    )
+    series = grid.linear(directions.take(rows, 1).take(rows, 2))[:, None]
+    cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
+    for spectrum in spectra:
+        shape = (kernels.ORDER, grid.size, -1, len(spectrum.eigenvalues))
+        for part, scale, origin in spectrum.tilted(z, rows, grid.size):
+            inputs = scale[None], origin[None], series.repeat(len(scale), axis=1)
+            found = kernels.cumulants(spectrum.beta, *inputs, grid.pairs)
+            cumulants[:, :, part] += np.array(found).reshape(shape).sum(axis=3)
+    return moment_from_cumulants(kernels, grid, cumulants, offsets)
 
 
 def _random_dates(forms: Sequence[Form]) -> Dates:

@@ -1,0 +1,264 @@
+"""A generalized hyperbolic loss by compiled sums. What they cannot settle goes to quadrature."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from tailforge_kernels import nmvm_base
+
+from .._caching import cached_property
+from .._core import interpolation
+from .._core.margin import Cut
+from .._core.measure import Estimate
+from .._core.row import Row
+from .._kernels import store
+from .._kernels.lattice import lattice
+from .._types import EPSILON, RTOL, Array
+from . import normal_gig, tables
+from .margin import MixtureMargin
+from .measure import Means, MixtureMeasure
+from .moments import Product, Tabulate
+from .normal_gig import CONTROLLED, SUMMED, UNWANTED, Quantiles, Standard
+from .projection import CANCELLATION, Projection
+
+if TYPE_CHECKING:
+    from .joint import MixtureJoint
+
+
+def _standard(law: MixtureJoint, terms: int, gamma: float, bounded: bool = True) -> Standard:
+    """Against the drift, a large W does not reach a tail that is `bounded` below."""
+    w = law.hyperbolic
+    assert w is not None
+    index = math.inf if gamma < 0 and bounded else w.tail_index
+    return Standard(terms, w.a, w.b, w.log_integral, gamma, index)
+
+
+class Table(NamedTuple):
+    """The means of ``W^l X^k`` by (l, k) in standard units, and beside each its error."""
+
+    cells: Array
+    usable: float  # the highest degree in W that has a mean; X has degree 1 under a skew, or ½
+
+
+@cache
+def _cells(order: int, deepest: int) -> tuple[Array, Array]:
+    """Return l and k for each cell that `table_terms` writes."""
+    return tuple(np.array([(d, k) for d in range(deepest + 1) for k in range(order + 1 - d)]).T)
+
+
+@cache
+def _plan(order: int, deepest: int, rate: float, most: float) -> Array:
+    """Say which sums are wanted, and that each cell is held to its size, which follows it."""
+    depths, powers = _cells(order, deepest)
+    wanted = np.outer(depths + rate * powers <= most, [CONTROLLED, SUMMED]).ravel()
+    sizes = np.repeat(2 + 2 * np.arange(len(depths)), 2)
+    return np.array(
+        [np.append(CONTROLLED, np.maximum(wanted, UNWANTED)), np.append(0, sizes)], float
+    )
+
+
+class HyperbolicMeasure(MixtureMeasure):
+    """Every moment is linear in one table of means, which one set of nodes gives."""
+
+    @cached_property
+    def _tables(self) -> dict[tuple[Tabulate, float, int, int], Table]:
+        return {}
+
+    def _table(self, tabulate: Tabulate, centre: float, order: int, deepest: int) -> Table:
+        kernels = store.of_order("nmvm", order)
+        key = tabulate, centre, kernels.ORDER, deepest
+        if (table := self._tables.get(key)) is None:
+            unit, skew = self.loss.unit or 1.0, self.loss.skew
+            law = _standard(self.loss.law, kernels.table_terms.address, skew, self.y > -math.inf)
+            most = min(math.ceil(2 * min(law.tail_index, 99)) / 2 - 0.5, kernels.ORDER)
+            plan = _plan(kernels.ORDER, deepest, 1.0 if skew else 0.5, most)
+            event = (tables.beyond, tables.at, tables.slope).index(tabulate)
+            given = np.array([event, centre / unit, (self.y - centre) / unit, deepest])
+            sums, log_scale = normal_gig.moments(
+                law[:], given, self.y / unit, self.rtol / 200, event > 0, plan
+            )
+            cells = np.zeros((kernels.ORDER + 1, kernels.ORDER + 1, 2))
+            cells[_cells(kernels.ORDER, deepest)] = _means(sums, log_scale)
+            table = self._tables[key] = Table(
+                cells / unit if event == kernels.SLOPE else cells, most
+            )
+        return table
+
+    def power(self, centre: float, order: int) -> Estimate:
+        unit = self.loss.unit
+        if self.tabulate is tables.beyond and unit:
+            table = self._table(tables.beyond, centre, order, 0)
+            if order * (1.0 if self.loss.gamma else 0.5) <= table.usable:
+                value, error = table.cells[0, order].tolist()
+                typical = math.sqrt(abs(table.cells[0, 2, 0]))
+                size = max(abs(value), min(typical, 1e20) ** order if order % 2 else 0.0)
+                scale = math.prod([unit] * order)
+                if error <= self.rtol / 8 * size and 1e-300 < size * scale < math.inf:
+                    return Estimate(value * scale, error * scale, size * scale)
+        return super().power(centre, order)
+
+    @cached_property
+    def _centre(self) -> float:
+        """A value that Y is near in the event."""
+        if self.known and self.known.y < math.inf:
+            return self.known.y
+        in_tail = self.tabulate is tables.beyond
+        return max(self.y, self.loss.gamma * self.loss.law.mixing.typical) if in_tail else self.y
+
+    @np.errstate(all="ignore")
+    def _estimate(
+        self, products: Sequence[Product], tabulate: Tabulate | None = None
+    ) -> list[Estimate]:
+        found = [self._from_table(product, tabulate or self.tabulate) for product in products]
+        if all(each.error <= self.rtol / 8 * each.scale < math.inf for each in found):
+            return found
+        return super()._estimate(products, tabulate)
+
+    def _from_table(self, product: Product, tabulate: Tabulate) -> Estimate:
+        grid, loss = lattice(product.powers, homogeneous=True), self.loss
+        kernels, typical = store.of_order("nmvm", grid.order), loss.law.mixing.typical
+        cells, usable = self._table(tabulate, self._centre, grid.order, kernels.ORDER)
+        if grid.order > usable and (grid.order > 2 * usable or loss.gamma or product.drift.any()):
+            return Estimate(math.nan, math.nan, math.nan)
+        moved = product.slope * self._centre
+        d, b, c = product.offset + moved, product.slope * loss.unit, product.drift * typical
+        # The second node runs on absolute values and on the table's errors.
+        linear = np.array([(d, b, c), (np.abs(d) + np.abs(moved) / 64, b, c)]).T
+        residual = product.residual[:, :, None] * [typical, typical]
+        linear[:, :, 1], residual[:, :, 1] = np.abs(linear[:, :, 1]), np.abs(residual[:, :, 1])
+        series = grid.linear(linear).transpose(1, 0, 2).copy()
+        found = kernels.joint_moments(*series, grid.quadratic(residual), cells, grid.pairs)
+        value, error = grid.derivative(found).tolist()
+        size = abs(value)
+        if tabulate is tables.slope or any(power % 2 for power in product.powers):
+            size = max(size, self._typical_size(product, tabulate, d, b, c))
+        return Estimate(value, error, size if size > 1e-290 or not error else math.nan)
+
+    def _typical_size(
+        self, product: Product, tabulate: Tabulate, d: Array, b: Array, c: Array
+    ) -> float:
+        """Return the product of the factors' sizes, to which one that can change sign is held."""
+        order = store.of_order("nmvm", sum(product.powers)).ORDER
+        plain = tables.at if tabulate is tables.slope else tabulate
+        cells = self._table(plain, self._centre, order, order).cells
+        x, square, w = cells[0, 1, 0], cells[0, 2, 0], cells[1, 0, 0] or 1.0
+        spread = np.sqrt(product.residual.diagonal() * w * self.loss.law.mixing.typical)
+        spread += np.abs(b) * math.sqrt(min(max(square - x * x, 0.0), w))
+        size = float(np.prod((np.abs(d + b * x + c * w) + spread / 2) ** product.powers))
+        return size / (self.loss.unit * math.sqrt(w)) if tabulate is tables.slope else size
+
+
+def _means(sums: Array, log_scale: float) -> Array:
+    """Divide the cells by the mass, and return a row (value, error) for each."""
+    (mass, mass_gap), found = sums[:, 0].tolist(), np.empty((sums.shape[1] // 2, 2))
+    if not (0 < mass < math.inf and math.isfinite(log_scale) and np.isfinite(sums).all()):
+        return np.full(found.shape, np.nan)
+    values, noise = sums[0, 1::2], EPSILON * (4 + abs(log_scale))
+    found[:, 0] = values
+    found[:, 1] = (
+        sums[1, 1::2] + noise * sums[0, 2::2] + (mass_gap / mass + 8 * EPSILON) * abs(values)
+    )
+    return found / mass
+
+
+class HyperbolicMargin(MixtureMargin):
+    """``γW + σ√W Z`` with σ > 0, a GIG law for W and a normal Z."""
+
+    conditional = HyperbolicMeasure
+    is_unimodal = True  # Yu (2011)
+
+    def __init__(self, loss: Projection) -> None:
+        super().__init__(loss)
+        self.standard = _standard(loss.law, nmvm_base.row_terms.address, loss.skew)
+        self._fields, self._unit, self._log_unit = self.standard[:], loss.unit, math.log(loss.unit)
+
+    def row(self, y: float, rtol: float, density: bool = False) -> Row:
+        unit, typical = self._unit, self.loss.law.mixing.typical
+        found = normal_gig.integrate(self._fields, y / unit, rtol / 8, density)
+        log_p, log_f, score, excess, error, density_error, excess_error, w, w_error = found
+        if not (density_error if density else error + excess_error) <= rtol:
+            return super().row(y, rtol, density)
+        excess, w = excess * unit, w * typical
+        means = Means(y + excess, excess * excess_error, w, w * w_error)
+        return Row(
+            log_p,
+            log_f - self._log_unit,
+            score / unit,
+            excess,
+            error,
+            density_error,
+            excess_error,
+            means,
+        )
+
+    def _log_densities(self, y: Array, rtol: float) -> Estimate:
+        if len(y) < 8:  # which are not worth compiling the loop for
+            return super()._log_densities(y, rtol)
+        logs, errors = normal_gig.log_densities(self._fields, y / self._unit, rtol / 8)
+        logs -= self._log_unit
+        if (left := ~(errors <= rtol)).any():
+            logs[left], errors[left], _ = super()._log_densities(y[left], rtol)
+        return Estimate(logs, errors, np.ones(len(y)))
+
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        if self.standard.a < math.inf or len(shares) < interpolation.WORTHWHILE:
+            return super().all_worst(shares, rests, rtol)
+        from scipy.special import ndtri
+
+        z, logs = np.copysign(ndtri(np.minimum(shares, rests)), rests - shares), np.log(shares)
+        squares, unit = z * z, self._unit
+        hazard = np.exp(-0.5 * squares - logs) * (unit * nmvm_base.PEAK)
+        y, mean = self.centre + unit * z, self.centre + hazard
+        slack = hazard * (squares + 2) * (4 * EPSILON)
+        return Cut(y, shares, logs, 0 * z, mean, slack, mean - y, 4 * EPSILON * (np.abs(y) + unit))
+
+    def searched(self, shares: Array, rtol: float) -> Cut:
+        law, targets = self.standard, np.log(shares)
+        skews, indices = (np.full(len(shares), value) for value in (law.gamma, law.tail_index))
+        table = normal_gig.quantiles(self._fields, skews, indices, targets, rtol)
+        found = Quantiles(*table * self._unit)
+        y, excess = found.y, found.excess
+        cut = Cut(y, shares, targets, 0.0, y + excess, found.excess_error, excess, found.y_error)
+        left = ~(found.y_error <= rtol / 2 * (np.abs(y) + np.minimum(excess, self.spread)))
+        parts = [(slice(None), cut), (left, super().searched(shares[left], rtol))]
+        return Cut.assembled(len(shares), parts)
+
+
+@np.errstate(all="ignore")
+def portfolio_risks(law: MixtureJoint, weights: Array, level: float) -> Array:
+    """Return VaR, ES and the contributions for each row of weights, or NaN for a hedge."""
+    typical, sizes = law.mixing.typical, np.abs(weights)
+    covariances = np.einsum("ij,jk", weights, law.dispersion)  # a BLAS would wake its own threads
+    variances, gammas = (covariances * weights).sum(axis=1), (weights * law.gamma).sum(axis=1)
+    units = np.sqrt(variances * typical)
+    plain = CANCELLATION * variances > (sizes * law.deviations).sum(axis=1) ** 2
+    plain &= (sizes * np.abs(law.mu)).sum(axis=1) < CANCELLATION * units
+    plain &= (sizes * np.abs(law.gamma)).sum(axis=1) <= CANCELLATION * np.abs(gammas)
+    skews = np.where(plain, gammas * typical / units, 0.0)
+    standard = _standard(law, nmvm_base.row_terms.address, 0.0)
+    indices, targets = (
+        np.where(skews < 0, np.inf, standard.tail_index),
+        np.full(len(skews), math.log(1 - level)),
+    )
+    found = Quantiles(*normal_gig.quantiles(standard[:], skews, indices, targets, RTOL))
+
+    mean, w = (found.y + found.excess) * units, found.mixing * typical
+    slopes = nmvm_base.slopes(covariances, variances[:, None])
+    drifts = nmvm_base.drifts(law.gamma, slopes, gammas[:, None])
+    lines = law.mu + slopes * mean[:, None] + drifts * w[:, None]
+    errors = np.abs(slopes * (found.excess_error * units)[:, None])
+    errors += np.abs(drifts * (found.mixing_error * typical)[:, None])
+    residuals = np.abs(nmvm_base.residuals(law.dispersion.diagonal(), slopes, covariances))
+    plain &= (errors <= RTOL / 2 * (np.abs(lines) + np.sqrt(residuals * w[:, None]) / 2)).all(
+        axis=1
+    )
+    plain &= found.y_error + found.excess_error <= RTOL / 2 * np.minimum(found.excess, 1.0)
+    locations = (weights * law.mu).sum(axis=1)
+    table = np.column_stack([locations + found.y * units, locations + mean, weights * lines])
+    table[~(plain & np.isfinite(table).all(axis=1))] = np.nan
+    return table

@@ -1,0 +1,77 @@
+"""The lines of a random symmetric matrix, as the engine sees them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.form import Form
+from .._core.joint import Joint, Stated, Tilted
+from .._core.margin import Margin
+from .._errors import InputError
+from .._fourier.margin import fourier_margin
+from .._types import Array
+from . import mgf
+from .stack import Source
+from .transform import WishartTransform
+
+MOST_LINES = 10  # a determinant that is written out has a term for each set of lines
+
+
+class MatrixJoint(Joint):
+    """The diagonal of a law or a process at one date. A form is a matrix θ, for ``tr[θx]``."""
+
+    methods = "auto", "fourier"
+
+    def __init__(self, names: tuple[str, ...], identity: int, source: Source, date: float) -> None:
+        super().__init__(names, identity)
+        self.source, self.date = source, date
+
+    def form(self, weights: Array) -> Form:
+        return Form({self.date: np.diag(weights)})
+
+    def weights(self, form: Form) -> Array | None:
+        if list(form.parts) != [self.date]:
+            return None
+        weights = form.coefficients.diagonal()
+        return weights if np.count_nonzero(weights) == np.count_nonzero(form.coefficients) else None
+
+    def shares(self, form: Form) -> list[Form]:
+        """Give line i the terms of row i, so that an off-diagonal entry is shared equally."""
+
+        def row(theta: Array, i: int) -> Array:
+            half = np.zeros_like(theta)
+            half[i] = theta[i] / 2
+            return np.asarray(half + half.T)
+
+        lines = range(len(self))
+        return [Form({date: row(theta, i) for date, theta in form.parts.items()}) for i in lines]
+
+    def lines_of(self, samples: Array) -> Array:
+        return samples.diagonal(axis1=-2, axis2=-1)
+
+    def margin(self, form: Form, method: str) -> Margin:
+        return fourier_margin(WishartTransform(self.source, form))
+
+    def tilted(self, v: Array, powers: Array) -> Tilted | None:
+        if self.date == 0:
+            lines = self.source.start.diagonal()
+            return Tilted(complex(v @ lines), complex(np.prod(lines**powers)))
+        return mgf.tilted(self.source.terms((self.date,), 0.0), v, powers)
+
+    def stated(self) -> Stated:
+        from tailforge_derive import laws
+
+        if self.date == 0:
+            return Stated.of_mixture(np.ones(1), self.source.start.diagonal()[None])
+        first, *surplus = self.source.terms((self.date,), 0.0)
+        if surplus or len(self) > MOST_LINES:
+            raise InputError(
+                f"a Wishart law has a closed form for omega = beta sigma² and up to {MOST_LINES} "
+                "lines; see the formulas 'wishart' and 'da-fonseca-wong', and mgf_derivative"
+            )
+        factor, root = first.factor[0], first.factor[0] @ first.centre[0]
+        cgf = laws.wishart_cgf(first.beta, factor @ factor.T, root @ root.T)
+        return Stated(cgf, laws.variables(len(self)), {})
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self.source.sample(self.date, size, rng)
