@@ -2,13 +2,15 @@
 
 import sys
 
-from . import cgfs, fitting, harness, peers, reading, sizes, startup
+from . import cgfs, fitting, harness, moments, peers, reading, sizes, startup
 
 GROUPS = {
     group.__name__: group
     for group in (
         peers.wishart,
         peers.generalized_hyperbolic,
+        moments.moments,
+        moments.batches,
         cgfs.textbook,
         sizes.large,
         sizes.tenfold,

@@ -62,6 +62,7 @@ def wishart() -> Iterator[Result]:
         lambda: _probability_and_mean(law.total(), 1.3),
         peer,
         partial(paper, 1.3),
+        faster=100,
     )
 
     thresholds, probes = np.linspace(1.0, 2.0, MANY), [777, 5555, 9876]

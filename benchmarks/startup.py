@@ -9,6 +9,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from .harness import Result, race
 
 FIRST = "import tailforge as tf; tf.example('{}').total().tail(level=0.99).mean()"
@@ -31,6 +33,11 @@ def _python(code: str, **environment: str) -> float:
     return time.perf_counter() - start
 
 
+def _cold(example: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return _python(FIRST.format(example), NUMBA_CACHE_DIR=folder, TAILFORGE_CACHE=folder)
+
+
 def startup() -> Iterator[Result]:
     """With the kernels cached, and then from an empty cache."""
     for example in "table-1", "five-stocks":
@@ -40,6 +47,11 @@ def startup() -> Iterator[Result]:
         )
         yield Result(
             f"New process: import and first ES, {example}", "import scipy.stats", *times, within=1.5
+        )
+    for example in "table-1", "five-stocks":
+        times = np.median([(_cold(example), _python("import scipy.stats")) for _ in range(3)], 0)
+        yield Result(
+            f"First ES ever, empty cache, {example}", "import scipy.stats", *times, within=4
         )
     for family, (example, method) in FAMILIES.items():
         with tempfile.TemporaryDirectory() as folder:

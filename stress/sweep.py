@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import cgf, elliptical, gh, lattice, process, regimes, textbook, volatility, wishart
+from . import batches, cgf, elliptical, gh, lattice, process, regimes, textbook, volatility, wishart
 from .trial import Trial, Verdict, judge
 
 
 class Family(NamedTuple):
-    """How to draw a trial, and how many the full sweep draws."""
+    """How to draw a trial, or to draw and judge one, and how many the full sweep draws."""
 
-    draw: Callable[[np.random.Generator], Trial]
+    draw: Callable[[np.random.Generator], Trial | Verdict]
     laws: int = 100_000
 
 
@@ -23,6 +23,7 @@ FAMILIES = {
     "gh": Family(gh.draw),
     "elliptical": Family(elliptical.draw),
     "process": Family(process.draw, laws=10_000),
+    "batches": Family(batches.judge, laws=5_000),
     "cgf": Family(cgf.draw, laws=20_000),
     "regimes": Family(regimes.draw, laws=5_000),
     "lattice": Family(lattice.draw, laws=5_000),
@@ -33,7 +34,7 @@ REFUSALS = 0.001  # the share of a family that may be refused
 OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked")
 
 
-def trial(family: str, seed: int) -> Trial:
+def trial(family: str, seed: int) -> Trial | Verdict:
     """Return the trial with this seed."""
     return FAMILIES[family].draw(np.random.default_rng(seed))
 
@@ -41,6 +42,7 @@ def trial(family: str, seed: int) -> Trial:
 def verdict(family: str, seed: int) -> Verdict:
     """Run one trial. Any error but `AccuracyError` counts as wrong."""
     try:
-        return judge(trial(family, seed))
+        drawn = trial(family, seed)
+        return drawn if isinstance(drawn, Verdict) else judge(drawn)
     except Exception as error:
         return Verdict("wrong", repr(error))

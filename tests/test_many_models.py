@@ -115,7 +115,7 @@ def test_a_dask_cluster_works_unchanged():
 @pytest.mark.parametrize(
     "batch",
     [
-        "s.value_at_risk(np.linspace(0.5, 0.99, 10_000_000))",
+        "s.tail(level=np.linspace(0.5, 0.99, 10_000_000), rtol=1e-14)",
         "tf.sweep(x, 0.9, parameters=dict.fromkeys(['chi', 'psi'], range(1, 1000)))",
     ],
 )

@@ -1,4 +1,4 @@
-# seal: 792ae9043f91480d
+# seal: d1a4158ddb576e0e
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "78a24d94abea31dc"
+STAMP = "6fb76d6e7f6fa179"

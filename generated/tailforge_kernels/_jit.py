@@ -1,4 +1,4 @@
-# seal: 3d9952bbcb75d252
+# seal: b4c369fca305aee4
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
@@ -178,6 +178,23 @@ def portable(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile and cache, at its first call, a function that Python calls."""
     return _cached(_compiled(function, nogil=True), function)
+
+
+class Deferred:
+    """A kernel that runs as Python, to the same bits, until it is worth compiling.
+
+    That is after a few calls, or at the first one whose first argument is large.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.compiled, self.calls_left = function, kernel(function), 4
+
+    def __call__(self, first: Any, *others: Any) -> Any:
+        if self.calls_left <= 0 or first.size > 64:
+            return self.compiled(first, *others)
+        self.calls_left -= 1
+        with np.errstate(all="ignore"):
+            return self.function(first, *others)
 
 
 class Callback:

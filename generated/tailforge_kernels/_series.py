@@ -1,4 +1,4 @@
-# seal: b6e587704f624549
+# seal: d850ca07a376757e
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

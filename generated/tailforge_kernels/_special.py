@@ -1,4 +1,4 @@
-# seal: 484f8ca41c571020
+# seal: 07ce41ae122b8e08
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

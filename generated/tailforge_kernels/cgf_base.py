@@ -1,4 +1,4 @@
-# seal: 8ae811df9c543282
+# seal: 166cab5640c2b5ae
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

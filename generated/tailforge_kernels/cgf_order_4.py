@@ -1,4 +1,4 @@
-# seal: c2456142c7a8c3d2
+# seal: 0d015fb04aebe98a
 # Generated from cgf_order.py.jinja by `tailforge generate`. Do not edit.
 """Elementary functions of a series in ν, to total order 4: the parts of a user's cgf.
 

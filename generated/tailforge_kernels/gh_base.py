@@ -1,4 +1,4 @@
-# seal: b19f05823550f4db
+# seal: a6131b74a289d554
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

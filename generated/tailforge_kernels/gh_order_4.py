@@ -1,4 +1,4 @@
-# seal: accbcce3a273e1bc
+# seal: 8701ec7f9f140342
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,28 +1,29 @@
-# seal: 302f6c63108610f6
+# seal: 7e64cdf0e5e2a15a
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ._jit import Callback, helper, kernel
+from ._jit import Callback, inner, kernel
 from ._series import Array
 
 ROOT_HALF = math.sqrt(0.5)
 PEAK = 1 / math.sqrt(2 * math.pi)
 
 
-@helper
+@inner
 def ratio_below(k: int, kappa: float, above: float) -> float:
     """Return ``J_k / J_(k−1)`` from ``J_(k+1) / J_k``."""
     ratio = k/(above + kappa)
     return ratio
 
 
-@helper
+@inner
 def converged_ratio(order: int, kappa: float) -> float:
     """Return ``J_order / J_(order−1)``, starting high enough for the start's error to be forgotten.
 
@@ -37,7 +38,7 @@ def converged_ratio(order: int, kappa: float) -> float:
     return ratio
 
 
-@helper
+@inner
 def mills_ratio(kappa: float, ratio: float) -> float:
     """Return ``J_0`` over the density, from ``J_1 / J_0``."""
     mills = 1/(kappa + ratio)
@@ -62,18 +63,18 @@ def row_terms(kappa: float, root: float, gamma: float, none: Array, out: Array) 
     out[4], out[5] = J_0*root*root, density*kappa/(root*root)
 
 
-@helper
+@inner
 def standardised(y: float, gamma: float, root: float) -> float:
     """Return κ for the loss ``γW + √W Z``, where `root` is √W."""
     return -gamma*root + y/root
 
 
-def slopes(covariance: Array, variance: float) -> Array:
+def slopes(covariance: Array, variance: Any) -> Array:
     """Return the regression of each line on the loss."""
     return covariance/variance
 
 
-def drifts(own_gamma: Array, slope: Array, gamma: float) -> Array:
+def drifts(own_gamma: Any, slope: Any, gamma: Any) -> Array:
     """Return what is left of each line's skew."""
     return -gamma*slope + own_gamma
 

@@ -1,4 +1,4 @@
-# seal: 3a8fd24bb705b6cc
+# seal: bd4bdddf781244b1
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 956f797ac6f5bf80
+# seal: c1d32744a41c95b1
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 049c40ac7ae1fa92
+# seal: cfd96dbf3574e93a
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -29,7 +29,7 @@ def rank(matrix: Array) -> int:
 
 def transposed(matrices: Array) -> Array:
     """Transpose each matrix of a stack."""
-    return np.swapaxes(matrices, -1, -2)
+    return matrices.swapaxes(-1, -2)
 
 
 def forward_solve(lower: Array, right: Array) -> Array:

@@ -28,7 +28,7 @@ class Conditional(Linear):
     def __reduce__(self) -> Reduced:
         return Conditional, (self._loss, self._y, self._method, self._rtol)
 
-    def _answer(self, question: Question) -> Estimate:
+    def _answer(self, question: Question, is_plain: bool = True) -> Estimate:
         """Put a question to the event. A tail with many thresholds stacks the answers."""
         return question(self._event)
 
@@ -76,4 +76,4 @@ def event_of(given: Conditional) -> Event:
 
 def ask(given: Conditional, question: Question) -> Estimate:
     """Put a question to a condition, or to each of its tails."""
-    return given._answer(question)
+    return given._answer(question, is_plain=False)

@@ -208,7 +208,8 @@ class ContinuousMargin(Margin):
 
     def log_densities(self, y: Array, rtol: float) -> Estimate:
         def integrate(points: Array) -> Estimate:
-            found = Estimate(*(field[None] for field in self._log_densities(points, rtol)))
+            table = np.array([self.log_density(point, rtol) for point in points.tolist()])
+            found = Estimate(*table.reshape(-1, 3).T[:, None])
             if len(y) < interpolation.WORTHWHILE or self.is_unimodal:
                 return found
             # A narrow mode between the nodes would show as a step in both tails' probabilities.
@@ -218,11 +219,6 @@ class ContinuousMargin(Margin):
             return Estimate(*map(np.vstack, zip(monotone, found)))
 
         return Estimate(*(field[-1] for field in interpolation.evaluate(integrate, y, rtol)))
-
-    def _log_densities(self, y: Array, rtol: float) -> Estimate:
-        """The same, each by an integral of its own."""
-        table = np.array([self.log_density(point, rtol) for point in y.tolist()])
-        return Estimate(*table.reshape(-1, 3).T)
 
     def _faces(self, y: float) -> bool:
         """Tell whether y is best approached from this side."""
@@ -242,7 +238,10 @@ class ContinuousMargin(Margin):
         """Return everything less the other tail, or else the direct integral if that cancels."""
         if cut.log_probability > -1e-60:
             return self.everything(rtol)
-        y, row = cut.threshold, self.mirror.row(-cut.threshold, rtol / 100)
+        y = cut.threshold
+        if cut.probability < 0.8 and (row := self.row(y, rtol)).excess_error <= rtol / 100:
+            return self.tail(y, row, rtol)
+        row = self.mirror.row(-y, rtol / 100)
         if not row.error < 1e-6:
             return self.tail(y, None, rtol)
         q, p = math.exp(row.log_probability), -math.expm1(row.log_probability)

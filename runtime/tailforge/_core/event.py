@@ -121,12 +121,16 @@ class TailEvent(Event):
         return float(self.measure.moment([Factor(None, 0.0)]).value)
 
     def _raw(self, order: int) -> Estimate:
-        if (found := self._about_centre.get(order)) is None:
-            found = self.measure.power(self._centre, order)
-            if self.sign < 0 and order % 2:
-                found = Estimate(-found.value, found.error, found.scale)
-            self._about_centre[order] = found
-        return found
+        """Return a moment of the variable about its centre."""
+        known = self._about_centre
+        if order not in known:
+            found = dict(enumerate(self.measure.powers(self._centre, order), 1))
+            if order not in found:
+                found[order] = self.measure.moment([Factor(None, -self._centre, order)])
+            for k, each in found.items() if self.sign < 0 else ():
+                found[k] = each._replace(value=each.value * (-1) ** k)
+            known.update(found)
+        return known[order]
 
     def central(self, order: int) -> Estimate:
         """Return a central moment of the variable."""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._caching import cached_property
-from .._types import EPSILON, Array
+from .._types import EPSILON, Array, Reduced
 
 STATIC = math.inf  # the date of a law that is not part of a process
 
@@ -29,6 +29,19 @@ class Form:
         """Equal for equal forms."""
         return tuple((date, (self.parts[date] + 0.0).tobytes()) for date in sorted(self.parts))
 
+    @cached_property
+    def terms(self) -> int:
+        """How many coefficients are not zero."""
+        return sum(map(np.count_nonzero, self.parts.values()))
+
+    @cached_property
+    def used_dates(self) -> list[float]:
+        """The dates that have such a coefficient."""
+        return [date for date, part in self.parts.items() if np.count_nonzero(part)]
+
+    def __reduce__(self) -> Reduced:
+        return Form, (self.parts,)
+
     def __add__(self, other: Form) -> Form:
         dates = sorted(self.parts.keys() | other.parts.keys())
         return Form({d: np.add(self.parts.get(d, 0), other.parts.get(d, 0)) for d in dates})
@@ -43,7 +56,7 @@ class Form:
         """Return c if this form is c times `other` up to rounding, and None otherwise."""
         if self is other:
             return 1.0
-        if self.parts.keys() != other.parts.keys():
+        if self.terms not in (0, other.terms) or self.parts.keys() != other.parts.keys():
             return None
         mine, theirs = (
             np.concatenate([f.parts[d].ravel() for d in self.parts]) for f in (self, other)

@@ -70,6 +70,7 @@ class Joint(ABC):
 
     def __init__(self, names: tuple[str, ...], identity: int) -> None:
         self.names, self.identity = names, identity
+        self._lines: dict[int, Form] = {}
 
     @abstractmethod
     def margin(self, form: Form, method: str) -> Margin:
@@ -118,10 +119,22 @@ class Joint(ABC):
         """Tell whether the risks of so many portfolios are mostly worked out without the GIL."""
         return False
 
+    def line(self, k: int) -> Form:
+        """Return the form of one line."""
+        if (form := self._lines.get(k)) is None:
+            form = self.form(1.0 * (np.arange(len(self)) == k))
+            self._lines = {k: form} | (self._lines if len(self._lines) < 32 else {})
+        return form
+
     @cached_property
     def forms(self) -> list[Form]:
         """The form of each line."""
         return [self.form(row) for row in np.eye(len(self))]
+
+    @cached_property
+    def total(self) -> Form:
+        """The form of their plain sum."""
+        return self.form(np.ones(len(self)))
 
     def __len__(self) -> int:
         return len(self.names)

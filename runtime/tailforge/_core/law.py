@@ -40,9 +40,7 @@ class Law(Model, Lines, ABC):
 
     def __getitem__(self, line: Any) -> Loss:
         """Return one line, by its number or its name."""
-        weights = np.zeros(len(self))
-        weights[self._joint.index(line)] = 1.0
-        return Loss(self, self._joint.form(weights))
+        return Loss(self, self._joint.line(self._joint.index(line)))
 
     def total(self, weights: Any = None) -> Loss:
         """Return the weighted sum of the lines; by default, their plain sum.
@@ -50,8 +48,8 @@ class Law(Model, Lines, ABC):
         A dict or a Series of weights is aligned by name, and a line it omits has weight zero.
         """
         joint = self._joint
-        aligned = np.ones(len(self)) if weights is None else joint.aligned("weights", weights)
-        return Loss(self, joint.form(aligned))
+        form = joint.total if weights is None else joint.form(joint.aligned("weights", weights))
+        return Loss(self, form)
 
     def mean(self) -> Array:
         """Return the mean of each line."""

@@ -86,9 +86,9 @@ class Measure(ABC):
         """Return the mean of a product."""
         return self._moment([self._recognised(factor) for factor in factors])
 
-    def power(self, centre: float, order: int) -> Estimate:
-        """Return the mean of ``(Y − centre)^order``."""
-        return self._moment([Factor(None, -centre, order)])
+    def powers(self, centre: float, order: int) -> list[Estimate]:
+        """Return the means of ``(Y − centre)^k`` from k = 1 on, as far as one pass gives them."""
+        return []
 
     def _recognised(self, factor: Factor) -> Factor:
         ratio = None if factor.form is None else factor.form.ratio(self.form)
@@ -154,7 +154,7 @@ def second_moments(values: Array, errors: Array) -> Estimate:
     )
 
 
-def combined(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
+def combined(terms: Sequence[tuple[Numbers, Estimate]]) -> Estimate:
     """Return ``Σ weight · estimate``, whose size is the sum of the sizes."""
     return Estimate(
         sum(weight * term.value for weight, term in terms),

@@ -45,8 +45,8 @@ class Tail(Conditional):
             f"<{tails.request.side} Tail beyond {tails.origin + tails.sign * tails.cut.threshold}>"
         )
 
-    def _answer(self, question: Question) -> Estimate:
-        return self._tails.answer(question)
+    def _answer(self, question: Question, is_plain: bool = True) -> Estimate:
+        return self._tails.answer(question, is_plain)
 
     @property
     def threshold(self) -> Numbers:

@@ -63,8 +63,8 @@ class Tails:
         """The one tail of a scalar request."""
         return self._event(self.cut)
 
-    def answer(self, question: Question) -> Estimate:
-        """Return the answer in each tail."""
+    def answer(self, question: Question, is_plain: bool = True) -> Estimate:
+        """Return the answer in each tail. A plain question calls one method of the event."""
         if not self.shape:
             return question(self.event)
         if (self.cut.log_probability == -math.inf).any():
@@ -72,8 +72,10 @@ class Tails:
         if not len(self.cut.threshold):
             return Estimate(*np.empty((3, *self.shape)))
         together = self.margin.together(self.variable, self.cut, self.sign, self.rtol)
-        found = self._apart(question, slice(None)) if together is None else question(together)
-        if together is not None:
+        if together is None or not is_plain:
+            found = self._apart(question, slice(None))
+        else:
+            found = question(together)
             found = Estimate(*map(np.array, np.broadcast_arrays(*found)))
             good = (found.error <= self.rtol / 8 * found.scale).reshape(len(found.value), -1)
             if not (good := good.all(axis=1)).all():

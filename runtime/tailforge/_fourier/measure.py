@@ -181,7 +181,6 @@ class ContourMeasure(FourierMeasure):
         self.slip = transform.slip(y, error)
         self.path, self.y, self.z_power = Path(*path), y, power
         self._nodes: dict[tuple[float, ...], Nodes] = {}
-        self._powers: dict[tuple[float, int], Estimate] = {}
 
     @cached_property
     def line_blur(self) -> float:
@@ -192,27 +191,25 @@ class ContourMeasure(FourierMeasure):
             return factor.offset != 0
         return abs(factor.offset + factor.slope * self.y) < abs(factor.slope * self.y) / 2
 
-    def power(self, centre: float, order: int) -> Estimate:
-        """The powers up to the fourth, at least, come from one pass over the nodes."""
-        if (centre, order) not in self._powers:
-            factors = np.array([(self.y - centre, 1.0)] * max(order, 4))
+    def powers(self, centre: float, order: int) -> list[Estimate]:
+        factors = np.array([(self.y - centre, 1.0)] * max(order, 4))
 
-            def attempt(nodes: Nodes) -> tuple[Sums, float]:
-                weights, noise, doubt = rule.weigh(nodes[:], self.path.x, self.z_power, factors, 1)
-                sums = weights.dot(nodes.value).real.T.copy()
-                fine = sums[FINE].tolist()
-                deviation = math.sqrt(abs(fine[1]))  # an odd power is held to this
-                sizes = [max(abs(m), math.prod([deviation] * k)) for k, m in enumerate(fine, 1)]
-                return Sums(sums, noise.sum(axis=1), np.array(sizes)), doubt
+        def attempt(nodes: Nodes) -> tuple[Sums, float]:
+            weights, noise, doubt = rule.weigh(nodes[:], self.path.x, self.z_power, factors, 1)
+            sums = weights.dot(nodes.value).real.T.copy()
+            fine = sums[FINE].tolist()
+            deviation = math.sqrt(abs(fine[1]))  # an odd power is held to this
+            sizes = [max(abs(m), math.prod([deviation] * k)) for k, m in enumerate(fine, 1)]
+            return Sums(sums, noise.sum(axis=1), np.array(sizes)), doubt
 
-            found = self._refined(attempt, self.rtol / 30)
-            assert found is not None
-            slip = self.slip * self._is_centred(Factor(None, -centre))
-            fields = zip(found.value.tolist(), found.error.tolist(), found.size.tolist())
-            for k, (value, error, scale) in enumerate(fields, 1):
-                blur = k * self.blur + slip
-                self._powers[centre, k] = Estimate(value, error + blur * abs(value), scale)
-        return self._powers[centre, order]
+        found = self._refined(attempt, self.rtol / 30)
+        assert found is not None
+        slip = self.slip * self._is_centred(Factor(None, -centre))
+        fields = zip(found.value.tolist(), found.error.tolist(), found.size.tolist())
+        return [
+            Estimate(value, error + (k * self.blur + slip) * abs(value), scale)
+            for k, (value, error, scale) in enumerate(fields, 1)
+        ]
 
     def _sum(self, summation: Summation, own: Sequence[Factor]) -> Mean | None:
         linear = [(f.offset + f.slope * self.y, f.slope) for f in own for _ in range(f.power)]

@@ -12,6 +12,7 @@ from .._errors import InputError
 from .._types import RTOL, Array
 from . import gig, quadrature
 from .generators import LOG_ROOT_TWO_PI
+from .variable import GigMixing
 
 if TYPE_CHECKING:
     from .joint import MixtureJoint
@@ -27,25 +28,28 @@ def logpdf(law: MixtureJoint, points: Array) -> Array:
         if len(law) > 1:
             raise InputError("dispersion is singular, so the vector has no density")
         return _of_one_line(law, points)
-    factor, mixing = np.linalg.cholesky(law.dispersion), law.mixing
+    factor = np.linalg.cholesky(law.dispersion)
     offsets, drift = _whitened(factor, points - law.mu), np.linalg.solve(factor, law.gamma)
-    hyperbolic = law.hyperbolic
-    if hyperbolic and hyperbolic.chi == math.inf:
-        logs = -((offsets - drift) ** 2).sum(axis=1) / 2 - len(law) * LOG_ROOT_TWO_PI
-    elif (
-        hyperbolic
-        and abs(hyperbolic.lam) <= LARGEST_SHAPE
-        and np.abs(offsets).max(initial=0) < FARTHEST * math.sqrt(mixing.typical)
-        and np.abs(drift).max() * math.sqrt(mixing.typical) < 1e4
-    ):
-        a, b, unit = hyperbolic.a, hyperbolic.b, math.sqrt(mixing.typical)
-        logs = closed_form(hyperbolic.lam, 2 * a, 2 * b, offsets / unit, drift * unit)[0]
-        logs -= len(law) * math.log(unit)
-    elif len(law) == 1:
-        return _of_one_line(law, points)
-    else:
+    if law.hyperbolic is None or (logs := hyperbolic(law.hyperbolic, offsets, drift)) is None:
+        if len(law) == 1:
+            return _of_one_line(law, points)
         logs = np.array([_integrated(law, offset, drift) for offset in offsets])
     return np.asarray(logs - np.log(factor.diagonal()).sum())
+
+
+def hyperbolic(mixing: GigMixing, offsets: Array, drift: Array) -> Array | None:
+    """Return the log-density of whitened points in closed form, unless that would lose digits."""
+    if mixing.chi == math.inf:
+        return -((offsets - drift) ** 2).sum(axis=1) / 2 - len(drift) * LOG_ROOT_TWO_PI
+    unit = math.sqrt(mixing.typical)
+    if (
+        abs(mixing.lam) > LARGEST_SHAPE
+        or not np.abs(offsets).max(initial=0) < FARTHEST * unit
+        or not np.abs(drift).max() * unit < 1e4
+    ):
+        return None
+    logs, _, _ = closed_form(mixing.lam, 2 * mixing.a, 2 * mixing.b, offsets / unit, drift * unit)
+    return logs - len(drift) * math.log(unit)
 
 
 def _whitened(factor: Array, rows: Array) -> Array:

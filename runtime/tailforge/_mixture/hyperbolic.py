@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -19,15 +18,18 @@ from .._core.row import Row
 from .._kernels import store
 from .._kernels.lattice import lattice
 from .._types import EPSILON, RTOL, Array
-from . import normal_gig, tables
+from . import density, normal_gig, tables
 from .margin import MixtureMargin
 from .measure import Means, MixtureMeasure
 from .moments import Product, Tabulate
-from .normal_gig import CONTROLLED, SUMMED, UNWANTED, Quantiles, Standard
+from .normal_gig import Quantiles, Standard
 from .projection import CANCELLATION, Projection
 
 if TYPE_CHECKING:
     from .joint import MixtureJoint
+
+
+EVENTS = tables.beyond, tables.at, tables.slope  # as `table_terms` numbers them
 
 
 def _standard(law: MixtureJoint, terms: int, gamma: float, bounded: bool = True) -> Standard:
@@ -45,23 +47,6 @@ class Table(NamedTuple):
     usable: float  # the highest degree in W that has a mean; X has degree 1 under a skew, or ½
 
 
-@cache
-def _cells(order: int, deepest: int) -> tuple[Array, Array]:
-    """Return l and k for each cell that `table_terms` writes."""
-    return tuple(np.array([(d, k) for d in range(deepest + 1) for k in range(order + 1 - d)]).T)
-
-
-@cache
-def _plan(order: int, deepest: int, rate: float, most: float) -> Array:
-    """Say which sums are wanted, and that each cell is held to its size, which follows it."""
-    depths, powers = _cells(order, deepest)
-    wanted = np.outer(depths + rate * powers <= most, [CONTROLLED, SUMMED]).ravel()
-    sizes = np.repeat(2 + 2 * np.arange(len(depths)), 2)
-    return np.array(
-        [np.append(CONTROLLED, np.maximum(wanted, UNWANTED)), np.append(0, sizes)], float
-    )
-
-
 class HyperbolicMeasure(MixtureMeasure):
     """Every moment is linear in one table of means, which one set of nodes gives."""
 
@@ -73,34 +58,29 @@ class HyperbolicMeasure(MixtureMeasure):
         kernels = store.of_order("nmvm", order)
         key = tabulate, centre, kernels.ORDER, deepest
         if (table := self._tables.get(key)) is None:
-            unit, skew = self.loss.unit or 1.0, self.loss.skew
-            law = _standard(self.loss.law, kernels.table_terms.address, skew, self.y > -math.inf)
-            most = min(math.ceil(2 * min(law.tail_index, 99)) / 2 - 0.5, kernels.ORDER)
-            plan = _plan(kernels.ORDER, deepest, 1.0 if skew else 0.5, most)
-            event = (tables.beyond, tables.at, tables.slope).index(tabulate)
-            given = np.array([event, centre / unit, (self.y - centre) / unit, deepest])
-            sums, log_scale = normal_gig.moments(
-                law[:], given, self.y / unit, self.rtol / 200, event > 0, plan
-            )
-            cells = np.zeros((kernels.ORDER + 1, kernels.ORDER + 1, 2))
-            cells[_cells(kernels.ORDER, deepest)] = _means(sums, log_scale)
-            table = self._tables[key] = Table(
-                cells / unit if event == kernels.SLOPE else cells, most
-            )
+            loss, y, unit = self.loss, self.y, self.loss.unit or 1.0
+            law = _standard(loss.law, kernels.table_terms.address, loss.skew, y > -math.inf)
+            usable = math.ceil(2 * min(law.tail_index, 99)) / 2 - 0.5
+            event = float(EVENTS.index(tabulate))
+            request = event, centre / unit, (y - centre) / unit, float(deepest), usable
+            cells = normal_gig.moments(law[:], request, y / unit, self.rtol / 200, kernels.ORDER)
+            table = Table(cells / unit if tabulate is tables.slope else cells, usable)
+            self._tables[key] = table
         return table
 
-    def power(self, centre: float, order: int) -> Estimate:
-        unit = self.loss.unit
+    def powers(self, centre: float, order: int) -> list[Estimate]:
+        found, unit, scale = [], self.loss.unit, 1.0
         if self.tabulate is tables.beyond and unit:
-            table = self._table(tables.beyond, centre, order, 0)
-            if order * (1.0 if self.loss.gamma else 0.5) <= table.usable:
-                value, error = table.cells[0, order].tolist()
-                typical = math.sqrt(abs(table.cells[0, 2, 0]))
-                size = max(abs(value), min(typical, 1e20) ** order if order % 2 else 0.0)
-                scale = math.prod([unit] * order)
-                if error <= self.rtol / 8 * size and 1e-300 < size * scale < math.inf:
-                    return Estimate(value * scale, error * scale, size * scale)
-        return super().power(centre, order)
+            cells, usable = self._table(tables.beyond, centre, order, 0)
+            row, typical = cells[0, : int(usable * (1 if self.loss.gamma else 2)) + 1].tolist(), 1.0
+            deviation = math.sqrt(abs(cells[0, 2, 0]))  # an odd power is held to this
+            for k, (value, error) in enumerate(row[1:], 1):
+                scale, typical = scale * unit, typical * deviation
+                size = max(abs(value), typical * (k % 2))
+                if not (error <= self.rtol / 8 * size and 1e-300 < size * scale < math.inf):
+                    break
+                found.append(Estimate(value * scale, error * scale, size * scale))
+        return found
 
     @cached_property
     def _centre(self) -> float:
@@ -128,11 +108,12 @@ class HyperbolicMeasure(MixtureMeasure):
         moved = product.slope * self._centre
         d, b, c = product.offset + moved, product.slope * loss.unit, product.drift * typical
         # The second node runs on absolute values and on the table's errors.
-        linear = np.array([(d, b, c), (np.abs(d) + np.abs(moved) / 64, b, c)]).T
-        residual = product.residual[:, :, None] * [typical, typical]
-        linear[:, :, 1], residual[:, :, 1] = np.abs(linear[:, :, 1]), np.abs(residual[:, :, 1])
+        linear = np.array([(d, b, c), (abs(d) + abs(moved) / 64, abs(b), abs(c))]).T
+        residual = typical * np.array([product.residual, abs(product.residual)]).T
         series = grid.linear(linear).transpose(1, 0, 2).copy()
-        found = kernels.joint_moments(*series, grid.quadratic(residual), cells, grid.pairs)
+        found = kernels.joint_moments(
+            series[0], series[1], series[2], grid.quadratic(residual), cells, grid.pairs
+        )
         value, error = grid.derivative(found).tolist()
         size = abs(value)
         if tabulate is tables.slope or any(power % 2 for power in product.powers):
@@ -151,19 +132,6 @@ class HyperbolicMeasure(MixtureMeasure):
         spread += np.abs(b) * math.sqrt(min(max(square - x * x, 0.0), w))
         size = float(np.prod((np.abs(d + b * x + c * w) + spread / 2) ** product.powers))
         return size / (self.loss.unit * math.sqrt(w)) if tabulate is tables.slope else size
-
-
-def _means(sums: Array, log_scale: float) -> Array:
-    """Divide the cells by the mass, and return a row (value, error) for each."""
-    (mass, mass_gap), found = sums[:, 0].tolist(), np.empty((sums.shape[1] // 2, 2))
-    if not (0 < mass < math.inf and math.isfinite(log_scale) and np.isfinite(sums).all()):
-        return np.full(found.shape, np.nan)
-    values, noise = sums[0, 1::2], EPSILON * (4 + abs(log_scale))
-    found[:, 0] = values
-    found[:, 1] = (
-        sums[1, 1::2] + noise * sums[0, 2::2] + (mass_gap / mass + 8 * EPSILON) * abs(values)
-    )
-    return found / mass
 
 
 class HyperbolicMargin(MixtureMargin):
@@ -196,14 +164,17 @@ class HyperbolicMargin(MixtureMargin):
             means,
         )
 
-    def _log_densities(self, y: Array, rtol: float) -> Estimate:
-        if len(y) < 8:  # which are not worth compiling the loop for
-            return super()._log_densities(y, rtol)
-        logs, errors = normal_gig.log_densities(self._fields, y / self._unit, rtol / 8)
-        logs -= self._log_unit
-        if (left := ~(errors <= rtol)).any():
-            logs[left], errors[left], _ = super()._log_densities(y[left], rtol)
-        return Estimate(logs, errors, np.ones(len(y)))
+    def log_densities(self, y: Array, rtol: float) -> Estimate:
+        """Many points take the closed form, as far as its rounding allows."""
+        mixing, sigma, law = self.loss.law.hyperbolic, self.loss.sigma, self.standard
+        if mixing and len(y) >= interpolation.WORTHWHILE and np.isfinite(y).all():
+            drift = np.array([self.loss.gamma / sigma])
+            if (logs := density.hyperbolic(mixing, y[:, None] / sigma, drift)) is not None:
+                sizes = np.abs(logs) + (40 * abs(mixing.lam) + 400 * (1 + abs(law.gamma)))
+                found = Estimate(logs - math.log(sigma), 2e-12 + 8 * EPSILON * sizes, 1.0)
+                if found.holds(rtol):
+                    return found
+        return super().log_densities(y, rtol)
 
     def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
         if self.standard.a < math.inf or len(shares) < interpolation.WORTHWHILE:

@@ -60,25 +60,20 @@ class MixtureMeasure(Measure):
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         loss, law = self.loss, self.loss.law
-        nothing = np.zeros(len(law))
-        weights = np.array([nothing if f.form is None else f.form.coefficients for f in factors])
-        own = np.array([f.slope if f.form is None else 0.0 for f in factors])
-        slopes, gammas = weights @ loss.slopes, weights @ law.gamma
-        gammas[np.abs(gammas) <= EPSILON * (np.abs(weights) @ np.abs(law.gamma))] = 0
-        rest = weights - np.outer(slopes, loss.form.coefficients)
-        residual = rest @ law.dispersion @ rest.T
-        kept = residual.diagonal() > 8 * EPSILON * (np.abs(weights) @ law.deviations) ** 2
+        regressed = [loss.regressed(factor.form) for factor in factors]
         powers = tuple(factor.power for factor in factors)
-        if kept @ np.array(powers) > 1:
+        if sum(power for power, each in zip(powers, regressed) if each.has_residual) > 1:
             law.check_joint("this joint moment")
-        product = Product(
-            powers,
-            offset=weights @ law.mu + [factor.offset for factor in factors],
-            slope=slopes + own,
-            drift=loss.drifts_of(gammas, slopes),
-            gamma=gammas + own * loss.gamma,
-            residual=residual * np.outer(kept, kept),
-        )
+        rows = [
+            (f.offset + r.mu, r.slope, r.drift, r.gamma)
+            if f.form
+            else (f.offset, f.slope, 0.0, f.slope * loss.gamma)
+            for f, r in zip(factors, regressed)
+        ]
+        rest = np.array([each.rest for each in regressed])
+        offset, slope, drift, gamma = np.array(rows).T
+        residual = rest.dot(law.dispersion).dot(rest.T)
+        product = Product(powers, offset, slope, drift, gamma, residual)
         return self._estimate([product])[0]
 
     def line_means(self, joint: Joint) -> Estimate:

@@ -204,40 +204,36 @@ def integrate(fields: tuple[float, ...], y: float, goal: float, density: bool) -
 
 
 @kernel
-def log_densities(fields: tuple[float, ...], y: Array, goal: float) -> Array:
-    """Return the log-density at each point, and in a second row its error."""
-    table = np.empty((2, len(y)))
-    for k in range(len(y)):
-        law = Standard(*fields)  # type: ignore[arg-type]
-        row = _row(law, y[k], goal, True).row
-        table[0, k], table[1, k] = row.log_density, row.density_error
-    return table
-
-
-@kernel
 def moments(
-    fields: tuple[float, ...], given: Array, y: float, goal: float, density: bool, plan: Array
-) -> tuple[Array, float]:
-    """Return the values and gaps of `table_terms`, and the logarithm of their unit.
+    fields: tuple[float, ...], request: tuple[float, ...], y: float, goal: float, order: int
+) -> Array:
+    """Return the mean of ``W^l X^k`` by (l, k), and along a last axis its error.
 
-    `plan` has a row for what is wanted, and one for the scales.
+    `request` holds what `table_terms` is given, and the highest degree in W that has a mean.
+    Cells beyond that are 0. X has the degree 1 under a skew, and otherwise ½.
     """
-    count = plan.shape[1]
-    sums, table = (
-        Sums(count, zeros(count), zeros(count), zeros(count), zeros(2 * count)),
-        np.empty((2, count)),
-    )
-    for k in range(count):
-        sums.wanted[k], sums.scales[k] = plan[0, k], plan[1, k]
-    parameters = zeros(len(given))
-    for k in range(len(given)):
-        parameters[k] = given[k]
-    law = Standard(*fields)  # type: ignore[arg-type]
-    log_scale = _average(law, parameters, y, goal, density, sums, 256)
-    for k in range(count):
-        wanted = sums.wanted[k] != UNWANTED
-        table[0, k], table[1, k] = (sums.values[k], sums.gaps[k]) if wanted else (0.0, 0.0)
-    return table, log_scale
+    law, given, deepest = Standard(*fields), zeros(4), int(request[3])  # type: ignore[arg-type]
+    given[0], given[1], given[2], given[3], usable = request
+    count, cell = 1 + (deepest + 1) * (2 * order + 2 - deepest), 1
+    sums = Sums(count, zeros(count), zeros(count), zeros(count), zeros(2 * count))
+    sums.wanted[0] = CONTROLLED
+    for depth in range(deepest + 1):
+        for k in range(order + 1 - depth):  # each value is followed by its size
+            wanted = depth + (k if law.gamma else k / 2) <= usable
+            sums.wanted[cell], sums.wanted[cell + 1] = CONTROLLED * wanted, SUMMED * wanted
+            sums.scales[cell] = sums.scales[cell + 1] = cell + 1
+            cell += 2
+    log_scale = _average(law, given, y, goal, request[0] > 0, sums, (order + 4) ** 2)
+    mass, table, cell = sums.values[0], np.zeros((order + 1, order + 1, 2)), 1
+    noise, doubt = EPSILON * (4 + abs(log_scale)), sums.gaps[0] / mass + 8 * EPSILON
+    for depth in range(deepest + 1):
+        for k in range(order + 1 - depth):
+            if sums.wanted[cell]:
+                value = table[depth, k, 0] = sums.values[cell] / mass
+                error = (sums.gaps[cell] + noise * sums.values[cell + 1]) / mass
+                table[depth, k, 1] = error + doubt * abs(value)
+            cell += 2
+    return table
 
 
 class Quantiles(NamedTuple):

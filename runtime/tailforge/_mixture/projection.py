@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from tailforge_kernels._jit import helper, kernel
 
 from .._caching import cached_property
 from .._core.form import Form
-from .._types import EPSILON, Array
+from .._types import EPSILON, Array, Numbers
 
 if TYPE_CHECKING:
     from .joint import MixtureJoint
@@ -21,6 +21,17 @@ if TYPE_CHECKING:
 CANCELLATION = (
     1e3  # a sum that is this much smaller than its terms is redone in twice the precision
 )
+
+
+class Regressed(NamedTuple):
+    """``mu + slope Y + drift W + rest·X``, where the last is independent of Y given W."""
+
+    mu: float
+    slope: float
+    drift: float
+    gamma: float
+    rest: Array
+    has_residual: bool
 
 
 @dataclass(frozen=True)
@@ -86,7 +97,7 @@ class Projection:
     @cached_property
     def drifts(self) -> Array:
         """The coefficient c of W in ``line = mu + b Y + c W + residual``."""
-        return self.drifts_of(self.law.gamma, self.slopes)
+        return _cleaned(nmvm_base.drifts(self.law.gamma, self.slopes, self.gamma), self.law.gamma)
 
     @cached_property
     def residuals(self) -> Array:
@@ -94,9 +105,26 @@ class Projection:
         own = self.law.dispersion.diagonal()
         return np.maximum(_cleaned(nmvm_base.residuals(own, self.slopes, self.covariances), own), 0)
 
-    def drifts_of(self, gammas: Array, slopes: Array) -> Array:
-        """Return the coefficients of W for any losses with these skews and slopes."""
-        return _cleaned(nmvm_base.drifts(gammas, slopes, self.gamma), gammas)
+    def regressed(self, form: Form | None) -> Regressed:
+        """Regress another loss on this one. What is left only by rounding is exactly zero."""
+        if (found := self._regressed.get(key := form and form.key)) is None:
+            law = self.law
+            weights = 0 * law.mu if form is None else form.coefficients
+            slope, gamma = float(weights @ self.slopes), float(weights @ law.gamma)
+            gamma *= abs(gamma) > EPSILON * (np.abs(weights) @ np.abs(law.gamma))
+            rest = weights - slope * self.form.coefficients
+            kept = (
+                rest @ law.dispersion @ rest > 8 * EPSILON * (np.abs(weights) @ law.deviations) ** 2
+            )
+            drift = float(_cleaned(nmvm_base.drifts(gamma, slope, self.gamma), gamma))
+            found = Regressed(float(weights @ law.mu), slope, drift, gamma, rest * kept, bool(kept))
+            if len(self._regressed) < 64:
+                self._regressed[key] = found
+        return found
+
+    @cached_property
+    def _regressed(self) -> dict[object, Regressed]:
+        return {}
 
     @cached_property
     def regression(self) -> Array:
@@ -137,7 +165,7 @@ class Projection:
         return self.gamma * self.law.mixing.mean if self.gamma else 0.0
 
 
-def _cleaned(left: Array, whole: Array) -> Array:
+def _cleaned(left: Array, whole: Numbers) -> Array:
     """Return what is left of a whole, or exactly zero where that is only rounding."""
     return np.where(np.abs(left) > 8 * EPSILON * np.abs(whole), left, 0.0)
 

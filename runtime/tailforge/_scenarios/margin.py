@@ -10,19 +10,21 @@ from tailforge_kernels._jit import kernel
 
 from .._caching import cached_property
 from .._core.form import Form
+from .._core.joint import Variable
 from .._core.margin import Cut, Margin
 from .._core.measure import Estimate, Measure
 from .._errors import InputError
 from .._types import EPSILON, Array, Numbers
 from .measure import RowMeasure
+from .ranking import Ranking, RowTails, running_sum
 
 
-def leeway(share: float, rest: float) -> float:
+def leeway(share: Numbers, rest: Numbers) -> Numbers:
     """Return by how much a probability may miss `share` and still be meant to equal it.
 
     A share that came from a level such as 0.9 carries the level's absolute rounding.
     """
-    return 4 * EPSILON * share + (EPSILON if 1 - rest == share else 0.0)
+    return 4 * EPSILON * share + EPSILON * (1 - rest == share)
 
 
 class ScenarioMargin(Margin):
@@ -77,27 +79,37 @@ class ScenarioMargin(Margin):
             exact = self.probabilities is None or len(rows) == count
             p = len(rows) / count if exact else min(float(masses.sum()), 1.0)
             return self._cut(y, p, rows, masses, self.totals[rows])
-        keys, mass, moment, size = self._sorted_closed if closed else self._sorted_open
-        count = np.searchsorted(keys, -y, "right" if closed else "left")
+        ranking = self.closed if closed else self.open
+        count = ranking.count(y)
         with np.errstate(all="ignore"):
-            p, mean, spread = mass[count], moment[count] / mass[count], size[count] / mass[count]
-            return Cut(y, p, np.log(p), 0 * p, mean, 8 * EPSILON * spread, spread)
+            p, (moment, size) = ranking.probabilities[count], ranking.totals[:, count]
+            return Cut(y, p, np.log(p), 0 * p, moment / p, 8 * EPSILON * size / p, size / p)
 
     @cached_property
-    def _sorted_open(self) -> tuple[Array, ...]:
-        return self._accumulated(self.slack - self.totals)
+    def open(self) -> Ranking:
+        """The rows in the order in which they come strictly beyond a falling threshold."""
+        return Ranking(self.totals - self.slack, self.totals, self.probabilities, "left")
 
     @cached_property
-    def _sorted_closed(self) -> tuple[Array, ...]:
-        return self._accumulated(-self.slack - self.totals)
+    def closed(self) -> Ranking:
+        """The same for reaching it."""
+        return Ranking(self.totals + self.slack, self.totals, self.probabilities, "right")
 
-    def _accumulated(self, keys: Array) -> tuple[Array, ...]:
-        """Return the sorted keys, and running sums from the worst row down."""
-        order = np.argsort(keys)
-        masses = np.ones(len(keys)) if self.probabilities is None else self.probabilities[order]
-        terms = masses, masses * self.totals[order], masses * np.abs(self.totals[order])
-        sums = [np.append(0.0, _running_sum(term)) for term in terms]
-        return keys[order], *(each / sums[0][-1] for each in sums)
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        if len(shares) < 8:
+            return super().all_worst(shares, rests, rtol)
+        plain = Ranking(self.totals, self.totals, self.probabilities, "left")
+        places = np.searchsorted(plain.probabilities[1:-1], shares + leeway(shares, rests), "right")
+        above = self.beyond(y := self.totals[plain.order[places]], rtol)
+        weights = np.minimum(above.probability / shares, 1.0)
+        mean = y + np.where(weights > 0, weights * (above.mean - y), 0.0)
+        spread = np.abs(y) + np.where(weights > 0, weights * above.spread, 0.0)
+        return Cut(y, shares, np.log(shares), 0 * y, mean, 8 * EPSILON * spread, spread, 0 * y)
+
+    def together(self, variable: Variable, cut: Cut, sign: float, rtol: float) -> RowTails | None:
+        if len(cut.threshold) < 8:
+            return None
+        return RowTails(variable, self.values, self.totals, (self.open, self.closed), cut, sign)
 
     def _quantile(self, allowed: float) -> float:
         """Return the least total that is exceeded with a probability of at most `allowed`."""
@@ -109,7 +121,7 @@ class ScenarioMargin(Margin):
             worse = min(2 * worse + 64, count)
             rows = np.flatnonzero(self.totals >= np.partition(self.totals, -worse)[-worse])
             rows = rows[np.argsort(-self.totals[rows])]
-            place = np.searchsorted(_running_sum(self.probabilities[rows]), allowed, "right")
+            place = np.searchsorted(running_sum(self.probabilities[rows]), allowed, "right")
             if place < len(rows) or worse == count:
                 return float(self.totals[rows[min(int(place), len(rows) - 1)]])
 
@@ -156,19 +168,3 @@ def _total(values: Array, weights: Array, rounding: float, totals: Array, slack:
             total += term
             size += abs(term)
         totals[row], slack[row] = total, size * rounding
-
-
-@kernel
-def _running_sum(terms: Array) -> Array:
-    """A cumulative sum whose rounding does not grow with its length (Neumaier)."""
-    sums, total, lost = np.empty(len(terms)), 0.0, 0.0
-    for k in range(len(terms)):
-        larger = total + terms[k]
-        lost += (
-            (total - larger) + terms[k]
-            if abs(total) >= abs(terms[k])
-            else (terms[k] - larger) + total
-        )
-        total = larger
-        sums[k] = total + lost
-    return sums

@@ -14,7 +14,8 @@ from tailforge_kernels import wishart_base
 from .._core.joint import Tilted
 from .._errors import AccuracyError
 from .._types import RTOL, Array
-from .spectrum import Spectrum, diagonalise
+from .eigen import diagonalise
+from .spectrum import Spectrum
 from .stack import Terms
 from .transform import tilted_moment
 

@@ -35,9 +35,9 @@ class Terms:
     blur: float  # the relative uncertainty of the entries of the scale and the noncentrality
 
     @cached_property
-    def origin(self) -> Array:
-        """The diagonal of each noncentrality."""
-        return ((self.factor @ self.centre) ** 2).sum(axis=2)
+    def diagonals(self) -> Array:
+        """The diagonals of each scale and noncentrality, of shape (terms, 2, rows)."""
+        return np.stack([(x**2).sum(axis=2) for x in (self.factor, self.factor @ self.centre)], 1)
 
 
 class Source(Protocol):

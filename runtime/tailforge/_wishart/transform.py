@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from tailforge_kernels import wishart_base
+from tailforge_kernels._jit import Deferred
 
 from .._core.form import Form
 from .._core.joint import Joint
@@ -18,7 +18,8 @@ from .._kernels import store
 from .._kernels.lattice import lattice
 from .._linalg import transposed
 from .._types import EPSILON, Array
-from .spectrum import Spectrum, diagonalise
+from .eigen import diagonalise
+from .spectrum import Columns, Spectrum
 from .stack import Source
 
 Dates = tuple[float, ...]
@@ -42,29 +43,21 @@ class WishartTransform(Transform):
         self.size = len(next(iter(form.parts.values())))
         self.location = self._certain_part(form)
         self.dates = _random_dates([form])
-        tables = [spectrum.parameters() for spectrum in self._spectra(self.dates)]
-        table = np.concatenate([np.empty((0, 6)), *tables])
-        table = table[np.argsort(np.abs(table[:, 0]))]
-        eigenvalues, betas, deltas, _, blurs, delta_blurs = table.T
-        self.parameters = np.append(len(table), table)
-        self._table = table
-        if not betas.any():
-            self.log_atom = -float(deltas.sum()) / 2
-            self.atom_path = np.array([1e150j / np.abs(eigenvalues).min() if len(table) else 0j])
-        if not len(table):
-            return
-        largest = abs(float(eigenvalues[-1]))
-        self.mean = float(eigenvalues @ (betas + deltas))
-        self.mean_error = float(np.abs(eigenvalues) @ (blurs * betas + delta_blurs))
-        self.spread = largest * math.sqrt((eigenvalues / largest) ** 2 @ (2 * betas + 4 * deltas))
-        top = float(eigenvalues.max())
-        self.edge, self.high = (0.5 / top, math.inf) if top > 0 else (math.inf, 0.0)
-        self.low = -math.inf if eigenvalues.min() < 0 else 0.0
-        self.blur = float((blurs + delta_blurs / (betas + deltas)).max())
+        tables = [spectrum.table for spectrum in self._spectra(self.dates)] or [np.empty((0, 6))]
+        table = tables[0] if len(tables) == 1 else np.concatenate(tables)
+        self._table = table = table.take(abs(table[:, 0]).argsort(), axis=0)
+        self.parameters, degrees, deltas, least, top, *moments = _summary(table)
+        if not degrees:
+            self.log_atom = -float(deltas) / 2
+            self.atom_path = np.array([1e150j / abs(table[0, 0]) if len(table) else 0j])
+        if len(table):
+            self.mean, self.mean_error, self.spread, self.blur = map(float, moments)
+            self.edge, self.high = (0.5 / float(top), math.inf) if top > 0 else (math.inf, 0.0)
+            self.low = -math.inf if least < 0 else 0.0
 
     def mirrored(self) -> Transform:
         known = {
-            dates: [replace(each, eigenvalues=-each.eigenvalues) for each in spectra]
+            dates: [each.mirrored() for each in spectra]
             for dates, spectra in list(self._known.items())
             if dates == self.dates
         }
@@ -72,7 +65,7 @@ class WishartTransform(Transform):
 
     def deepened(self, x: float) -> Transform | None:
         """Near a bounded end, the tilt reaches surplus younger than the usual quadrature does."""
-        if self.edge < math.inf or not self._table[:, 3].any():
+        if self.edge < math.inf or not Columns(*self._table.T).checks.any():
             return None
         depth = min(DEEPER * math.ceil((math.log(x * self.spread) - 25) / DEEPER), DEEPEST)
         if depth <= self.depth:
@@ -85,6 +78,8 @@ class WishartTransform(Transform):
         return float((form.parts[0.0] * self.source.start).sum()) if 0.0 in form.parts else 0.0
 
     def _stacked(self, form: Form, dates: Dates) -> Array:
+        if len(dates) == 1 and dates[0] in form.parts:
+            return form.parts[dates[0]]
         matrix = np.zeros((len(dates) * self.size,) * 2)
         for k, date in enumerate(dates):
             block = slice(k * self.size, (k + 1) * self.size)
@@ -93,7 +88,7 @@ class WishartTransform(Transform):
 
     def _spectra(self, dates: Dates) -> list[Spectrum]:
         if dates not in self._known:
-            theta = self._stacked(self.form, dates)
+            theta = self._stacked(self.form, dates).copy()  # writable, so of one type to numba
             terms = self.source.terms(dates, self.depth) if dates else []
             self._known[dates] = [diagonalise(each, theta) for each in terms]
         return self._known[dates]
@@ -102,7 +97,7 @@ class WishartTransform(Transform):
         """At zero, the density behaves like ``|y|^(power − 1)``, with half the total β as power."""
         if y != 0:
             return None
-        eigenvalues, betas, deltas, checks, *_ = self._table.T
+        eigenvalues, betas, deltas, checks, _, _ = Columns(*self._table.T)
         power = betas.sum() / 2
         if self.low < 0 < self.high:
             return math.inf if power <= 1 and not checks.any() else None
@@ -201,10 +196,30 @@ def tilted_moment(
     return moment_from_cumulants(kernels, grid, cumulants, offsets)
 
 
+@Deferred
+def _summary(table: Array) -> tuple[Array, float, float, float, float, float, float, float, float]:
+    """Return what the callbacks read; the sums of β and δ; the least and the greatest λ; and the
+    mean, its error, the spread and the blur.
+    """
+    parameters, largest = np.zeros(1 + table.size), abs(table[-1, 0]) if len(table) else 0.0
+    parameters[0] = len(table)
+    degrees = deltas = least = top = mean = lost = error = squares = worst = 0.0
+    for k in range(len(table)):
+        for column in range(6):
+            parameters[1 + 6 * k + column] = table[k, column]
+        value, beta, delta = table[k, 0], table[k, 1], table[k, 2]
+        degrees, deltas, term = degrees + beta, deltas + delta, value * (beta + delta) - lost
+        mean, lost = mean + term, ((mean + term) - mean) - term  # Kahan's sum
+        error += abs(value) * (table[k, 4] * beta + table[k, 5])
+        squares += (value / largest) * (value / largest) * (2 * beta + 4 * delta)
+        blur = table[k, 4] + table[k, 5] / (beta + delta)
+        least, top = value if value < least else least, value if value > top else top
+        worst = blur if blur > worst else worst
+    return parameters, degrees, deltas, least, top, mean, error, largest * math.sqrt(squares), worst
+
+
 def _random_dates(forms: Sequence[Form]) -> Dates:
-    return tuple(
-        sorted({d for form in forms for d, part in form.parts.items() if d and part.any()})
-    )
+    return tuple(sorted({date for form in forms for date in form.used_dates if date}))
 
 
 class _Outer:
