@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from .formula import Equation, Formula
-from .maths import custom, gh
+from .maths import compound, custom, gh
 from .maths.indices import Powers
 
 
@@ -38,6 +38,46 @@ def hyperbolic(
     v = sp.Matrix(variables(len(mu)))
     own = gh.specialised(powers, lam, chi, psi, _matrix(mu), _matrix(dispersion), _matrix(gamma), v)
     return replace(gh.mgf_derivative(powers), specialised=own)
+
+
+def hyperbolic_cgf(mixing: Sequence[float], mu: Any, dispersion: Any, gamma: Any) -> sp.Expr:
+    """Return the cgf of a GH law that has one."""
+    v = sp.Matrix(variables(len(mu)))
+    q = v.dot(_matrix(gamma)) + sp.expand(v.dot(_matrix(dispersion) * v)) / 2
+    if mixing[1] == np.inf:
+        return v.dot(_matrix(mu)) + q
+    lam, chi, psi = map(number, mixing)
+    whole = gh.gig_mgf(lam).xreplace({gh.chi: chi}) if chi else gh.psi_v**-lam
+    here, origin = (whole.xreplace({gh.psi_v: rest}) for rest in (psi - 2 * q, psi))
+    return v.dot(_matrix(mu)) + sp.log(here / origin)
+
+
+def compound_cgf(count: Sequence[float], claim: sp.Expr) -> sp.Expr:
+    """Return the cgf of a random sum, from its count's mean, trials and odds and a claim's MGF."""
+    mean, trials, odds = count
+    if not odds:
+        return compound.POISSON.subs({compound.rate: number(mean), compound.u: claim - 1})
+    given = {compound.trials: number(trials), compound.odds: number(odds), compound.u: claim - 1}
+    return compound.BINOMIAL.subs(given)
+
+
+def claim_mgf(family: str, parameters: Sequence[float], breaks: Any) -> sp.Expr:
+    """Return the MGF of a claim's layers, from its two shapes, its start and its scale."""
+    *shapes, start, scale = map(number, parameters)
+    ends = [sp.oo if end == np.inf else number(end) for end in breaks]
+    slices = list(pairwise(ends))
+    return compound.line_transform(family, shapes, start, scale, slices, variables(len(slices)))
+
+
+def side_by_side(parts: Sequence[Any]) -> sp.Expr:
+    """Add the cgfs of independent laws, each with its variables and its parameters' values."""
+    v = iter(variables(sum(len(own) for _, own, _ in parts)))
+    return sp.Add(
+        *(
+            cgf.xreplace({s: next(v) for s in own} | {s: number(x) for s, x in values.items()})
+            for cgf, own, values in parts
+        )
+    )
 
 
 def wishart_cgf(beta: float, scale: Any, noncentrality: Any) -> sp.Expr:

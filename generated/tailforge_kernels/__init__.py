@@ -1,4 +1,4 @@
-# seal: d1a4158ddb576e0e
+# seal: 1d9a8944cca4f59d
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "6fb76d6e7f6fa179"
+STAMP = "8e7309f667754c0c"

@@ -1,4 +1,4 @@
-# seal: b4c369fca305aee4
+# seal: 07f708cd64924f5c
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: d850ca07a376757e
+# seal: 0ffc321295353119
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

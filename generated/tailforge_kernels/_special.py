@@ -1,4 +1,4 @@
-# seal: 07ce41ae122b8e08
+# seal: 7bc3006695d8ac3f
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

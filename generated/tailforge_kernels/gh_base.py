@@ -1,4 +1,4 @@
-# seal: a6131b74a289d554
+# seal: a610c75339ba7903
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

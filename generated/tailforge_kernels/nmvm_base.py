@@ -1,4 +1,4 @@
-# seal: 7e64cdf0e5e2a15a
+# seal: 2342c6300f881af3
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

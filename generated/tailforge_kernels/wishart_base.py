@@ -1,4 +1,4 @@
-# seal: c1d32744a41c95b1
+# seal: 63f3ca5ce2dee4ea
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

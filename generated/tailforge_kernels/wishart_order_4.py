@@ -1,4 +1,4 @@
-# seal: cfd96dbf3574e93a
+# seal: 9681077f9d5f0489
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -45,6 +45,7 @@ from ._wishart.process import WishartAtDate, WishartProcess
 
 if TYPE_CHECKING:
     from . import plots
+    from ._compound.law import Compound
     from ._custom.law import CustomLaw, from_cgf
     from ._decisions.cone import Cone
     from ._decisions.portfolio import Portfolio, efficient_frontier, optimize_portfolio
@@ -53,12 +54,39 @@ if TYPE_CHECKING:
     from ._fitting.fit import Fit, fit
     from ._many.backtest import Backtest, backtest
     from ._many.sweep import Sweep, sweep
+    from ._risk.layer import Layer
+    from ._risk.measures import (
+        Distortion,
+        DualPower,
+        EntropicVaR,
+        Expectile,
+        ProportionalHazard,
+        RangeVaR,
+        RiskMeasure,
+        Wang,
+    )
+    from ._sums.independent import Independent, independent
+    from ._sums.repeated import Repeated
     from ._tables.reader import read_table
 
 __version__ = "0.1.0"
 
 # These need sympy, scipy's optimisers or matplotlib, so they are imported on first use.
 _LAZY = {
+    "_risk.measures": (
+        "Distortion",
+        "DualPower",
+        "EntropicVaR",
+        "Expectile",
+        "ProportionalHazard",
+        "RangeVaR",
+        "RiskMeasure",
+        "Wang",
+    ),
+    "_risk.layer": ("Layer",),
+    "_sums.repeated": ("Repeated",),
+    "_sums.independent": ("Independent", "independent"),
+    "_compound.law": ("Compound",),
     "_custom.law": ("CustomLaw", "from_cgf"),
     "_decisions.cone": ("Cone",),
     "_decisions.portfolio": ("Portfolio", "efficient_frontier", "optimize_portfolio"),
@@ -75,19 +103,26 @@ __all__ = [
     "AccuracyError",
     "Backtest",
     "CapitalSet",
+    "Compound",
     "Conditional",
     "Cone",
     "ConvergenceWarning",
     "CustomLaw",
+    "Distortion",
     "DivergenceError",
+    "DualPower",
+    "EntropicVaR",
+    "Expectile",
     "ExponentialPower",
     "Fit",
     "GeneralizedHyperbolic",
     "Generator",
+    "Independent",
     "InputError",
     "KernelError",
     "Laplace",
     "Law",
+    "Layer",
     "Logistic",
     "Loss",
     "Mixture",
@@ -95,6 +130,10 @@ __all__ = [
     "Normal",
     "Polynomial",
     "Portfolio",
+    "ProportionalHazard",
+    "RangeVaR",
+    "Repeated",
+    "RiskMeasure",
     "Scenarios",
     "Sensitivities",
     "StudentT",
@@ -102,6 +141,7 @@ __all__ = [
     "Table",
     "Tail",
     "TailforgeError",
+    "Wang",
     "WeightedPoints",
     "Wishart",
     "WishartAtDate",
@@ -115,6 +155,7 @@ __all__ = [
     "fit",
     "formula",
     "from_cgf",
+    "independent",
     "load",
     "optimize_portfolio",
     "plots",

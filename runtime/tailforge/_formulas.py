@@ -73,9 +73,7 @@ def _of_law(law: Law, powers: tuple[int, ...]) -> Entries:
     if len(powers) > len(law):
         raise InputError(f"order has {len(powers)} directions, but the law has {len(law)} lines")
     joint = joint_of(law)
-    if isinstance(joint, MixtureJoint) and (w := joint.hyperbolic):
-        if w.psi == 0:
-            raise InputError("a law with psi = 0, such as a Student t, has no MGF to differentiate")
+    if isinstance(joint, MixtureJoint) and (w := joint.hyperbolic) and w.psi:
         own = (w.lam, w.chi, w.psi), joint.mu, joint.dispersion, joint.gamma
         return catalogue.from_moments(lambda p: laws.hyperbolic(p, *own))
     given = joint.stated()

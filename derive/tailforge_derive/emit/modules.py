@@ -15,7 +15,7 @@ import mpmath
 import sympy as sp
 
 from ..formula import Formula
-from ..maths import elementary, gh, moments, nmvm, wishart
+from ..maths import compound, elementary, gh, moments, nmvm, wishart
 from ..maths.indices import indexed
 from . import printer
 from .printer import Block
@@ -78,7 +78,8 @@ def support() -> list[Module]:
         "stirling": [float(sp.bernoulli(2 * k) / sp.factorial(2 * k)) for k in range(1, 13)],
     }
     names = "__init__", "_jit", "_series", "_special"
-    return [render(name.strip("_"), name, **constants) for name in names]
+    shared = [render(name.strip("_"), name, **constants) for name in names]
+    return [*shared, *base("compound")]  # whose derivatives are those of the family "cgf"
 
 
 def base(family: str) -> list[Module]:
@@ -132,6 +133,23 @@ def _nmvm_base() -> dict[str, Any]:
     return _each(nmvm.normal_ratios()) | upward | terms
 
 
+def _compound_base() -> dict[str, Any]:
+    def code(value: sp.Expr) -> str:
+        return printer.complex_code(printer.without_cancelling(value)).replace("cmath.", "")
+
+    u = compound.u
+    found = {"exp": compound.remainder(sp.exp(u), 18), "log": compound.remainder(sp.log(1 + u), 42)}
+    return {
+        "densities": {
+            name: list(map(code, compound.log_density(name).as_ordered_terms()))
+            for name in compound.SURVIVAL
+        },
+        "remainders": {k: (code(f), list(map(float, series))) for k, (f, series) in found.items()},
+        "radii": {"exp": 1.0, "log": 0.4},
+        "slope": code(sp.factor(found["log"][0].diff(u))),
+    }
+
+
 def _moments(order: int) -> Block:
     inputs = " ".join(f"kappa_{k + 1}" for k in range(order))
     return printer.series(moments.from_cumulants((order,)).equations, inputs)
@@ -182,6 +200,7 @@ _BASE: dict[str, Callable[[], dict[str, Any]]] = {
     "gh": _gh_base,
     "nmvm": _nmvm_base,
     "cgf": _cgf_base,
+    "compound": _compound_base,
 }
 _OF_ORDER: dict[str, Callable[[int], dict[str, Any]]] = {
     "wishart": _wishart,

@@ -76,6 +76,26 @@ def complex_code(expr: sp.Expr) -> str:
     return code(quotient.xreplace({sp.Symbol("lamda", real=True): sp.Symbol("lam")}))
 
 
+def without_cancelling(expr: sp.Expr) -> sp.Expr:
+    """Name the logarithms that would cancel or overflow, and the powers that compile slowly."""
+
+    def logarithm(argument: sp.Expr) -> sp.Expr:
+        constant, rest = argument.as_coeff_Add()
+        if isinstance(argument, sp.gamma):
+            return sp.Symbol(f"math.lgamma({code(argument.args[0])})")
+        if constant != 1:
+            return sp.log(argument) if argument.free_symbols else sp.log(argument).evalf(17)
+        if isinstance(rest, sp.exp):
+            return sp.Symbol(f"_log_one_plus_exp({code(rest.args[0])})")
+        return sp.Symbol(f"_log_one_plus({code(rest)})")
+
+    expr = expr.replace(
+        lambda part: part.is_Pow and not part.exp.is_number,
+        lambda part: sp.exp(part.exp * sp.log(part.base), evaluate=False),
+    )
+    return expr.replace(sp.log, logarithm)
+
+
 def scalar(equations: Iterable[Equation], rename: dict[sp.Expr, sp.Expr] | None = None) -> Block:
     """Emit equations between plain numbers."""
     return _Lowering(set(), rename or {}).block(equations)

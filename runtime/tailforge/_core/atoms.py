@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._types import Array, Numbers
 from .continuous import ContinuousMargin
 from .form import Form
-from .margin import Cut, Margin
+from .margin import Cut, Margin, Steps
 from .measure import Blend, Estimate, Measure, Part
 
 
@@ -32,6 +32,7 @@ class AtomicMargin(Margin):
     ) -> None:
         self.form, self.location = form, location
         self.atom, self.log_mass, self.rest = atom, log_mass, rest
+        self.spread = rest.spread if rest else 0.0
         self.mass, self.remainder = math.exp(log_mass), -math.expm1(log_mass)
 
     def _mirrored(self) -> AtomicMargin:
@@ -128,3 +129,6 @@ class AtomicMargin(Margin):
 
     def has_atom(self, y: float) -> bool:
         return y == 0
+
+    def steps(self, low: float, high: float) -> Steps:
+        return Steps(np.zeros(int(low <= 0 <= high)), self.rest is None)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks, _labels
+from .. import _checks, _distributions, _labels
 from .._errors import InputError
 
 
@@ -36,7 +36,7 @@ class Frozen:
         return type(self)(**arguments | changes)
 
     def _compared(self) -> list[Any]:
-        return list(self._arguments().values())
+        return list(map(_distributions.comparable, self._arguments().values()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or not isinstance(self, type(other)):
@@ -105,6 +105,8 @@ def _same(a: Any, b: Any) -> bool:
 
 
 def _brief(value: Any) -> str:
+    if _distributions.name_of(value) and not hasattr(value.dist, "xk"):
+        return _distributions.shown(value)
     if isinstance(value, np.ndarray):
         return repr(value.tolist()) if value.size <= 25 else f"<array of shape {value.shape}>"
     return f"<{len(value)} items>" if isinstance(value, tuple) and len(value) > 25 else repr(value)

@@ -19,6 +19,8 @@ from .margin import Margin
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
 
+    from .._fourier.transform import Transform
+
 Value = TypeVar("Value")
 MOST_TERMS = 2000  # of a finite mixture that is written out
 
@@ -60,6 +62,14 @@ class Outcomes(NamedTuple):
 
     values: Array
     probabilities: Array
+
+
+class Narrowed(NamedTuple):
+    """A loss on some of a law's lines, and the numbers of those."""
+
+    joint: Joint
+    form: Form
+    lines: Array
 
 
 class Joint(ABC):
@@ -106,6 +116,30 @@ class Joint(ABC):
 
     def outcomes(self) -> Outcomes | None:
         """Return the possible outcomes, if there are finitely many."""
+        return None
+
+    def transform(self, form: Form) -> Transform | None:
+        """Return the MGF of a loss, for a family that is inverted from that."""
+        return None
+
+    def narrowed(self, form: Form) -> Narrowed:
+        """Return the least law that holds a loss. All other lines are independent of that one."""
+        return Narrowed(self, form, np.arange(len(self)))
+
+    def along(self, form: Form, x: float, by_line: bool) -> tuple[float, Array] | None:
+        """Return a loss's cgf at x, and perhaps its shares' tilted means, if x is in the strip."""
+        weights, lines = form.coefficients, np.eye(len(self), dtype=int)
+        if (found := self.tilted(x * weights + 0j, 0 * lines[0])) is None:
+            return None
+        means = np.zeros(len(self))
+        for k in np.flatnonzero(weights * by_line):
+            if (line := self.tilted(x * weights + 0j, lines[k])) is None:
+                return None
+            means[k] = weights[k] * line.moment.real
+        return found.cgf.real, means
+
+    def edge_normal(self, v: Array) -> Array | None:
+        """Return a normal to the edge of the strip near v, where the MGF may be finite."""
         return None
 
     def risks(self, weights: Array, level: float) -> Array | None:

@@ -74,6 +74,12 @@ class Law(Model, Lines, ABC):
         """Return the MGF differentiated ``orders[k]`` times in ``v[k]``, up to 12 times in all."""
         return mgf.evaluate(self._joint, v, orders)
 
+    def over(self, horizon: float) -> Law:
+        """Return the sum of `horizon` independent copies, line by line, which is a new model."""
+        from .._sums.horizons import over
+
+        return over(self, _checks.positive("horizon", horizon))
+
     def sample(self, size: int, rng: Seed = None) -> Array:
         """Draw `size` outcomes, one along each index of the first axis."""
         return self._joint.sample(_checks.integer("size", size), _checks.generator(rng))

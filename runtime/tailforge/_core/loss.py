@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks
 from .._errors import InputError
-from .._types import RTOL, Numbers, Reduced
+from .._types import RTOL, Array, Numbers, Reduced
 from .conditional import Conditional
 from .event import everything
 from .form import Form
@@ -19,6 +19,13 @@ from .measure import Estimate, Factor
 from .polynomial import Arithmetic, Expansion
 from .tail import UNDERFLOW, Tail
 from .tails import Request
+
+if TYPE_CHECKING:
+    from .._risk.layer import Layer
+    from .._risk.measures import RiskMeasure
+
+# A distortion can weigh probabilities of 1e-20 and below. The aim is still RTOL, or better.
+MEASURE_RTOL = 1e-8
 
 
 class Loss(Arithmetic, Linear):
@@ -148,6 +155,35 @@ class Loss(Arithmetic, Linear):
     def variance(self) -> float:
         """Return the variance."""
         return float(self.tail(threshold=-math.inf).variance())
+
+    def stop_loss(self, d: Any, rtol: float = RTOL) -> Numbers:
+        """Return ``E[(loss − d)+]``, the stop-loss premium."""
+        from .._risk.layer import stop_loss
+
+        d, rtol = _checks.thresholds("retention d", d), _checks.tolerance(rtol)
+        found = stop_loss(self._variable, np.ravel(d), rtol).checked("the stop-loss premium", rtol)
+        return float(found[0]) if isinstance(d, float) else found.reshape(d.shape)
+
+    def layer(self, attachment: float, limit: float = math.inf) -> Layer:
+        """Return the payment ``min((loss − attachment)+, limit)``."""
+        from .._risk.layer import Layer
+
+        return Layer(self, attachment, limit)
+
+    def risk(self, measure: RiskMeasure, *, rtol: float = MEASURE_RTOL) -> float:
+        """Return the value of a risk measure."""
+        return float(self._measured(measure, False, rtol))
+
+    def contributions(self, measure: RiskMeasure, *, rtol: float = MEASURE_RTOL) -> Array:
+        """Return each weighted line's Euler contribution to a risk measure. They sum to `risk`."""
+        return np.asarray(self._measured(measure, True, rtol))
+
+    def _measured(self, measure: RiskMeasure, by_line: bool, rtol: float) -> Numbers:
+        from .._risk.measures import evaluate
+
+        rtol = _checks.tolerance(rtol)
+        found = evaluate(measure, self._variable, by_line, rtol)
+        return found.checked("a contribution" if by_line else "the risk", rtol)
 
     def tail_index(self, side: str = "upper") -> float:
         """Return κ if the tail probability falls like ``y^−κ``, and ``inf`` if it falls faster."""

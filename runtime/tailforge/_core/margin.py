@@ -10,12 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from .._caching import cached_property
+from .._errors import AccuracyError
 from .._types import Array, Numbers
 from .form import Form
 from .measure import Estimate, Measure
 
 if TYPE_CHECKING:
     from .joint import Variable
+
+
+MOST_STEPS = 200_000
 
 
 class Cut(NamedTuple):
@@ -53,6 +57,13 @@ class Cut(NamedTuple):
             for row, field in zip(table, cut.numbers()):
                 row[places] = field
         return Cut(*table)
+
+
+class Steps(NamedTuple):
+    """The atoms in some range, and whether the loss takes no other value there."""
+
+    points: Array
+    are_all: bool
 
 
 class Margin(ABC):
@@ -140,3 +151,18 @@ class Margin(ABC):
     def has_atom(self, y: float) -> bool:
         """Tell whether Y = y has positive probability."""
         return False
+
+    def steps(self, low: float, high: float) -> Steps:
+        """Return the atoms from `low` to `high`."""
+        if not self.span:
+            return Steps(np.empty(0), False)
+        first, last = math.ceil(low / self.span - 1e-9), math.floor(high / self.span + 1e-9)
+        if last - first > MOST_STEPS:
+            raise AccuracyError(
+                f"this needs a sum over more than {MOST_STEPS:,} values of the loss"
+            )
+        return Steps(self.span * np.arange(first, last + 1), True)
+
+    def smoothed(self) -> Margin:
+        """Return a continuous stand-in, if the loss lies on a lattice that is fine enough."""
+        return self

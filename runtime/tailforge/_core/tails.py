@@ -111,5 +111,13 @@ class Tails:
             table = np.dstack([monotone, found.reshape(len(points), 3, -1)])
             return Estimate(*table.transpose(1, 2, 0))
 
-        found = interpolation.evaluate(rows, x, rtol)
+        if margin.span and self.request.threshold is not None:  # many thresholds give one event
+            _, first, same = np.unique(
+                np.floor(x / margin.span - 1e-6) + np.floor(x / margin.span + 1e-6), True, True
+            )
+            found = Estimate(
+                *(field[:, same] for field in interpolation.evaluate(rows, x[first], rtol))
+            )
+        else:
+            found = interpolation.evaluate(rows, x, rtol)
         return Estimate(*(field[1:].T.reshape(-1, *shapes[0]) for field in found))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._core.joint import Tilted
@@ -11,9 +9,9 @@ from .._errors import AccuracyError
 from .._fourier.transform import moment_from_cumulants
 from .._kernels import store
 from .._kernels.lattice import Lattice, lattice
+from .._kernels.series import Arithmetic, Series, cumulants
 from .._types import EPSILON, RTOL, Array
 from .compiled import Compiled
-from .series import Arithmetic, Series
 
 CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)
 MOST_STEPS = 20_000
@@ -41,15 +39,8 @@ def _series_at(cgf: Compiled, grid: Lattice, directions: Array, points: Array) -
     t = np.repeat(grid.linear(directions.astype(complex)).T[:, :, None], points.shape[1], axis=2)
     t[:, 0] = points
     variables = [Series(each, np.abs(each)) for each in np.ascontiguousarray(t)]
-    do = Arithmetic(store.of_order("cgf", grid.order), grid.pairs, t.shape[1:])
+    do = Arithmetic.on(grid, t.shape[2])
     return cgf.program.run(do, variables, cgf.constants)[-1]
-
-
-def cumulants(series: Array, grid: Lattice, order: int) -> Array:
-    """Split K's series by degree."""
-    degrees = grid.degrees[:, None]
-    orders = range(1, order + 1)
-    return np.array([np.where(degrees == k, math.factorial(k) * series, 0) for k in orders])
 
 
 def tilted(cgf: Compiled, v: Array, powers: Array) -> Tilted:

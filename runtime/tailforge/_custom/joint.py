@@ -45,6 +45,7 @@ class CustomJoint(Joint):
         self.expression, self.variables, self.parameters = expression, variables, parameters
         self.compiled, self.domain = Compiled(expression, variables, parameters), domain
         self._margins: dict[Hashable, Margin] = {}
+        self._facts: dict[Hashable, Facts] = {}
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         if size := np.abs(v.real).max():
@@ -66,6 +67,13 @@ class CustomJoint(Joint):
         return Tilted(complex(value))
 
     def facts(self, form: Form) -> Facts:
+        """Return what the cgf shows of a total."""
+        if (found := self._facts.get(form.key)) is None:
+            found = self._derived(form)
+            self._facts = {form.key: found} | (self._facts if len(self._facts) < MOST_KEPT else {})
+        return found
+
+    def _derived(self, form: Form) -> Facts:
         found, weights = facts.derive(self.compiled, form.coefficients), form.coefficients
         for edge in found.strip if found.variance else ():
             if self.domain and math.isfinite(edge) and self.domain.admits(1.002 * edge * weights):
@@ -76,6 +84,10 @@ class CustomJoint(Joint):
                     "being finite; correct it, or leave it out"
                 )
         return found
+
+    def transform(self, form: Form) -> CustomTransform:
+        self.margin(form, "auto")  # which checks the cgf
+        return CustomTransform(self.compiled, form, self.facts(form))
 
     def margin(self, form: Form, method: str) -> Margin:
         if (margin := self._margins.get(form.key)) is None:

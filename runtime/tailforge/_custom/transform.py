@@ -17,6 +17,7 @@ from .._core.measure import Factor
 from .._fourier.transform import Transform, moment_from_cumulants
 from .._kernels import store
 from .._kernels.lattice import lattice
+from .._kernels.series import cumulants
 from .._types import EPSILON, Array
 from . import expansion
 from .compiled import Compiled
@@ -140,7 +141,5 @@ class CustomTransform(Transform):
             unit = sizes.max() / math.sqrt(-math.expm1(self.log_atom))
             errors[:, -1] += self._towards_atom[1] / EPSILON * unit**grid.degrees
         offsets = directions @ self.compiled.drift + [factor.offset for factor in factors]
-        values, bounds = (
-            expansion.cumulants(each, grid, kernels.ORDER) for each in (series, errors)
-        )
+        values, bounds = (cumulants(each, grid, kernels.ORDER) for each in (series, errors))
         return moment_from_cumulants(kernels, grid, values, offsets, bounds)

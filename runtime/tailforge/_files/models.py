@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _atomic, _checks
+from .. import _atomic, _checks, _distributions
+from .._compound.law import Compound
 from .._core.frozen import Frozen, Model
 from .._errors import InputError
 from .._mixture.generators import ExponentialPower, Laplace, Logistic, Normal, StudentT
@@ -21,6 +22,8 @@ from .._mixture.gh import GeneralizedHyperbolic
 from .._mixture.law import Mixture
 from .._mixture.mixing import GIG, WeightedPoints
 from .._scenarios.law import Scenarios
+from .._sums.independent import Independent
+from .._sums.repeated import Repeated
 from .._wishart.law import Wishart
 from .._wishart.process import WishartAtDate, WishartProcess
 from . import text
@@ -62,8 +65,8 @@ def _scipy(name: str, arguments: Any = (), keywords: Any = None) -> Any:
     import scipy.stats
 
     family = getattr(scipy.stats, name, None)
-    if not isinstance(family, scipy.stats.rv_continuous):
-        raise InputError(f"scipy.stats has no continuous distribution {name!r}")
+    if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+        raise InputError(f"scipy.stats has no distribution {name!r}")
     return family(*arguments, **keywords or {})
 
 
@@ -71,13 +74,19 @@ def _by_name(*classes: type) -> dict[str, Any]:
     return {cls.__name__: cls for cls in classes}
 
 
-_LAWS: Builders = _by_name(Wishart, GeneralizedHyperbolic, Mixture, Scenarios) | {
+_LAWS: Builders = _by_name(
+    Wishart, GeneralizedHyperbolic, Mixture, Scenarios, Compound, Independent, Repeated
+) | {
     "WishartProcess": _process,
     "cgf": _cgf,
 }
 _PARTS: dict[str, Builders] = {
     "mixing": _by_name(GIG, WeightedPoints) | {"scipy": _scipy},
     "generator": _by_name(Normal, StudentT, Laplace, Logistic, ExponentialPower),
+    "counts": {"scipy": _scipy},
+    "claims": _by_name(Scenarios) | {"scipy": _scipy},
+    "law": _LAWS,
+    "laws": _LAWS,
 }
 
 
@@ -105,7 +114,7 @@ def load_with_source(path: Path) -> tuple[Any, dict[str, str]]:
         if not isinstance(source, dict) or not all(isinstance(v, str) for v in source.values()):
             raise InputError("source must be a table of strings")
         _check_keys(source, SOURCE_KEYS, "source")
-        return _built(entries, _LAWS), source
+        return _built(entries, _LAWS, "source"), source
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
@@ -151,7 +160,7 @@ def _check_keys(entries: Mapping[str, Any], allowed: Any, what: str) -> None:
             raise InputError(f"{what} has no key {key!r}; {_checks.suggestion(key, allowed)}")
 
 
-def _built(entries: dict[str, Any], builders: Builders) -> Any:
+def _built(entries: dict[str, Any], builders: Builders, *other_keys: str) -> Any:
     if "type" not in entries:
         close = next((k for k in entries if "did you" in _checks.suggestion(k, ["type"])), None)
         hint = (
@@ -168,11 +177,17 @@ def _built(entries: dict[str, Any], builders: Builders) -> Any:
         for k, p in signature.parameters.items()
         if k != "self" and p.kind == p.POSITIONAL_OR_KEYWORD
     }
-    _check_keys(entries, [*parameters, "type", *["source"] * (builders is _LAWS)], kind)
+    _check_keys(entries, [*parameters, "type", *other_keys], kind)
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in entries:
             raise InputError(f"{kind} needs the key {key!r}")
-    parts = {k: _built(dict(v), _PARTS[k]) for k, v in entries.items() if k in _PARTS}
+    parts = {
+        key: [_built(dict(each), _LAWS) for each in value]
+        if key == "laws"
+        else _built(dict(value), _PARTS[key])
+        for key, value in entries.items()
+        if key in _PARTS
+    }
     return builder(**entries | parts)
 
 
@@ -183,20 +198,28 @@ def save(law: Any, path: str | os.PathLike[str]) -> None:
 
 def as_toml(law: Any, source: Mapping[str, str] | None = None) -> str:
     """Return the text of a model file."""
-    import tomli_w
-
     if not isinstance(law, Model):
         raise InputError(f"law must be a tailforge law or process, not a {type(law).__name__}")
-    entries = {"format": FORMAT, **_described(law), "source": source}
-    tables = {key: value for key, value in entries.items() if isinstance(value, Mapping)}
-    lines = [
-        f"{key} = {_array(value)}\n"
-        if isinstance(value, np.ndarray)
-        else tomli_w.dumps({key: value})
-        for key, value in entries.items()
-        if value is not None and key not in tables
-    ]
-    return "".join(lines) + "\n" * bool(tables) + tomli_w.dumps(tables)
+    return _table({"format": FORMAT, **_described(law), "source": source}, "")
+
+
+def _table(entries: Mapping[str, Any], path: str) -> str:
+    """Write the plain entries, and then the tables."""
+    import tomli_w
+
+    plain, tables = [], []
+    for key, value in entries.items():
+        if key == "laws":
+            tables += [f"\n[[{path}{key}]]\n{_table(each, f'{path}{key}.')}" for each in value]
+        elif key in _PARTS:
+            tables.append(f"\n[{path}{key}]\n{_table(value, f'{path}{key}.')}")
+        elif isinstance(value, Mapping):
+            tables.append(f"\n[{path}{key}]\n{tomli_w.dumps(value)}")
+        elif isinstance(value, np.ndarray):
+            plain.append(f"{key} = {_array(value)}\n")
+        elif value is not None:
+            plain.append(tomli_w.dumps({key: value}))
+    return "".join(plain + tables)
 
 
 def _array(values: np.ndarray) -> str:
@@ -218,23 +241,18 @@ def _described(law: Frozen) -> dict[str, Any]:
     return {"type": type(law).__name__, **arguments, **parts}
 
 
-def _described_part(key: str, part: Any) -> dict[str, Any]:
-    if type(part) in _PARTS[key].values():
-        return {
-            k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in _described(part).items()
-        }
-    if key == "mixing":
+def _described_part(key: str, part: Any) -> Any:
+    if key == "laws":
+        return list(map(_described, part))
+    if key == "law" or type(part) in _PARTS[key].values():
+        return _described(part)
+    if family := _distributions.name_of(part):
         import scipy.stats
 
-        family = str(part.dist.name)
         if type(getattr(scipy.stats, family, None)) is type(part.dist):
             keywords = {name: float(value) for name, value in part.kwds.items()}
-            return {
-                "type": "scipy",
-                "name": family,
-                "arguments": [*map(float, part.args)],
-                "keywords": keywords,
-            }
+            given = {"arguments": np.array(part.args, float), "keywords": keywords or None}
+            return {"type": "scipy", "name": family, **given}
     raise InputError(
         f"this {key} is defined by Python code, which a model file cannot hold; pickle the law"
     )

@@ -24,7 +24,11 @@ class Lattice:
             shape[shape.index(max(shape))] = 1
         self.size = math.prod(shape)
         strides = [math.prod(shape[k + 1 :]) * (n > 1) for k, n in enumerate(shape)]
-        self.degrees = np.indices(shape).reshape(len(shape), -1).sum(axis=0)
+        self.indices = np.indices(shape).reshape(len(shape), -1).T
+        self.degrees = self.indices.sum(axis=1)
+        self.factorials = np.array(
+            [math.prod(map(math.factorial, row)) for row in self.indices], float
+        )
         self.pairs = np.zeros((1, 2), dtype=np.int64)
         for length, stride in zip(shape, strides):
             steps = [(a, b) for a in range(length) for b in range(length - a)]
@@ -40,6 +44,11 @@ class Lattice:
         series = np.zeros((self.size, *coefficients.shape[1:]), coefficients.dtype)
         series[self._strides] = coefficients
         return series
+
+    def exponential(self, coefficients: Array) -> Array:
+        """Return the series of ``exp(Σ ν_k coefficients[k])``."""
+        indices = self.indices.reshape(*self.indices.shape, *[1] * (coefficients.ndim - 1))
+        return np.asarray(((coefficients**indices).prod(axis=1).T / self.factorials).T)
 
     def quadratic(self, matrices: Array) -> Array:
         """Return the series ``Σ ν_j ν_k matrices[j, k]``, whose last axis runs over nodes."""

@@ -37,6 +37,7 @@ class Shape(NamedTuple):
     sample: Callable[[int, int, np.random.Generator], Array]
     max_dimension: float
     name: str
+    variance_law: tuple[float, float, float] | None
 
 
 class Symmetric(Frozen, ABC):
@@ -45,6 +46,7 @@ class Symmetric(Frozen, ABC):
     _tail_index: float = math.inf
     _max_dimension: float = math.inf  # in which a spherical law with this margin exists
     _floor: float = -math.inf  # log-densities below this are not to be trusted
+    _variance_law: tuple[float, float, float] | None = None  # the GIG law V, if Z is sqrt(V) N
 
     @abstractmethod
     def _log_shape(self, z: Array) -> Array:
@@ -68,7 +70,14 @@ class Symmetric(Frozen, ABC):
     @cached_property
     def _record(self) -> Shape:
         functions = self._log_density, self._score, self._excess, self._log_radial, self._sample
-        return Shape(self._tail_index, self._floor, *functions, self._max_dimension, repr(self))
+        return Shape(
+            self._tail_index,
+            self._floor,
+            *functions,
+            self._max_dimension,
+            repr(self),
+            self._variance_law,
+        )
 
     def _sample(self, size: int, dimension: int, rng: np.random.Generator) -> Array:
         return spherical.by_level_sets(self._log_density, size, dimension, rng)
@@ -85,6 +94,7 @@ class Normal(Symmetric):
     """The standard normal generator."""
 
     _log_normaliser = LOG_ROOT_TWO_PI
+    _variance_law = 0.0, math.inf, math.inf
 
     def _log_shape(self, z: Array) -> Array:
         return -z * z / 2
@@ -118,7 +128,7 @@ class StudentT(Symmetric):
 
     def __init__(self, df: float) -> None:
         df = _checks.positive("df", df)
-        self._set(df=df, _tail_index=df)
+        self._set(df=df, _tail_index=df, _variance_law=(-df / 2, df, 0.0))
 
     def _log_shape(self, z: Array) -> Array:
         x = z / math.sqrt(self.df)
@@ -142,6 +152,8 @@ class StudentT(Symmetric):
 
 class Laplace(Symmetric):
     """The generator with density ``exp(−|z|) / 2``."""
+
+    _variance_law = 1.0, 0.0, 1.0
 
     def _log_shape(self, z: Array) -> Array:
         return -z

@@ -81,7 +81,19 @@ class MixtureJoint(Joint):
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         return mgf.tilted(self, v, powers)
 
+    def edge_normal(self, v: Array) -> Array:
+        return np.asarray(self.gamma + self.dispersion @ v)
+
     def stated(self) -> Stated:
+        if w := self.hyperbolic:
+            from tailforge_derive import laws
+
+            if w.psi == 0:
+                raise InputError(
+                    "a law with psi = 0, such as a Student t, has no MGF to differentiate"
+                )
+            cgf = laws.hyperbolic_cgf((w.lam, w.chi, w.psi), self.mu, self.dispersion, self.gamma)
+            return Stated(cgf, laws.variables(len(self)), {})
         if self.generator is not NORMAL or (atoms := self.mixing.atoms()) is None:
             raise InputError(
                 "a mixture has a closed form with the normal generator, and a GIG or discrete "

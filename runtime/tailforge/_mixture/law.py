@@ -127,11 +127,3 @@ class Mixture(MixtureLaw):
         mixing = as_mixing(mixing)
         self._set(mixing=mixing, _mixing=mixing_of(mixing), generator=generator or Normal())
         self._set_lines(mu, dispersion, gamma, names)
-
-    def _compared(self) -> list[Any]:
-        # scipy's frozen distributions compare by identity, so spell one out.
-        frozen = self.mixing
-        mixing = (
-            (type(frozen.dist), frozen.args, frozen.kwds) if hasattr(frozen, "dist") else frozen
-        )
-        return [mixing, *super()._compared()[1:]]

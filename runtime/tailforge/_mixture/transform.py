@@ -64,12 +64,13 @@ def tilted_moment(
     """Return a mixed moment at each node, and the size of what cancelled in it.
 
     `slopes` and `ratios`, which are the tilted moments of W, have a column for each node.
+    So may `shifts`.
     """
     grid, ones = lattice(tuple(powers), homogeneous=True), np.ones(slopes.shape[1], complex)
     kernels = store.of_order("gh", grid.order)
     rho = np.zeros((kernels.ORDER + 1, len(ones)), complex)
     rho[: len(ratios)] = ratios
-    linear = grid.linear(np.outer(shifts, ones)), grid.linear(slopes)
+    linear = grid.linear(shifts.reshape(len(shifts), -1) * ones), grid.linear(slopes)
     inputs = *linear, grid.quadratic(curvatures[:, :, None] * ones), rho
     runs = (np.hstack([each, np.abs(each)]) for each in inputs)
     value, size = grid.derivative(kernels.moments(*runs, grid.pairs)).reshape(2, -1)

@@ -11,7 +11,7 @@ from tailforge_kernels._jit import kernel
 from .._caching import cached_property
 from .._core.form import Form
 from .._core.joint import Variable
-from .._core.margin import Cut, Margin
+from .._core.margin import Cut, Margin, Steps
 from .._core.measure import Estimate, Measure
 from .._errors import InputError
 from .._types import EPSILON, Array, Numbers
@@ -153,6 +153,9 @@ class ScenarioMargin(Margin):
         return self.measure(
             self._cut(y, 1.0, rows, self._masses(rows), np.full(len(rows), y)), rtol
         )
+
+    def steps(self, low: float, high: float) -> Steps:
+        return Steps(np.unique(self.totals[(low <= self.totals) & (self.totals <= high)]), True)
 
     def has_atom(self, y: float) -> bool:
         return bool(len(self._rows_at(y)))

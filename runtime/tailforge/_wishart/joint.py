@@ -7,6 +7,7 @@ import numpy as np
 from .._core.form import Form
 from .._core.joint import Joint, Stated, Tilted
 from .._core.margin import Margin
+from .._core.measure import Factor
 from .._errors import InputError
 from .._fourier.margin import fourier_margin
 from .._types import Array
@@ -49,14 +50,25 @@ class MatrixJoint(Joint):
     def lines_of(self, samples: Array) -> Array:
         return samples.diagonal(axis1=-2, axis2=-1)
 
+    def transform(self, form: Form) -> WishartTransform:
+        return WishartTransform(self.source, form)
+
     def margin(self, form: Form, method: str) -> Margin:
-        return fourier_margin(WishartTransform(self.source, form))
+        return fourier_margin(self.transform(form))
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         if self.date == 0:
             lines = self.source.start.diagonal()
             return Tilted(complex(v @ lines), complex(np.prod(lines**powers)))
         return mgf.tilted(self.source.terms((self.date,), 0.0), v, powers)
+
+    def along(self, form: Form, x: float, by_line: bool) -> tuple[float, Array] | None:
+        transform, z = self.transform(form), np.array([x + 0j])
+        if x >= transform.edge:
+            return None
+        shares = self.shares(form) if by_line else []
+        means = [transform.moment(z, [Factor(share, 0.0)])[0][0].real for share in shares]
+        return transform.exponent(z)[0][0].real + x * transform.location, np.array(means)
 
     def stated(self) -> Stated:
         from tailforge_derive import laws

@@ -5,6 +5,7 @@ A user's cgf may cancel anywhere, so the size of a cumulant says nothing of its 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from types import ModuleType
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
+from . import store
+from .lattice import Lattice
 
 
 class Series(NamedTuple):
@@ -26,6 +29,11 @@ class Arithmetic:
 
     def __init__(self, kernels: ModuleType, pairs: Array, shape: tuple[int, ...]) -> None:
         self.kernels, self.pairs, self.shape = kernels, pairs, shape
+
+    @classmethod
+    def on(cls, grid: Lattice, nodes: int) -> Arithmetic:
+        """Return the arithmetic of series on a lattice."""
+        return cls(store.of_order("cgf", grid.order), grid.pairs, (grid.size, nodes))
 
     def sum(self, constant: float, terms: Sequence[tuple[float, Series]]) -> Series:
         value, error = np.zeros(self.shape, complex), np.zeros(self.shape)
@@ -49,3 +57,10 @@ class Arithmetic:
         value = np.take_along_axis(values, largest[None], axis=0)[0]
         value[0] = value[0].real
         return Series(value, np.zeros(self.shape))
+
+
+def cumulants(series: Array, grid: Lattice, order: int) -> Array:
+    """Split K's series by degree."""
+    degrees = grid.degrees[:, None]
+    orders = range(1, order + 1)
+    return np.array([np.where(degrees == k, math.factorial(k) * series, 0) for k in orders])

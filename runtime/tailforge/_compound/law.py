@@ -1,0 +1,87 @@
+"""The total of a random number of independent claims."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._caching import cached_property
+from .._core.joint import Outcomes, joint_of
+from .._core.law import Law
+from .._errors import InputError
+from .._scenarios.law import Scenarios
+from .._types import Array, Distribution
+from .counts import Count
+from .joint import CompoundJoint, LayeredJoint, ListedJoint
+from .layered import Layers, sliced
+from .sizes import Size
+
+
+class Compound(Law):
+    """The total of a random number of independent claims."""
+
+    counts: Distribution
+    claims: Distribution | Scenarios
+    layers: Array | None
+
+    def __init__(
+        self, counts: Any, claims: Any, layers: Any = None, names: Sequence[str] | None = None
+    ) -> None:
+        layers = None if layers is None else _break_points(layers)
+        self._set(counts=counts, claims=claims, layers=layers)
+        if layers is not None:
+            default = [
+                f"{high - low:.15g} xs {low:.15g}" if high < math.inf else f"above {low:.15g}"
+                for low, high in pairwise(layers)
+            ]
+        else:
+            default = list(claims.names) if isinstance(claims, Scenarios) else ["x1"]
+        self._set(names=_checks.names(default if names is None else names, len(default)))
+        self._joint  # noqa: B018, since faulty counts and claims are refused here
+
+    @cached_property
+    def _joint(self) -> CompoundJoint:  # type: ignore[override]
+        common = self.names, self._identity, Count.of(self.counts)
+        if not isinstance(self.claims, Scenarios):
+            breaks = np.array([0, math.inf]) if self.layers is None else self.layers
+            return LayeredJoint(*common, Layers(Size.of(self.claims), breaks), self.claims)
+        rows = joint_of(self.claims).outcomes()
+        assert rows is not None
+        if self.layers is not None:
+            rows = Outcomes(sliced(rows.values.sum(axis=1), self.layers), rows.probabilities)
+        return ListedJoint(*common, rows)
+
+    def replace(self, **changes: Any) -> Compound:
+        """Return a new law with some arguments changed. Names that were not chosen follow suit."""
+        if self.names == Compound(self.counts, self.claims, self.layers).names:
+            changes = {"names": None} | changes
+        return super().replace(**changes)
+
+    @classmethod
+    def tweedie(cls, mean: float, dispersion: float, power: float) -> Compound:
+        """Return the Tweedie law with variance ``dispersion · mean^power``."""
+        from scipy import stats
+
+        mean, dispersion = (
+            _checks.positive("mean", mean),
+            _checks.positive("dispersion", dispersion),
+        )
+        if not 1 < (power := _checks.number("power", power)) < 2:
+            raise InputError(f"power must lie strictly between 1 and 2, not {power:g}")
+        count, shape = mean ** (2 - power) / (dispersion * (2 - power)), (2 - power) / (power - 1)
+        return cls(stats.poisson(count), stats.gamma(shape, scale=mean / count / shape))
+
+
+def _break_points(layers: Any) -> Array:
+    breaks = _checks.array("layers", layers, infinite=True)
+    if breaks.ndim != 1 or len(breaks) < 2 or breaks[0] < 0 or (breaks[1:] <= breaks[:-1]).any():
+        raise InputError(
+            "layers must be two or more increasing break points from 0 on, such as [10, 50] for "
+            f"40 in excess of 10; found {breaks.tolist()}"
+        )
+    return _checks.frozen(breaks)

@@ -1,0 +1,1 @@
+"""Risk measures beyond VaR and ES, and the layers of a loss."""

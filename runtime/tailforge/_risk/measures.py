@@ -1,0 +1,191 @@
+"""The risk measures that `Loss.risk` and `Loss.contributions` take."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._core.frozen import Frozen
+from .._core.joint import Variable
+from .._core.measure import Estimate
+from .._errors import InputError
+from .._types import Array
+from . import entropic, expectile
+from .distorted import Curves, Distorted
+
+
+class RiskMeasure(Frozen, ABC):
+    """The base of the risk measures."""
+
+    @abstractmethod
+    def _evaluate(self, variable: Variable, by_line: bool, rtol: float) -> Estimate: ...
+
+
+def evaluate(measure: object, variable: Variable, by_line: bool, rtol: float) -> Estimate:
+    """Return a loss's risk, or its split by line."""
+    if not isinstance(measure, RiskMeasure):
+        raise InputError(
+            "measure must be a Distortion, Wang, ProportionalHazard, DualPower, RangeVaR, "
+            f"Expectile or EntropicVaR, not {measure!r}"
+        )
+    if by_line and variable.constant:
+        raise InputError("contributions need a loss without an added constant: it has no line")
+    joint, form, lines = variable.joint.narrowed(variable.form)
+    narrow = variable if joint is variable.joint else Variable(joint, form, variable.constant)
+    found = measure._evaluate(narrow, by_line, rtol)
+    if not by_line:
+        return found
+    table = np.zeros((3, len(variable.joint)))
+    table[:, lines] = np.broadcast_arrays(*found)
+    return Estimate(*table)
+
+
+class _Distorting(RiskMeasure):
+    @abstractmethod
+    def _curves(self) -> Curves: ...
+
+    def _evaluate(self, variable: Variable, by_line: bool, rtol: float) -> Estimate:
+        found = Distorted(variable, self._curves(), rtol)
+        return found.contributions() if by_line else found.risk()
+
+
+class Distortion(_Distorting):
+    """The mean under the survival function g(S)."""
+
+    g: Callable[..., Any]
+
+    def __init__(self, g: Callable[..., Any]) -> None:
+        if not callable(g):
+            raise InputError(f"g must be a function of a probability, not a {type(g).__name__}")
+        self._set(g=g)
+        values = self._applied(
+            np.concatenate([[0], np.geomspace(1e-12, 1e-3, 40), np.linspace(0.002, 1, 500)])
+        )
+        if abs(values[0]) > 1e-12 or abs(values[-1] - 1) > 1e-12:
+            raise InputError(
+                f"g must have g(0) = 0 and g(1) = 1, not {values[0]:g} and {values[-1]:g}"
+            )
+        if (np.diff(values) < -1e-12).any():
+            raise InputError("g must not decrease")
+
+    @np.errstate(all="ignore")
+    def _applied(self, s: Array) -> Array:
+        try:
+            values = np.broadcast_to(self.g(s.copy()), s.shape) if len(s) > 1 else None
+        except (TypeError, ValueError):  # it takes one number at a time
+            values = None
+        return _checks.array(
+            "the values of g", [self.g(x) for x in s.tolist()] if values is None else values
+        )
+
+    def _dual(self, s: Array) -> Array:
+        """Below 2⁻³⁰, 1 − s has lost too many digits, so the dual is continued as a power."""
+        least = 2.0**-30
+        near, nearer = 1 - self._applied(np.array([1 - 4 * least, 1 - least]))
+        power = np.log(near / nearer) / np.log(4) if min(near, nearer) > 1e-14 else 2.0
+        rounded = 1 - np.maximum(s, least)
+        with np.errstate(all="ignore"):
+            return np.asarray(
+                (1 - self._applied(rounded))
+                * np.where(s > 0.01, 1, (s / (1 - rounded)) ** power)
+                * (s > 0)
+            )
+
+    def _curves(self) -> Curves:
+        return Curves(lambda s: self._applied(s) * (s > 0), self._dual)
+
+
+class Wang(_Distorting):
+    """The distortion ``g(s) = Φ(Φ⁻¹(s) + shift)``."""
+
+    shift: float
+
+    def __init__(self, shift: float) -> None:
+        self._set(shift=_checks.number("shift", shift))
+
+    def _curves(self) -> Curves:
+        from scipy.special import ndtr, ndtri
+
+        return Curves(lambda s: ndtr(ndtri(s) + self.shift), lambda s: ndtr(ndtri(s) - self.shift))
+
+
+def _power_curves(power: float) -> Curves:
+    @np.errstate(divide="ignore")
+    def dual(s: Array) -> Array:
+        return np.asarray(-np.expm1(power * np.log1p(-s)))
+
+    return Curves(lambda s: s**power, dual)
+
+
+class ProportionalHazard(_Distorting):
+    """The distortion ``g(s) = s^r``."""
+
+    r: float
+
+    def __init__(self, r: float) -> None:
+        self._set(r=_checks.positive("r", r))
+
+    def _curves(self) -> Curves:
+        return _power_curves(self.r)
+
+
+class DualPower(_Distorting):
+    """The distortion ``g(s) = 1 − (1 − s)^k``."""
+
+    k: float
+
+    def __init__(self, k: float) -> None:
+        self._set(k=_checks.positive("k", k))
+
+    def _curves(self) -> Curves:
+        upper, lower, _ = _power_curves(self.k)
+        return Curves(lower, upper)
+
+
+class RangeVaR(_Distorting):
+    """The mean of VaR between two levels."""
+
+    low: float
+    high: float
+
+    def __init__(self, low: float, high: float) -> None:
+        low, high = _checks.number("low", low), _checks.number("high", high)
+        if not 0 <= low < high <= 1:
+            raise InputError(f"the levels must have 0 ≤ low < high ≤ 1, not {low:g} and {high:g}")
+        self._set(low=low, high=high)
+
+    def _curves(self) -> Curves:
+        low, high = self.low, self.high
+        return Curves(
+            lambda s: np.clip((s - (1 - high)) / (high - low), 0, 1),
+            lambda s: np.clip((s - low) / (high - low), 0, 1),
+            [level for level in (low, high) if 0 < level < 1],
+        )
+
+
+class Expectile(RiskMeasure):
+    """The e with ``level · E[(loss − e)+] = (1 − level) · E[(e − loss)+]``."""
+
+    level: float
+
+    def __init__(self, level: float) -> None:
+        self._set(level=_checks.level(level))
+
+    def _evaluate(self, variable: Variable, by_line: bool, rtol: float) -> Estimate:
+        return expectile.evaluate(variable, self.level, by_line, rtol)
+
+
+class EntropicVaR(RiskMeasure):
+    """The least ``(K(z) − log(1 − level)) / z`` over z > 0, for the loss's cgf K."""
+
+    level: float
+
+    def __init__(self, level: float) -> None:
+        self._set(level=_checks.level(level))
+
+    def _evaluate(self, variable: Variable, by_line: bool, rtol: float) -> Estimate:
+        return entropic.evaluate(variable, self.level, by_line, rtol)

@@ -1,0 +1,236 @@
+"""Integrates up from the real axis, and then along arms on which the integrand dies out.
+
+A term that is shifted to below y dies out to the right, and any other to the left. Without a strip
+the contour starts at zero. No arm is needed where the transform itself has become negligible.
+"""
+
+from __future__ import annotations
+
+import cmath
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import panels
+from .._core.panels import Integrals, Values
+from .._types import EPSILON, Array
+from .integrand import TAIL, Integrand, Leg, Product, Tilts
+from .summand import NoExpansionError
+from .survey import NEGLIGIBLE, Survey
+
+WIDEST = 16.0  # a vertical panel, in units of the height over which the integrand turns
+FEW, MOST_WORK = 40, 6000  # vertical panels
+TIES = (1e-19, 1e-16), (1e-120, 1e-90)  # nudges in spreads, each with a wider one to check it
+ARM = np.concatenate([np.arange(0, 4, 0.5), np.arange(4, 56, 2), np.arange(56, 330, 4)])
+DEPTHS = np.array([0, 2, 5, 10, 18, 28, 40, 60, 85, 120, 160.0])  # in log height, towards zero
+
+
+class Found(NamedTuple):
+    """The rows of an `Integrand`, integrated and over ``exp(peak)``, and their errors."""
+
+    value: Array
+    error: Array
+    peak: float
+
+
+def ties(shifts: Array, y: float, location: float) -> Array:
+    """Tell which points are y, up to the rounding of the sums that gave them."""
+    return np.asarray(np.abs(shifts - y) <= 4 * EPSILON * (abs(y) + abs(location)))
+
+
+def _power_of_two(x: float) -> float:
+    return float(2.0 ** math.floor(math.log2(x)))
+
+
+class Inversion:
+    """One integral at y. `size` says what each row's tolerance is relative to."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        product: Product,
+        y: float,
+        closed: bool,
+        power: int,
+        allowed: Callable[[Array], Array],
+    ) -> None:
+        self.summand, self.product, self.closed, self.allowed = (
+            survey.summand,
+            product,
+            closed,
+            allowed,
+        )
+        self.location = self.summand.place(self.summand.weights).location
+        self.y, self.top = y, survey.top
+        self.x, peak = survey.saddle(y)
+        self.ascent = survey.ascent(self.x)
+        self.integrand = Integrand(product, y, power, self.x, peak)
+        distance = abs(y - self.summand.typical) if self.x * self.summand.spread < 0.1 else 0.0
+        self.unit = _power_of_two(1 / max(1 / self.ascent.unit, distance))
+
+    @np.errstate(all="ignore")
+    def result(self) -> Found:
+        """Try contours until one is good enough, and return the best."""
+        best, least = Integrals(np.full(4, np.nan), np.full(4, np.inf)), math.inf
+        for attempt in self._attempts():
+            with contextlib.suppress(NoExpansionError):
+                found = attempt()
+                miss = float(
+                    np.nan_to_num(found.error / self.allowed(found.value), nan=np.inf).max()
+                )
+                stalled = least / 2 < miss < 1e3 * least and least < 1e4
+                if miss < least or not np.isfinite(best.error[0]):
+                    best, least = found, miss
+                if least <= 10 or stalled:
+                    break
+        return Found(*best, self.integrand.peak)
+
+    def _attempts(self) -> Iterator[Callable[[], Integrals]]:
+        _, height, rest = self.ascent
+        most = WIDEST * self.unit * MOST_WORK / self.summand.cost
+        if self.summand.span and rest and self.top <= most:
+            height, rest = self.top, 0.0
+        upright = partial(self._upright, min(height, most), rest if height <= most else 1.0)
+        if is_easy := not rest and height <= WIDEST * self.unit * FEW:
+            yield upright
+        if self.summand.turn and not self.summand.span:
+            corner = 2 * _power_of_two(max(self.unit, self.x / math.tan(self.summand.turn)))
+            while corner < min(most / 4, math.inf if rest else 4 * height):
+                yield partial(self._with_arms, corner)
+                corner *= 4
+        if not is_easy:
+            yield upright
+
+    def _upright(self, height: float, rest: float) -> Integrals:
+        value, error = self._vertical(height, None)
+        if not rest:
+            return Integrals(value, error)
+        # What was left out is bounded for a probability, and taken in proportion for a moment.
+        rest = rest if self.integrand.power == TAIL else rest * min(self.top, 1e300)
+        density = rest * min(self.top, 1e300)
+        sizes = np.abs(self.product.tilts(np.array([self.x + 1j * height]))[2, 0])
+        return Integrals(
+            value,
+            error + np.array([rest, rest * max(sizes, abs(value[1] / value[0])), density, np.inf]),
+        )
+
+    def _vertical(self, height: float, baseline: complex | None) -> Integrals:
+        x, unit, integrand = self.x, self.unit, self.integrand
+        first = _power_of_two(min(x, unit, self.summand.edge - x)) if x else unit
+        heights = first * 2.0 ** np.arange(max(math.log2(WIDEST * unit / first), 1))
+        heights = np.append(heights, WIDEST * unit * np.arange(1, height / unit / WIDEST + 1))
+        enough = heights[heights < height]
+        last = heights[len(enough)] if len(enough) < len(heights) else height
+        heights = (
+            np.append(enough, height if self._is_exact(height) else min(last, self.top)) / first
+        )
+        if x:
+            leg, edges = Leg(x, 1j * first), np.log1p(np.append(0, heights))
+        else:
+            depths = DEPTHS[: np.searchsorted(DEPTHS, 39 / self.product.decay) + 1]
+            leg, edges = Leg(0, 1j * first, 0.0), np.unique(np.append(-depths, np.log(heights)))
+        found = self._integrated(integrand.whole(leg, baseline), edges)
+        return found if x else _added(found, self._through_zero(leg, edges[0], baseline))
+
+    def _is_exact(self, height: float) -> bool:
+        return math.frexp(height)[0] == 0.5 or height == self.top
+
+    def _through_zero(self, leg: Leg, start: float, baseline: complex | None) -> Integrals:
+        """Return the arc about zero, and the part of the line below the first panel."""
+        z, decay = leg.at(np.array([start, start + 4])), self.product.decay
+        tilts = Tilts(*self.product.tilts(z))
+        rows = self.integrand.at(z, z, tilts, baseline).value
+        value, error = (
+            rows[:, 0] / decay,
+            np.abs(rows[:, 0] - rows[:, 1] * math.exp(-4 * decay)) / decay,
+        )
+        value[[0, 2, 3]] = 0.0
+        error[[0, 2, 3]] = np.abs(rows[[0, 2, 3], 0]) / decay
+        if self.integrand.power == TAIL:
+            # The real part of the moment approaches its limit by the same power.
+            near, far = tilts.moment.real
+            limit = near - (far - near) / math.expm1(4 * decay)
+            value[:2] += (
+                (0.5, limit / 2) if baseline is None else (0.0, (limit - baseline.real) / 2)
+            )
+            error[:2] += (
+                EPSILON * (baseline is None),
+                tilts.moment_error[0].real * (1 + 1 / decay) / 4,
+            )
+        return Integrals(value, error)
+
+    def _integrated(self, function: Callable[[Array], Values], edges: Array) -> Integrals:
+        def allowed(part: Array) -> Array:
+            return np.where(self.allowed(part) < np.inf, 1e-16 * np.abs(part), np.inf)
+
+        return panels.integrate(function, panels.between(edges), allowed, max(len(edges), 120))
+
+    def _with_arms(self, height: float) -> Integrals:
+        corner, turn = complex(self.x, height), self.summand.turn
+        right, left = (
+            Leg(corner, height * cmath.rect(1, math.pi / 2 + side * turn)) for side in (-1, 1)
+        )
+        low, high = self.summand.shift_range(self.x, self.product.directions)
+        if not (low <= self.y <= high or ties(np.array([low, high]), self.y, self.location).any()):
+            leg = right if self.y > high else left
+            is_far = leg is right and self.integrand.gap > 0 and not self.x
+            if (edges := self._until_negligible(leg, is_far)) is not None:
+                baseline = (
+                    self.product.tilts(np.array([1e-30j * self.unit]))[2, 0].real
+                    if is_far
+                    else None
+                )
+                arm = self._integrated(self.integrand.whole(leg, baseline), edges)
+                return _added(self._vertical(height, baseline), arm)
+        shifts = self.summand.terms(np.array([corner]), self.x, self.product.directions).shifts
+        arms = [self._split(leg, shifts) for leg in (right, left)]
+        return _added(self._vertical(height, None), *arms)
+
+    def _until_negligible(self, leg: Leg, has_baseline: bool) -> Array | None:
+        """Return the edges of an arm, as far as it takes the whole integrand to die out."""
+        for count in 16, len(ARM):
+            z = leg.at(ARM[1:count])
+            size = self.summand.levels(z, math.inf).bound - z.real * self.y - self.integrand.peak
+            size = np.maximum(size, -z.real * self.integrand.gap) if has_baseline else size
+            if (small := size + 3 * ARM[1:count] < NEGLIGIBLE - 20 * has_baseline).any():
+                end = int(small.argmax()) + 1
+                return ARM[: end + 1] if size[:end].max() < 20 else None
+        return None
+
+    def _split(self, leg: Leg, shifts: Array) -> Integrals:
+        """Integrate the terms that die out along a leg.
+
+        One that lies exactly at y is nudged to one side, by so little that it makes no difference.
+        """
+
+        def arm(tie: float) -> tuple[Integrals, bool]:
+            nudge = tie * self.summand.spread * (-1 if self.closed else 1)
+
+            def gaps(points: Array) -> Array:
+                return np.where(ties(points, self.y, self.location), nudge, self.y - points)
+
+            if not ((rates := gaps(shifts) * leg.step.real) > 0).any():
+                return Integrals(np.zeros(4), np.zeros(4)), False
+            end = int(np.searchsorted(ARM[:-1], math.log1p(70 / rates[rates > 0].min())))
+            function = self.integrand.split(leg, gaps)
+            value, error = self._integrated(function, ARM[: end + 1])
+            left_out = np.abs(function(ARM[None, end] + [[-0.05, 0]]).value).max(axis=(1, 2))
+            return Integrals(value, error + left_out), nudge * leg.step.real in rates[rates > 0]
+
+        for tie, wider in TIES:
+            found, is_tied = arm(tie)
+            if not is_tied:
+                break
+            change = np.abs(found.value - arm(wider)[0].value)
+            found = Integrals(found.value, found.error + change)
+            if (change <= 0.9 * found.error + 1e-14 * np.abs(found.value))[:2].all():
+                break
+        return found
+
+
+def _added(*parts: Integrals) -> Integrals:
+    return Integrals(*map(sum, zip(*parts)))

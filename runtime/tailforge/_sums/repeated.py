@@ -1,0 +1,124 @@
+"""The sum of independent copies of a law that has no family of its own to fall in."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _checks
+from .._caching import cached_property
+from .._core.form import Form
+from .._core.joint import Joint, Outcomes, Stated, Tilted, joint_of
+from .._core.law import Law, checked_law
+from .._core.margin import Margin
+from .._errors import InputError
+from .._kernels.lattice import lattice
+from .._kernels.series import Arithmetic, Series
+from .._mixture.generators import NORMAL
+from .._mixture.joint import MixtureJoint
+from .._scenarios.joint import ScenarioJoint
+from .._types import Array
+from . import tables
+from .algebra import Multiple
+from .joint import SummandJoint
+from .summand import Summand
+from .terms import drawn, summand_of
+
+
+class Repeated(Law):
+    """The sum of `horizon` independent copies of a mixture or a table. Made by `Law.over`."""
+
+    law: Law
+    horizon: float
+
+    def __init__(self, law: Law, horizon: float) -> None:
+        joint, horizon = joint_of(checked_law(law)), _checks.positive("horizon", horizon)
+        if not isinstance(joint, MixtureJoint | ScenarioJoint):
+            raise InputError(
+                f"law must be a mixture or Scenarios, not a {type(law).__name__}; use its over()"
+            )
+        if not (isinstance(joint, MixtureJoint) and joint.hyperbolic):
+            check_whole(horizon, "this law is not known to be infinitely divisible")
+        self._set(law=law, horizon=horizon, names=law.names)
+
+    @cached_property
+    def _joint(self) -> RepeatedJoint:  # type: ignore[override]
+        return RepeatedJoint(self.names, self._identity, joint_of(self.law), self.horizon)
+
+
+def check_whole(horizon: float, reason: str) -> None:
+    """Refuse a fractional horizon."""
+    if not horizon.is_integer():
+        raise InputError(f"horizon must be a whole number, not {horizon:g}: {reason}")
+
+
+class RepeatedJoint(SummandJoint):
+    """The cgf is `times` that of `base`."""
+
+    def __init__(self, names: tuple[str, ...], identity: int, base: Joint, times: float) -> None:
+        super().__init__(names, identity)
+        self.base, self.times = base, times
+
+    def summand(self, weights: Array) -> Summand:
+        if (outcomes := self.base.outcomes()) is not None:
+            return drawn(outcomes, weights, int(self.times))
+        return Multiple(summand_of(self.base, weights), self.times)
+
+    @cached_property
+    def _table(self) -> ScenarioJoint | None:
+        found = (outcomes := self.base.outcomes()) and tables.repeated(outcomes, int(self.times))
+        return ScenarioJoint(self.names, self.identity, *found) if found else None
+
+    def outcomes(self) -> Outcomes | None:
+        return None if self._table is None else self._table.outcomes()
+
+    def _margin(self, form: Form) -> Margin:
+        if self._table is None or not form.terms:
+            return super()._margin(form)
+        return self._table.margin(form, "auto")
+
+    def tilted(self, v: Array, powers: Array) -> Tilted | None:
+        grid = lattice(tuple(powers[powers > 0].tolist()) or (0,))
+        moments, own = np.ones((grid.size, 1), complex), np.zeros_like(powers)
+        for k, index in enumerate(grid.indices):
+            own[powers > 0] = index
+            if (found := self.base.tilted(v, own)) is None:
+                return None
+            moments[k] = found.moment / grid.factorials[k]
+        if grid.order:
+            moments = (
+                Arithmetic.on(grid, 1)
+                .function("power", Series(moments, abs(moments)), self.times)
+                .value
+            )
+        return Tilted(self.times * found.cgf, moments[-1, 0] * grid.factorials[-1])
+
+    def edge_normal(self, v: Array) -> Array | None:
+        return self.base.edge_normal(v)
+
+    def stated(self) -> Stated:
+        from tailforge_derive import laws
+
+        found = self.base.stated()
+        return found._replace(cgf=laws.number(self.times) * found.cgf)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        base, whole = self.base, math.floor(self.times)
+        total = np.zeros((size, len(self)))
+        for _ in range(whole):
+            total += base.sample(size, rng)
+        if (part := self.times - whole) and isinstance(base, MixtureJoint):
+            w = _mixing_over(base, part, rng.uniform(1e-9, 1 - 1e-9, size))[:, None]
+            noise = rng.standard_normal((size, base.root.shape[1])) @ base.root.T
+            total += part * base.mu + w * base.gamma + np.sqrt(w) * noise
+        return total
+
+
+def _mixing_over(law: MixtureJoint, horizon: float, shares: Array) -> Array:
+    """Return quantiles of the mixing variable over a horizon."""
+    alone = MixtureJoint(("W",), 0, law.mixing, NORMAL, np.zeros(1), np.zeros((1, 1)), np.ones(1))
+    joint = RepeatedJoint(alone.names, 0, alone, horizon)
+    return np.maximum(
+        joint.margin(joint.total, "auto").all_worst(shares, 1 - shares, 1e-5).threshold, 0
+    )

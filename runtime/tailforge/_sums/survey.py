@@ -1,0 +1,99 @@
+"""Where a contour should cross the real axis, and how the transform falls off above there."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import EPSILON, Array
+from .summand import Summand
+
+NEGLIGIBLE = -44.0  # the log of an integrand, against its peak
+HEIGHTS = 2.0 ** (np.arange(-4, 90) / 2)
+
+
+class Ascent(NamedTuple):
+    """The transform above a tilt x."""
+
+    unit: float  # the height over which it first falls
+    height: float  # from which on it is negligible, or else hardly falls any more
+    rest: float  # bounds what lies above that, against the peak
+
+
+class Survey:
+    """Tilts come from a ladder that all thresholds share, so that they share nodes too."""
+
+    def __init__(self, summand: Summand) -> None:
+        self.summand = summand
+        self.top = math.pi / summand.span if summand.span else math.inf
+        self._ladder, self._ascents = np.empty((2, 0)), dict[float, Ascent]()
+
+    @np.errstate(all="ignore")
+    def _with(self, tilts: Array) -> Array:
+        value, error = self.summand.exponent(tilts + 0j)
+        good = (EPSILON * error < 1e-11 * np.maximum(np.abs(value), 1)) & (
+            np.abs(value.imag) < 1e-6
+        )
+        ladder = np.hstack([self._ladder, [tilts, np.where(good, value.real, np.inf)]])
+        self._ladder = ladder = ladder[:, ladder[0].argsort()]
+        return ladder
+
+    def saddle(self, y: float) -> tuple[float, float]:
+        """Return a tilt at which ``K(x) − xy`` is nearly least, and that value."""
+        edge, spread = self.summand.edge, self.summand.spread
+        if not edge:
+            return 0.0, 0.0
+        if not (ladder := self._ladder).size:
+            most = min(edge * (1 - 2.0**-10), 2.0**140 / spread)
+            tilts = min(most / 4, 1 / spread) * 2.0 ** np.append(
+                np.arange(-4, 12), np.arange(12, 141, 4)
+            )
+            ladder = self._with(np.append(tilts[tilts < most], most))
+        for _ in range(24):
+            x, cgf = ladder
+            heights = np.where(np.maximum.accumulate(cgf == np.inf), np.inf, cgf - x * y)
+            heights += np.log1p(1 / (x * spread))
+            k = int((heights <= heights.min() + 0.25).argmax())
+            finer = []
+            if k and heights[k - 1] > heights[k] + 3:
+                finer.append((x[k - 1] + x[k]) / 2)
+            if 0 < k < len(x) - 1 and heights[k + 1] > heights[k] + 3:
+                fall = (heights[k - 1] - heights[k]) * (x[k + 1] - x[k]) / (x[k] - x[k - 1])
+                finer += [(x[k] + x[k + 1]) / 2] * bool(fall > 0.5)
+            elif k == 0 and heights[0] > heights[1] - 3 and heights[0] == np.inf:
+                finer.append(x[0] / 64)
+            if not finer:
+                break
+            ladder = self._with(np.array(finer))
+        return float(x[k]), float(cgf[k] - x[k] * y)
+
+    @np.errstate(all="ignore")
+    def ascent(self, x: float) -> Ascent:
+        """Look up the vertical line from x."""
+        if (found := self._ascents.get(x)) is not None:
+            return found
+        first = max(x / 8, 1 / self.summand.spread)
+        heights = np.append(
+            first * HEIGHTS[first * HEIGHTS < self.top], [self.top][: self.top < math.inf]
+        )
+        actual, bound = self.summand.levels(
+            x + 1j * np.append(heights[0] / 2**30 * (not x), heights), self.top
+        )
+        fallen, bound = (
+            actual[1:] < actual[0] - 0.5,
+            np.nan_to_num(bound[1:] - actual[0], nan=np.inf, posinf=0.0),
+        )
+        bound = np.minimum(np.maximum.accumulate(bound[::-1])[::-1], 0.0)
+        unit = min(heights[fallen.argmax()] if fallen.any() else math.inf, 8 * first, self.top)
+        small = (
+            np.maximum.accumulate((bound + 2 * np.log1p(heights / unit))[::-1])[::-1] < NEGLIGIBLE
+        )
+        if small.any():
+            found = Ascent(unit, float(heights[small.argmax()]), 0.0)
+        else:
+            k = int((bound <= max(bound[-1] + 1, NEGLIGIBLE)).argmax())
+            found = Ascent(unit, float(heights[k]), 3 * math.exp(bound[k]))
+        self._ascents[x] = found
+        return found
