@@ -26,6 +26,15 @@ class Pieces(NamedTuple):
     parts: Series
 
 
+class Revivals(NamedTuple):
+    """Bounds on |A| over an even grid of heights, and its values at round frequencies above."""
+
+    heights: Array
+    sizes: Array
+    round_heights: Array
+    round_sizes: Array
+
+
 class Claim(ABC):
     """``A(z + ν) = E exp(zT + ν · directions)``."""
 
@@ -56,8 +65,12 @@ class Claim(ABC):
         """Return A, and if `centred` A less 1 and its terms in the means."""
 
     @abstractmethod
-    def sizes(self, z: Array, top: float) -> tuple[Array, Array]:
-        """Return A, and a bound on its size that hides no revival below the height `top`."""
+    def sizes(self, z: Array) -> tuple[Array, Array]:
+        """Return A, and a smooth bound on its size."""
+
+    def survey(self, x: float, top: float) -> Revivals | None:
+        """Look at A up to the height `top`, if that may revive anywhere."""
+        return None
 
     @abstractmethod
     def pieces(self, z: Array, directions: Directions) -> Pieces:

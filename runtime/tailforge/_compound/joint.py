@@ -57,7 +57,7 @@ class CompoundJoint(SummandJoint):
         escapes = real.escapes(weights, directions.grid.indices[-1].tolist())
         if not real.has_mgf or any(each.room <= 0 and not each.is_tamed for each in escapes):
             return None
-        if self.count.odds < 0 and not self.count.log_mean(real.sizes(one, 0.0)[0].real) < math.inf:
+        if self.count.odds < 0 and not self.count.log_mean(real.sizes(one)[0].real) < math.inf:
             return None
         claim, do = self.claim(v if v.imag.any() else v.real), Arithmetic.on(directions.grid, 1)
         is_small = np.abs(v).max() * np.abs(real.mean(np.ones(len(v)))) < 0.1

@@ -195,7 +195,7 @@ class LayeredClaim(Claim):
             found.error + np.abs(tangent) + higher * plain.error,
         )
 
-    def sizes(self, z: Array, top: float) -> tuple[Array, Array]:
+    def sizes(self, z: Array) -> tuple[Array, Array]:
         parts = [
             np.exp(z * value) * self._sums(self.layers.path(start, end), z * slope, 0).value[0]
             for start, end, (value,), (slope,) in self._own

@@ -14,7 +14,7 @@ from .._kernels.series import Series
 from .._sums.spans import common_span
 from .._sums.summand import Directions, check_size
 from .._types import EPSILON, Array
-from .claims import Claim, Pieces, Points
+from .claims import Claim, Pieces, Points, Revivals
 from .layered import MOST_EXPONENT
 
 CHUNK = 2**19  # exponentials at a time
@@ -90,21 +90,16 @@ class ListedClaim(Claim):
         value, error = self._summed(z, total)
         return Series(value, error.real.copy())
 
-    def sizes(self, z: Array, top: float) -> tuple[Array, Array]:
+    def sizes(self, z: Array) -> tuple[Array, Array]:
         actual = self._summed(z, lambda exponents: self.chances @ np.exp(exponents))
-        x = z.real[0]
-        if (
-            (z.real != x).any()
-            or len(self.totals) == 1
-            or (self.span and top >= 1.5 * math.pi / self.span)
-        ):
-            return actual, self._summed(z.real, lambda exponents: self.chances @ np.exp(exponents))
-        heights, sizes = self._surveyed(self.chances * np.exp(x * self.totals), top)
-        later = np.append(np.maximum.accumulate(sizes[::-1])[::-1], sizes[-len(sizes) // 4 :].max())
-        return actual, np.maximum(np.abs(actual), later[np.searchsorted(heights, z.imag)])
+        reals, places = np.unique(z.real, return_inverse=True)
+        return actual, self._summed(reals, lambda each: self.chances @ np.exp(each))[places]
 
-    def _surveyed(self, masses: Array, top: float) -> tuple[Array, Array]:
-        """Bound |A| at many heights: by a histogram's FFT, then where round amounts revive it."""
+    def survey(self, x: float, top: float) -> Revivals | None:
+        """Use the FFT of a histogram, and above that look where round amounts make A revive."""
+        if len(self.totals) == 1 or (self.span and top >= 1.5 * math.pi / self.span):
+            return None
+        masses = self.chances * np.exp(x * self.totals)
         distances = self.totals - self.low
         width = max(distances[-1] / CELLS, self.span)
         places, exact = distances / width, width == self.span
@@ -121,7 +116,7 @@ class ListedClaim(Claim):
             (round_ > heights[-1]) & (round_ < min(top, 1e12 / np.abs(self.totals).max()))
         ]
         probed = np.abs(masses @ np.exp(1j * np.outer(self.totals, round_)))
-        return np.append(heights, round_), np.minimum(np.append(sizes, probed), masses.sum())
+        return Revivals(heights, np.minimum(sizes, masses.sum()), round_, probed)
 
     def shifts(self, directions: Directions) -> Array:
         return self.totals

@@ -62,11 +62,8 @@ class Path:
             self.moments = np.where(ratios[:, 0] < 1, self._after[:, 0].real, np.inf)
         self._before = _scaled_sums(self.points, self.sizes, weights, TERMS + MAX_ORDER + 1)
         self.weights = np.abs(weights)
-        self.blur = (
-            2 + float(np.abs(self.logs.real) @ self.weights / self.weights.sum()) / 8
-            if self.weights.any()
-            else 0.0
-        )
+        usual = np.where(self.logs.real < 0, self.weights, 0.0)
+        self.blur = 2 + float(np.abs(self.logs.real) @ usual / (usual.sum() or 1.0)) / 8
 
     @np.errstate(all="ignore")
     def _nodes(self, t: Array) -> tuple[Array, Array]:
@@ -84,11 +81,10 @@ class Path:
         t = np.arange(-FARTHEST, FARTHEST, min(self.size.angle, 0.5))
         _, logs = self._nodes(t)
         logs = np.nan_to_num(logs.real, nan=-1e5, posinf=1e5)
-        peak = (
-            logs[t < 40].max()
-            if self.start * abs(self.size.a) < 1 or self.size.end == math.inf
-            else min(logs.max(), 0.0)
-        )
+        if self.size.end < math.inf == self.length:  # past the support, the density is a polynomial
+            t, logs = t[t < 20], logs[t < 20]
+            t, logs = t[logs < 400], logs[logs < 400]
+        peak = min(logs.max(), 0.0)
         used = logs > peak + DEAD
         if self.length < math.inf:
             used |= (t > t[used.argmax()]) & (t < math.log(self.length) + 45)
@@ -142,7 +138,7 @@ class Path:
             error += (
                 math.exp(DEAD)
                 / EPSILON
-                * self.weights[: len(self.weights) // 2].sum()
+                * min(self.weights.sum(), 1.0)
                 * (zeta.real < 0)
                 * self.sizes[0] ** powers[:, None]
             )
@@ -176,7 +172,7 @@ def _exponentials(
     for node in range(len(zeta)):
         for j in range(starts[node], len(points)):
             exponent = zeta[node] * points[j]
-            if exponent.real < DEAD - 4 * order:
+            if exponent.real + max(logs[j].real, 0.0) < DEAD - 4 * order:
                 if is_ray:
                     break
                 continue

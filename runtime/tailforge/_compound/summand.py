@@ -79,19 +79,32 @@ class RandomSum(Summand):
         return Series(value[0], error[0])
 
     def levels(self, z: Array, top: float) -> Levels:
-        count, (actual, bound) = self.count, self.claim.sizes(z, top)
-        level = count.log_mean(actual.real)
+        count, (actual, size) = self.count, self.claim.sizes(z)
+        level, bound = count.log_mean(actual.real), count.log_mean(size)
         if count.odds:
             level = count.trials * np.log(np.abs(1 - count.odds + count.odds * actual))
-        return Levels(level, count.log_mean(bound))
+        if np.ptp(z.real) or (found := self.claim.survey(z.real[0], top)) is None:
+            return Levels(level, bound)
+        # What counts of a rough transform is its root mean square over each octave.
+        heights, sizes = found.heights[1:], np.exp(count.log_mean(found.sizes[1:]) - bound[0])
+        octaves = np.floor(np.log2(heights / heights[0])).astype(int)
+        means = np.sqrt(np.bincount(octaves, sizes**2) / np.maximum(np.bincount(octaves), 1))
+        # Each revival at a round frequency is only as wide as the peak at zero.
+        peaks = (
+            np.exp(count.log_mean(found.round_sizes) - bound[0])
+            * 8
+            / (found.round_heights * self.spread)
+        )
+        rest = np.sqrt(np.mean(sizes[-len(sizes) // 2 :] ** 2)) + peaks.sum()
+        later = np.maximum.accumulate(np.append(means[octaves], rest)[::-1])[::-1]
+        later = np.log(later[np.searchsorted(heights, z.imag)]) + bound[0]
+        return Levels(level, np.maximum(count.log_mean(np.abs(actual)), later))
 
     def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
         shifts = self.claim.shifts(directions)
         if not shifts.any():
             return 0.0, 0.0
-        size = self.claim.sizes(
-            np.array([x + 1e-30j / self.spread if self.spread else x + 0j]), 0.0
-        )[0].real
+        size = self.claim.sizes(np.array([x + 0j]))[1]
         most = self.count.reach(size, size, 80.0)
         return most * min(shifts[0], 0.0), most * max(shifts[-1], 0.0)
 
@@ -105,8 +118,8 @@ class RandomSum(Summand):
         grid, sizes = directions.grid, np.abs(parts[:, 0])
         total, moving = sizes.sum(axis=0), np.flatnonzero(shifts)
         check_size(2.0 ** min(len(moving), 99))
-        reaches = [self.count.reach(total, sizes[k]) + grid.order + 1 for k in moving]
-        check_size(math.prod(reaches) * parts[0].size)
+        reaches = [self.count.reach(total, sizes[k]) + 1 + grid.order for k in moving]
+        check_size(math.prod(reaches) * grid.size * max(len(z), 256))
         shape = tuple(map(int, reaches))
         counts = np.indices(shape).reshape(len(shape), math.prod(shape)).T
         factors = np.ones((len(counts), len(shifts)), complex)

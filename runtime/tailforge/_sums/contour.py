@@ -24,6 +24,7 @@ from .survey import NEGLIGIBLE, Survey
 
 WIDEST = 16.0  # a vertical panel, in units of the height over which the integrand turns
 FEW, MOST_WORK = 40, 6000  # vertical panels
+MOST_TERMS = 20_000
 TIES = (1e-19, 1e-16), (1e-120, 1e-90)  # nudges in spreads, each with a wider one to check it
 ARM = np.concatenate([np.arange(0, 4, 0.5), np.arange(4, 56, 2), np.arange(56, 330, 4)])
 DEPTHS = np.array([0, 2, 5, 10, 18, 28, 40, 60, 85, 120, 160.0])  # in log height, towards zero
@@ -90,17 +91,26 @@ class Inversion:
         return Found(*best, self.integrand.peak)
 
     def _attempts(self) -> Iterator[Callable[[], Integrals]]:
-        _, height, rest = self.ascent
-        most = WIDEST * self.unit * MOST_WORK / self.summand.cost
+        """Yield contours, the cheapest first."""
+        panel, ascent = WIDEST * self.unit, self.ascent
+        most = panel * MOST_WORK / self.summand.cost
+        height, rest = ascent.within(most)
         if self.summand.span and rest and self.top <= most:
             height, rest = self.top, 0.0
-        upright = partial(self._upright, min(height, most), rest if height <= most else 1.0)
-        if is_easy := not rest and height <= WIDEST * self.unit * FEW:
+        upright = partial(self._upright, height, rest)
+        if is_easy := not rest and height <= panel * FEW:
             yield upright
         if self.summand.turn and not self.summand.span:
             corner = 2 * _power_of_two(max(self.unit, self.x / math.tan(self.summand.turn)))
-            while corner < min(most / 4, math.inf if rest else 4 * height):
-                yield partial(self._with_arms, corner)
+            last, tries = min(most / 2, math.inf if rest else height), 0
+            while corner < last and tries < 4:
+                # Higher up there are fewer terms to split off, but the way there is longer.
+                is_last = rest and 4 * corner >= last
+                if attempt := self._with_arms(
+                    corner, MOST_TERMS if is_last else 60 + 4 * corner / panel
+                ):
+                    tries += 1
+                    yield attempt
                 corner *= 4
         if not is_easy:
             yield upright
@@ -110,13 +120,14 @@ class Inversion:
         if not rest:
             return Integrals(value, error)
         # What was left out is bounded for a probability, and taken in proportion for a moment.
-        rest = rest if self.integrand.power == TAIL else rest * min(self.top, 1e300)
-        density = rest * min(self.top, 1e300)
-        sizes = np.abs(self.product.tilts(np.array([self.x + 1j * height]))[2, 0])
-        return Integrals(
-            value,
-            error + np.array([rest, rest * max(sizes, abs(value[1] / value[0])), density, np.inf]),
+        # Atoms have no density, so theirs is that of the law smoothed at this height.
+        density = self.ascent.area_above(height) if self.summand.has_density else rest * height
+        rest = rest if self.integrand.power == TAIL else density
+        size = max(
+            abs(self.product.tilts(np.array([self.x + 1j * height]))[2, 0]),
+            abs(value[1] / value[0]),
         )
+        return Integrals(value, error + np.array([rest, rest * size, density, density * height]))
 
     def _vertical(self, height: float, baseline: complex | None) -> Integrals:
         x, unit, integrand = self.x, self.unit, self.integrand
@@ -167,9 +178,15 @@ class Inversion:
         def allowed(part: Array) -> Array:
             return np.where(self.allowed(part) < np.inf, 1e-16 * np.abs(part), np.inf)
 
-        return panels.integrate(function, panels.between(edges), allowed, max(len(edges), 120))
+        return panels.integrate(
+            function,
+            panels.between(edges),
+            allowed,
+            3 * len(edges) + int(50 / (self.summand.turn or 1)),
+        )
 
-    def _with_arms(self, height: float) -> Integrals:
+    def _with_arms(self, height: float, most_terms: float) -> Callable[[], Integrals] | None:
+        """Plan a contour that turns at some height, unless that would take too many terms."""
         corner, turn = complex(self.x, height), self.summand.turn
         right, left = (
             Leg(corner, height * cmath.rect(1, math.pi / 2 + side * turn)) for side in (-1, 1)
@@ -179,16 +196,16 @@ class Inversion:
             leg = right if self.y > high else left
             is_far = leg is right and self.integrand.gap > 0 and not self.x
             if (edges := self._until_negligible(leg, is_far)) is not None:
-                baseline = (
-                    self.product.tilts(np.array([1e-30j * self.unit]))[2, 0].real
-                    if is_far
-                    else None
+                baseline = self.product.at_zero if is_far else None
+                arm = self.integrand.whole(leg, baseline)
+                return lambda: _added(
+                    self._vertical(height, baseline), self._integrated(arm, edges)
                 )
-                arm = self._integrated(self.integrand.whole(leg, baseline), edges)
-                return _added(self._vertical(height, baseline), arm)
-        shifts = self.summand.terms(np.array([corner]), self.x, self.product.directions).shifts
-        arms = [self._split(leg, shifts) for leg in (right, left)]
-        return _added(self._vertical(height, None), *arms)
+        if (shifts := self.product.shifts(right, left)) is None or len(shifts) > most_terms:
+            return None
+        return lambda: _added(
+            self._vertical(height, None), self._split(right, shifts), self._split(left, shifts)
+        )
 
     def _until_negligible(self, leg: Leg, has_baseline: bool) -> Array | None:
         """Return the edges of an arm, as far as it takes the whole integrand to die out."""

@@ -6,19 +6,21 @@ the integral is ``f(y) E[Z | Y = y]``, and with z above, minus the derivative of
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._caching import cached_property
 from .._core import panels
 from .._core.panels import Values
 from .._fourier.transform import moment_from_cumulants
 from .._kernels import store
 from .._kernels.series import Series, cumulants
 from .._types import EPSILON, Array
-from .summand import Directions, Summand, Terms
+from .summand import Directions, NoExpansionError, Summand, Terms
 
 TAIL, POINT, SLOPE = -1, 0, 1  # the power of z
 CENTRED = 30.0  # up to this |z| spread, the cgf is taken about the mean
@@ -59,7 +61,23 @@ class Product:
         self.decay = min([1.0, *(each.room for each in self.escapes)])
         self._kept: dict[tuple[Leg, float, float], Array] = {}
         self._terms: dict[tuple[Leg, float, float], Terms] = {}
-        self._room, self._batch = MOST_KEPT_TERMS, 1
+        self._room, self._batch, self._shifts = MOST_KEPT_TERMS, 1, dict[complex, Array | None]()
+
+    @cached_property
+    def at_zero(self) -> float:
+        """Roughly the mean of Z."""
+        return float(self.tilts(np.array([1e-40j / self.summand.spread]))[2, 0].real)
+
+    def shifts(self, right: Leg, left: Leg) -> Array | None:
+        """Return the shifts of the terms that matter on two arms, if they converge and are few."""
+        if (corner := right.origin) not in self._shifts:
+            self._shifts[corner], t = None, np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6])
+            with contextlib.suppress(NoExpansionError):
+                found = self.summand.terms(
+                    np.append(right.at(t), left.at(t)), corner.real, self.directions
+                )
+                self._shifts[corner] = found.shifts if np.isfinite(found.level).all() else None
+        return self._shifts[corner]
 
     def is_centred(self, z: Array) -> Array:
         """Tell where the exponent is taken about the centre."""

@@ -115,6 +115,8 @@ class SummandMargin(ContinuousMargin):
         slip = summand.blur * hazard
         log_p, relative = _logged(p, p_error, peak)
         log_f, density_error = _logged(f, f_error, peak)
+        if density_error == math.inf and not density:  # the search for a quantile needs a guess
+            log_f = log_p - math.log(self.spread)
         if has_mean:
             excess = moment / p - gap
             doubt = (
@@ -210,10 +212,15 @@ class SummandMeasure(Measure):
         below = 2 if self.power == SLOPE else 0
         tolerances = np.where(np.isin(range(4), (1, below)), self.rtol / 300, np.inf)
         product = self.margin.side.product(directions, offsets)
-        rows, errors, _ = self.margin.inverted(product, self.y, self.power, tolerances, np.zeros(4))
+        # A moment that is exactly zero comes out as a speck, which is held to the law's own size.
+        means = [abs(self.summand.place(row).centre) for row in directions.weights]
+        speck = 1e-20 * float(np.prod(np.array(means) ** directions.grid.indices[-1]))
+        rows, errors, _ = self.margin.inverted(
+            product, self.y, self.power, tolerances, np.array([0, speck, 0, 0])
+        )
         value = float(rows[1] / rows[below])
         error = float((errors[1] + abs(value) * errors[below]) / abs(rows[below]))
-        return Estimate(value, error if error == error else math.inf, abs(value))
+        return Estimate(value, error if error == error else math.inf, max(abs(value), speck))
 
     def _expanded(self, directions: Directions, offsets: Array, distances: Array) -> Estimate:
         """Expand about the means. Far out, a large constant would drown the integrand in noise."""

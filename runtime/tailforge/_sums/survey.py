@@ -18,8 +18,27 @@ class Ascent(NamedTuple):
     """The transform above a tilt x."""
 
     unit: float  # the height over which it first falls
-    height: float  # from which on it is negligible, or else hardly falls any more
-    rest: float  # bounds what lies above that, against the peak
+    heights: Array
+    bounds: Array  # on the log of the transform from each height on, against its peak
+
+    def within(self, most: float) -> tuple[float, float]:
+        """Return a height to stop at, and a bound on what is then left out."""
+        heights, bounds = self.heights, self.bounds
+        growth = 2 * np.log1p(heights / self.unit)  # of a density's or a moment's integrand
+        small = np.maximum.accumulate((bounds + growth)[::-1])[::-1] < NEGLIGIBLE
+        k = small.argmax() if small.any() else (bounds <= max(bounds[-1] + 1, -38)).argmax()
+        if heights[k] > most:
+            k = max(np.searchsorted(heights, most) - 1, 0)
+        if heights[k] > most:
+            return most, 3.0
+        return float(heights[k]), 0.0 if small[k] else 3 * math.exp(max(bounds[k], -700))
+
+    def area_above(self, height: float) -> float:
+        """Bound the integral of the transform's size from a height on."""
+        above = self.heights >= height
+        return (
+            float(np.exp(self.bounds[above]) @ self.heights[above] / 2) if above.any() else math.inf
+        )
 
 
 class Survey:
@@ -67,14 +86,31 @@ class Survey:
             if not finer:
                 break
             ladder = self._with(np.array(finer))
+        if known := [
+            j for j in np.flatnonzero(heights <= heights[k] + 1.5) if x[j] in self._ascents
+        ]:
+            k = min(known, key=heights.__getitem__)
+        if not self.summand.has_density:  # a strong tilt leaves few outcomes, so a rough transform
+            k = self._smoothest(x, heights, k)
         return float(x[k]), float(cgf[k] - x[k] * y)
+
+    def _smoothest(self, x: Array, heights: Array, k: int) -> int:
+        def log_error(j: int) -> float:
+            return float(heights[j] + np.logaddexp(self.ascent(float(x[j])).bounds[-1], -32))
+
+        is_listed = self.top * self.summand.spread * self.summand.cost < 1e4
+        while not is_listed and k and self.ascent(float(x[k])).bounds[-1] > -32:
+            if log_error(lower := max(int(np.searchsorted(x, x[k] / 1.9)) - 1, 0)) > log_error(k):
+                break
+            k = lower
+        return k
 
     @np.errstate(all="ignore")
     def ascent(self, x: float) -> Ascent:
         """Look up the vertical line from x."""
         if (found := self._ascents.get(x)) is not None:
             return found
-        first = max(x / 8, 1 / self.summand.spread)
+        first = min(max(x / 8, 1 / self.summand.spread), self.top)
         heights = np.append(
             first * HEIGHTS[first * HEIGHTS < self.top], [self.top][: self.top < math.inf]
         )
@@ -87,13 +123,5 @@ class Survey:
         )
         bound = np.minimum(np.maximum.accumulate(bound[::-1])[::-1], 0.0)
         unit = min(heights[fallen.argmax()] if fallen.any() else math.inf, 8 * first, self.top)
-        small = (
-            np.maximum.accumulate((bound + 2 * np.log1p(heights / unit))[::-1])[::-1] < NEGLIGIBLE
-        )
-        if small.any():
-            found = Ascent(unit, float(heights[small.argmax()]), 0.0)
-        else:
-            k = int((bound <= max(bound[-1] + 1, NEGLIGIBLE)).argmax())
-            found = Ascent(unit, float(heights[k]), 3 * math.exp(bound[k]))
-        self._ascents[x] = found
+        found = self._ascents[x] = Ascent(float(unit), heights, bound)
         return found
