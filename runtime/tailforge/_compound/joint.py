@@ -33,7 +33,7 @@ class CompoundJoint(SummandJoint):
 
     def __init__(self, names: tuple[str, ...], identity: int, count: Count) -> None:
         super().__init__(names, identity)
-        self.count = count
+        self.count, self.draws = count, 1 + count.mean
 
     @abstractmethod
     def claim(self, weights: Array) -> Claim:

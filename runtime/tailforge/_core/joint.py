@@ -77,6 +77,7 @@ class Joint(ABC):
 
     methods: tuple[str, ...] = ("auto",)
     date: float = STATIC
+    draws: float = 1.0  # how many simple draws one sample takes
 
     def __init__(self, names: tuple[str, ...], identity: int) -> None:
         self.names, self.identity = names, identity

@@ -17,6 +17,7 @@ from .. import _atomic, _checks, _distributions
 from .._compound.law import Compound
 from .._core.frozen import Frozen, Model
 from .._errors import InputError
+from .._fitting.observed import Observed
 from .._mixture.generators import ExponentialPower, Laplace, Logistic, Normal, StudentT
 from .._mixture.gh import GeneralizedHyperbolic
 from .._mixture.law import Mixture
@@ -29,7 +30,7 @@ from .._wishart.process import WishartAtDate, WishartProcess
 from . import text
 
 FORMAT = 1
-SOURCE_KEYS = ("description", "input", "sum_by", "split_by")
+SOURCE_KEYS = ("description", "input", "sum_by", "split_by", "model", "symmetric", "volatility")
 # tomllib's memory grows with the square of a dotted key's length.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\n])*+"|'[^'\n]*+')[ \t]*+){100}""")
 Builders = Mapping[str, Callable[..., Any]]
@@ -95,7 +96,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     return load_with_source(Path(path))[0]
 
 
-def load_with_source(path: Path) -> tuple[Any, dict[str, str]]:
+def load_with_source(path: Path) -> tuple[Any, dict[str, Any]]:
     """Return the model, and the file's record of where it came from."""
     try:
         entries = tomllib.loads(_text(path))
@@ -114,6 +115,8 @@ def load_with_source(path: Path) -> tuple[Any, dict[str, str]]:
         if not isinstance(source, dict) or not all(isinstance(v, str) for v in source.values()):
             raise InputError("source must be a table of strings")
         _check_keys(source, SOURCE_KEYS, "source")
+        if "observed" in entries:
+            source["observed"] = Observed.read(entries.pop("observed"))
         return _built(entries, _LAWS, "source"), source
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
@@ -196,11 +199,21 @@ def save(law: Any, path: str | os.PathLike[str]) -> None:
     _atomic.write(path, as_toml(law))
 
 
-def as_toml(law: Any, source: Mapping[str, str] | None = None) -> str:
+def as_toml(
+    law: Any, source: Mapping[str, str] | None = None, observed: Observed | None = None
+) -> str:
     """Return the text of a model file."""
     if not isinstance(law, Model):
         raise InputError(f"law must be a tailforge law or process, not a {type(law).__name__}")
-    return _table({"format": FORMAT, **_described(law), "source": source}, "")
+    return _table(
+        {
+            "format": FORMAT,
+            **_described(law),
+            "source": source,
+            "observed": observed and observed.entries(),
+        },
+        "",
+    )
 
 
 def _table(entries: Mapping[str, Any], path: str) -> str:
@@ -211,7 +224,7 @@ def _table(entries: Mapping[str, Any], path: str) -> str:
     for key, value in entries.items():
         if key == "laws":
             tables += [f"\n[[{path}{key}]]\n{_table(each, f'{path}{key}.')}" for each in value]
-        elif key in _PARTS:
+        elif isinstance(value, Mapping) and key in (*_PARTS, "observed"):
             tables.append(f"\n[{path}{key}]\n{_table(value, f'{path}{key}.')}")
         elif isinstance(value, Mapping):
             tables.append(f"\n[{path}{key}]\n{tomli_w.dumps(value)}")

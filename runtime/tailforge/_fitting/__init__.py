@@ -10,4 +10,6 @@ MODELS = (
     "normal",
     "best",
     "matrix-gamma",
-)
+)  # of one period's losses, from a row for each period
+OTHER_MODELS = "compound", "wishart-process"
+FILTERS = "garch", "gjr-garch", "ewma"

@@ -5,17 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._core.law import Law
-from .._core.loss import Loss
+from .._core.loss import MEASURE_RTOL, Loss
 from .._core.tail import Tail, tails_of
 from .._errors import TailforgeError
 from .._many.coverage import coverage_p_value
 from .._scenarios.law import Scenarios
 from .._types import RTOL, Array
+
+if TYPE_CHECKING:
+    from .._fitting.observed import Observed
+    from .._market.bootstrap import Interval
+    from .._risk.measures import RiskMeasure
 
 MEASURES = {
     "value_at_risk": "VaR",
@@ -51,6 +56,14 @@ class Coverage(NamedTuple):
     p_value: float
 
 
+class Measured(NamedTuple):
+    """A risk measure's value, and its split by line. Either is None if it is left out."""
+
+    measure: str
+    value: float | None
+    contributions: Array | None
+
+
 @dataclass
 class Level:
     """Everything at one level."""
@@ -77,6 +90,9 @@ class Report:
     data_source: str = ""
     check_method: str = ""
     levels: list[Level] = field(default_factory=list)
+    measures: list[Measured] = field(default_factory=list)
+    observed: Observed | None = None  # the claims behind a compound law
+    intervals: dict[float, Interval] = field(default_factory=dict)  # by level
 
     @property
     def loss(self) -> Loss:
@@ -97,6 +113,13 @@ class Report:
             self.levels.append(Level(level, figures, contributions, _correlation(covariance)))
             if self.data is not None:
                 self._compare(self.levels[-1], self.data @ self.weights)
+
+    def add_measure(self, measure: RiskMeasure) -> None:
+        """Compute another risk measure."""
+        name, loss, rtol = repr(measure), self.loss, max(self.rtol, MEASURE_RTOL)
+        value = self._optional(name, lambda: loss.risk(measure, rtol=rtol))
+        shares = self._optional(name, lambda: loss.contributions(measure, rtol=rtol))
+        self.measures.append(Measured(name, value, shares))
 
     def _compare(self, level: Level, observed: Array) -> None:
         tail = Scenarios(observed)[0].tail(level=level.level)

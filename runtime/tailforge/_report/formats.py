@@ -22,7 +22,9 @@ def as_text(report: Report) -> str:
     shown = [
         tables.risk(report),
         tables.contributions(report),
+        *tables.extras(report),
         *tables.against_data(report),
+        *tables.against_claims(report),
         *tables.verification(report),
     ]
     return (
@@ -59,6 +61,7 @@ def as_json(report: Report) -> str:
             "empirical": {name: figure.value for name, figure in level.empirical.items()},
             "coverage": level.coverage,
             "verification": level.checks,
+            "interval": (found := report.intervals.get(level.level)) and vars(found),
         }
         return {
             "level": level.level,
@@ -69,6 +72,14 @@ def as_json(report: Report) -> str:
             **{key: value for key, value in optional.items() if value},
         }
 
+    measures = [
+        each._replace(
+            contributions=None
+            if each.contributions is None
+            else dict(zip(names, each.contributions))
+        )  # type: ignore[arg-type]
+        for each in report.measures
+    ]
     return json_text(
         {
             "model": tables.model_name(report),
@@ -76,6 +87,7 @@ def as_json(report: Report) -> str:
             "data": report.data_source or None,
             "weights": dict(zip(names, report.weights)),
             "levels": list(map(entries, report.levels)),
+            **({"measures": measures} if measures else {}),
             "verified_by": report.check_method or None,
             "notes": report.notes,
         }
@@ -104,6 +116,18 @@ def as_csv(report: Report) -> str:
     rows = [
         [level.level, *row] for level in report.levels for row in _rows(level, report.law.names)
     ]
+    for name, value, shares in report.measures:
+        rows.append(["", name, "", "", value, ""])
+        rows += [
+            ["", name, line, "", x, ""]
+            for line, x in zip(report.law.names, [] if shares is None else shares)
+        ]
+    for level, found in report.intervals.items():
+        for name in "value_at_risk", "expected_shortfall":
+            rows += [
+                [level, f"{name}_{end}", "", "", x, ""]
+                for end, x in zip(("low", "high"), getattr(found, name))
+            ]
     return csv_text([["level", "quantity", "line", "other_line", "value", "error"], *rows])
 
 

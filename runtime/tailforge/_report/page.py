@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from .. import __version__, plots
 from .._errors import TailforgeError
 from .._wishart.process import WishartAtDate
-from . import tables
+from . import charts, tables
 from .figures import Report
 from .tables import Table
 
@@ -94,12 +94,23 @@ def as_html(report: Report) -> str:
             drawn.append(plot(title, draw))
         except TailforgeError as error:
             report.notes.append(f"the plot {title!r} is left out: {error}")
+    sizes = []
+    if (seen := report.observed) is not None and hasattr(
+        claims := getattr(law, "claims", None), "dist"
+    ):
+        sizes.append(plot("Tail of the claim sizes", partial(charts.claim_sizes, claims, seen)))
     sections = [
         Section(
             "Risk",
-            [tables.risk(report), tables.contributions(report), *tables.correlations(report)],
+            [
+                tables.risk(report),
+                tables.contributions(report),
+                *tables.extras(report),
+                *tables.correlations(report),
+            ],
         ),
         Section("Shape", plots=drawn),
+        Section("Fit to the claims", list(tables.against_claims(report)), sizes),
         Section("Checks", [*tables.against_data(report), *tables.verification(report)]),
         Section("Model", [tables.parameters(report)]),
     ]

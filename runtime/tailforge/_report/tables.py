@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _distributions
+from .._core.frozen import Model
 from .._wishart.process import WishartAtDate
 from .figures import MEASURES, Figure, Report
 
@@ -82,6 +84,37 @@ def contributions(report: Report) -> Table:
     return Table("Contributions to ES", ["Line", "Weight", *_by_level(report, "{}", "share")], rows)
 
 
+def extras(report: Report) -> Iterator[Table]:
+    """Other risk measures, and how far the data pin VaR and ES down."""
+    if measures := report.measures:
+        rows = [["Total", *(number(each.value) for each in measures)]]
+        for k, name in enumerate(report.law.names if len(report.law) > 1 else ()):
+            rows.append(
+                [
+                    name,
+                    *(
+                        number(None if each.contributions is None else each.contributions[k])
+                        for each in measures
+                    ),
+                ]
+            )
+        yield Table("Other risk measures", ["", *(each.measure for each in measures)], rows)
+    if found := report.intervals:
+        rows = [
+            [f"{MEASURES[name]} at {level:.12g}", *(number(end, 5) for end in getattr(each, name))]
+            for level, each in found.items()
+            for name in list(MEASURES)[:2]
+        ]
+        first = next(iter(found.values()))
+        caption = f"From {first.resamples} refits. It holds if the model's family is the right one."
+        yield Table(
+            f"{100 * first.confidence:g}% bootstrap interval",
+            ["Figure", "Low", "High"],
+            rows,
+            caption,
+        )
+
+
 def correlations(report: Report) -> Iterator[Table]:
     """The correlation of the weighted lines in each tail."""
     names = report.law.names[:MOST_SHOWN]
@@ -126,6 +159,14 @@ def against_data(report: Report) -> Iterator[Table]:
     yield Table("VaR exceedances", ["Level", "Observed", "Expected", "p-value"], counts, caption)
 
 
+def against_claims(report: Report) -> Iterator[Table]:
+    """A compound law beside the claims that it was fitted to."""
+    if report.observed is not None:
+        from .claims import fit_tables
+
+        yield from fit_tables(report.law, report.observed)  # type: ignore[arg-type]
+
+
 def verification(report: Report) -> Iterator[Table]:
     """The figures by the independent route."""
     rows = [
@@ -146,21 +187,32 @@ def verification(report: Report) -> Iterator[Table]:
 
 def parameters(report: Report) -> Table:
     """The arguments of the law."""
-    model = getattr(report.law, "process", report.law)
-    given = {name: getattr(model, name) for name in model._arguments()}
-    rows = [
-        [name, _parameter(value)]
-        for name, value in given.items()
-        if value is not None and name != "names"
-    ]
-    return Table("Parameters", ["Name", "Value"], rows)
+    return Table("Parameters", ["Name", "Value"], list(_arguments(report.law, "")))
+
+
+def _arguments(law: Model, prefix: str) -> Iterator[list[str]]:
+    model = getattr(law, "process", law)
+    for name in model._arguments():
+        value = getattr(model, name)
+        if name == "laws":
+            for k, each in enumerate(value, 1):
+                yield [
+                    f"{prefix}law {k}",
+                    f"{type(each).__name__}: {', '.join(each.names[:MOST_SHOWN])}",
+                ]
+                yield from _arguments(each, f"{prefix}law {k}: ")
+        elif isinstance(value, Model):
+            yield [prefix + name, type(value).__name__]
+            yield from _arguments(value, f"{prefix}{name}: ")
+        elif value is not None and name != "names":
+            yield [prefix + name, _parameter(value)]
 
 
 def _parameter(value: Any) -> str:
     if isinstance(value, float):
         return number(value, 6)
     if hasattr(value, "dist"):
-        return f"scipy.stats.{value.dist.name}{value.args or ''} {value.kwds or ''}"
+        return f"scipy.stats.{_distributions.shown(value)}"
     if not isinstance(value, np.ndarray):
         return str(dict(value) if hasattr(value, "items") else value)
     if max(value.shape) > MOST_SHOWN:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._compound.law import Compound
 from .._core.joint import joint_of, variable_of
 from .._errors import InputError, TailforgeError
 from .._scenarios.law import Scenarios
 from .._types import Array
+from .convolution import Convolution
 from .figures import MEASURES, Check, Level, Report, measure
 
 AGREEMENT = 1e-8
@@ -20,8 +22,8 @@ FEWEST_IN_TAIL = 50  # in each batch, for its standard error to mean something
 
 
 def verify(report: Report) -> None:
-    """Use the law's second method if it has one; else simulate; else sum or integrate."""
-    for route in (_by_second_method, _by_simulation, _by_summation, _by_density):
+    """Use a second method or a convolution if the law has one; else simulate; else sum or integrate."""
+    for route in (_by_second_method, _by_convolution, _by_simulation, _by_summation, _by_density):
         try:
             checks = route(report)
         except TailforgeError:
@@ -83,9 +85,34 @@ def _by_second_method(report: Report) -> list[dict[str, Check]]:
     return checks
 
 
+def _by_convolution(report: Report) -> list[dict[str, Check]]:
+    if not isinstance(law := report.law, Compound):
+        raise InputError("the law is not a compound one")
+    checks = []
+    for level in report.levels:
+        end = 2 * (level.figures["value_at_risk"].value or 0.0)
+        fine, coarse = (
+            Convolution(law, report.weights, end, cells).risks(level.level)
+            for cells in (2**20, 2**19)
+        )
+        found = {name: fine[k] for k, name in enumerate(list(MEASURES)[:2])}
+        errors = dict(zip(found, np.abs(np.subtract(fine, coarse)) + (end / 2**21, 0)))
+        checks.append(_compared(report, level, found, errors))
+    report.check_method = "convolution on a lattice of 2²⁰ points, with its own error"
+    return checks
+
+
 def _by_simulation(report: Report) -> list[dict[str, Check]]:
     law, rng = report.law, np.random.default_rng(0)
-    size = max(min(MOST_DRAWS, MOST_NUMBERS // law.sample(1, rng).size) // BATCHES, 1)
+    size = max(
+        min(
+            MOST_DRAWS,
+            MOST_NUMBERS // law.sample(1, rng).size,
+            int(5 * MOST_NUMBERS / joint_of(law).draws),
+        )
+        // BATCHES,
+        1,
+    )
     batches = [joint_of(law).lines_of(law.sample(size, rng)).copy() for _ in range(BATCHES)]
     totals = [Scenarios(each).total(report.weights) for each in (np.concatenate(batches), *batches)]
     index = report.loss.tail_index()

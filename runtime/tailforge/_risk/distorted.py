@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,12 @@ from .._core import interpolation
 from .._core.event import Event
 from .._core.joint import Variable
 from .._core.margin import Margin
-from .._core.measure import Estimate
+from .._core.measure import Estimate, combined
 from .._errors import DivergenceError
 from .._scenarios.margin import ScenarioMargin
 from .._types import EPSILON, RTOL, Array
-from .survival import FROM_INNER, INNER, TO_MASSES, Area, Survival
+from .profile import Scale, needed
+from .survival import INNER, TO_MASSES, Area, Survival
 
 Curve = Callable[[Array], Array]
 
@@ -46,7 +48,7 @@ class Distorted:
         self.margin = margin = variable.margin()
         self.median, self.unit = width(margin)
         kinks = [margin.worst(1 - level, level, RTOL).threshold for level in curves.kinks]
-        self.tolerance = min(rtol, RTOL) / 100 * self.unit
+        self.tolerance = min(rtol, RTOL) / 20 * self.unit
         self.sides = [(1.0, margin, curves.upper), (-1.0, margin.mirror, curves.lower)]
         self.areas = [
             Survival(side, lambda _, s, g=g: g(s), sign * self.median, self.unit).area(  # type: ignore[misc]
@@ -73,6 +75,8 @@ class Distorted:
         whole = self.risk()
         if math.isinf(whole.value):
             raise DivergenceError("the risk is infinite, so it has no contributions")
+        if np.count_nonzero(held := self.variable.joint.weights(self.variable.form)) == 1:
+            return Estimate(*np.outer(whole, held != 0))
         if (outcomes := self.variable.joint.outcomes()) is not None:
             return self._of_rows(*outcomes)
         total, error, size, rest = 0.0, whole.error, 0.0, 1.0
@@ -86,73 +90,61 @@ class Distorted:
             total, error, size = total + rest * value, error + rest * doubt, size + rest * scale
         return Estimate(total, error, np.full(len(self.variable.joint), np.sum(size) + self.unit))
 
-    def _given(self, y: float, is_atom: bool) -> Estimate:
+    def _given(self, y: float, is_atom: bool, rtol: float = RTOL) -> Estimate:
         margin = self.margin if is_atom else self.margin.smoothed()
-        return Event(self.variable, margin.at(y, RTOL), RTOL).contributions()
+        return Event(self.variable, margin.at(y, rtol), rtol).contributions()
 
     def _of_side(self, area: Area, sign: float) -> Estimate:
+        """Add up the atoms, and then what lies between them."""
         points, heights = area.points, area.heights
-        masses = heights @ TO_MASSES if points.shape[1] > 2 else 0 * heights
+        masses = heights @ TO_MASSES if points.shape[1] > 2 else np.zeros((len(points), len(INNER)))
         jumps = heights[:, -1] - np.append(heights[1:, 0], 0.0)  # at the end of each panel
         reach = self.unit + np.abs(points[:, -1] - points[0, 0])
-        # The last of the mass is left to the bound, since far means are dear and rough.
-        weights = (np.abs(masses).sum(axis=1) + np.abs(jumps)) * reach
-        used = weights > self.tolerance / len(points)
-        total, error, size = np.zeros((3, len(self.variable.joint)))
-        error += weights[~used].sum()
-        atoms = [
-            k
-            for k in np.flatnonzero(used & (np.abs(jumps) > 1e-14 * heights[:, -1]))
-            if self.margin.smoothed().has_atom(sign * points[k, -1])
-        ]
-        for k in atoms:
-            found = self._given(sign * float(points[k, -1]), True)
-            total, error, size = (
-                total + jumps[k] * found.value,
-                error + jumps[k] * found.error,
-                size + jumps[k] * found.scale,
-            )
-        jumps[atoms] = 0
+        rtols = needed(self.tolerance, (np.abs(masses).sum(axis=1) + np.abs(jumps)) * reach)
+        least, parts = self.tolerance / len(points) / reach, []
+        for k in np.flatnonzero(np.abs(jumps) > np.maximum(least, 1e-13 * heights[:, -1])):
+            if self.margin.smoothed().has_atom(y := sign * float(points[k, -1])):
+                parts.append((float(jumps[k]), self._given(y, True, float(rtols[k]))))
+                jumps[k] = 0
         masses[:, -1] += jumps
-        used &= np.abs(masses).sum(axis=1) * reach > self.tolerance / len(points)
-        if not used.any():
-            return Estimate(total, error, size)
-        # The ends may be atoms, so the means are taken at inner nodes and carried to the others.
-        ends = np.arcsinh((points[used][:, [0, -1]] - points[0, 0]) / self.unit)
-        t = ends.mean(axis=1)[:, None] + np.diff(ends) / 2 * INNER
-        shares = (
-            masses[used] @ FROM_INNER
-            if points.shape[1] > 2
-            else masses[used].sum(axis=1)[:, None] * np.full(len(INNER), 1 / len(INNER))
-        ).ravel()
-
-        def means(t: Array) -> Estimate:
-            found = np.array(
-                [
-                    self._given(sign * float(points[0, 0] + self.unit * math.sinh(x)), False)
-                    for x in t
-                ]
+        # What weighs too little is left to the bound, since far means are dear and rough.
+        used = np.abs(masses).sum(axis=1) > least
+        left = np.abs(masses[~used]).sum(axis=1) @ reach[~used] + area.beyond * (not used[-1])
+        parts.append((1.0, Estimate(np.zeros(len(self.variable.joint)), left, 0.0)))
+        if used.any():
+            scale = Scale(float(points[0, 0]), self.unit)
+            ends = scale.t(points[used][:, [0, -1]])
+            t = ends.mean(axis=1)[:, None] + np.diff(ends) / 2 * INNER
+            value, error = self._means(scale, sign, t, rtols[used])
+            shares = masses[used].ravel()
+            parts.append(
+                (
+                    1.0,
+                    Estimate(
+                        value @ shares, error @ np.abs(shares), np.abs(value) @ np.abs(shares)
+                    ),
+                )
             )
+            if used[-1]:  # farther out, the means are linear in y
+                y, earlier = scale.y(t[-1]), [-len(INNER), -len(INNER) // 2]
+                rough, slope = ((value[:, -1:] - value[:, earlier]) / (y[-1] - y[earlier])).T
+                parts.append((area.beyond, Estimate(slope, 2 * np.abs(slope - rough), 0.0)))
+        return combined(parts)
+
+    def _means(self, scale: Scale, sign: float, t: Array, rtols: Array) -> tuple[Array, Array]:
+        """Return the lines' means given the loss, at the nodes of some panels, and their errors."""
+
+        def means(nodes: Array, rtol: float) -> Estimate:
+            found = np.array([self._given(sign * y, False, rtol) for y in scale.y(nodes).tolist()])
             found[:, 2] = found[:, 2].sum(axis=1, keepdims=True) + self.unit
             return Estimate(*found.transpose(1, 2, 0))
 
-        value, doubt, _ = interpolation.evaluate(means, t.ravel(), min(self.rtol / 10, 1e-9))
-        total, error, size = (
-            total + value @ shares,
-            error + doubt @ np.abs(shares),
-            size + np.abs(value) @ np.abs(shares),
-        )
-        if used[-1] and area.beyond:  # out there the means are linear in y
-            y = self.unit * np.sinh(t[-1, [0, -1]])
-            slope = (value[:, -1] - value[:, -len(INNER)]) / (y[1] - y[0])
-            earlier = (value[:, -1] - value[:, -len(INNER) // 2]) / (
-                y[1] - self.unit * math.sinh(t[-1, -len(INNER) // 2])
-            )
-            total, error = (
-                total + area.beyond * slope,
-                error + area.beyond * 2 * np.abs(slope - earlier),
-            )
-        return Estimate(total, error + area.beyond * (not used[-1]), size)
+        value, error = np.empty((2, len(self.variable.joint), t.size))
+        for rtol in np.unique(rtols).tolist():
+            own = np.repeat(rtols == rtol, len(INNER))
+            found = interpolation.evaluate(partial(means, rtol=rtol), t.ravel()[own], 4 * rtol)
+            value[:, own], error[:, own], _ = found
+        return value, error
 
     def _of_rows(self, values: Array, probabilities: Array) -> Estimate:
         """Rows that tie share their step of g in proportion."""

@@ -1,13 +1,13 @@
 """Integrals of a function of the survival probability, over part of a loss's range.
 
 The function may have kinks and jumps anywhere. Clenshaw-Curtis panels include their ends, so
-none can hide between two panels. The variable is t, where ``y = start + unit · sinh(t)``.
+none can hide between two panels.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,25 +15,14 @@ from numpy.polynomial import chebyshev
 
 from .._core import panels
 from .._core.margin import Margin
-from .._types import EPSILON, Array
+from .._types import EPSILON, RTOL, Array
+from .profile import DEGREE, TO_SERIES, Profile, Scale, Weight, can_halve, halved, needed
 
-Weight = Callable[[Array, Array], Array]  # of y and P(Y > y)
-
-DEGREE, MOST_ROUNDS, MOST_PANELS = 16, 60, 1500
-GOAL = 1e-13  # asked of each probability; its actual error is what counts
-NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
-_WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(_TO_SERIES, lbnd=-1))
-# G at the nodes, times this, gives each node's weight in an integral against −dG.
-_GAUSS = np.polynomial.legendre.leggauss(DEGREE)
-TO_MASSES = (
-    -(chebyshev.chebval(_GAUSS[0], chebyshev.chebder(_TO_SERIES)) * _GAUSS[1])
-    @ chebyshev.chebval(_GAUSS[0], _TO_SERIES).T
-)
-INNER = np.polynomial.legendre.leggauss(DEGREE + 1)[0]
-FROM_INNER = chebyshev.chebvander(NODES, DEGREE) @ np.linalg.inv(
-    chebyshev.chebvander(INNER, DEGREE)
-)
+MOST_PANELS = 20_000
+_WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(TO_SERIES, lbnd=-1))
+INNER, _INNER_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE + 1)
+# G at the nodes, times this, gives the weight of each inner node in an integral against −dG.
+TO_MASSES = -chebyshev.chebval(INNER, chebyshev.chebder(TO_SERIES)) * _INNER_WEIGHTS
 LADDER = np.concatenate([np.arange(0, 6, 0.25), np.arange(6, 20), np.arange(20, 61, 4)])
 
 
@@ -55,12 +44,11 @@ class Survival:
         self.whole, self.margin, self.weight = margin, margin.smoothed(), weight
         self.start, self.unit = start, unit
 
-    def _heights(self, y: Array, closed: bool = False) -> tuple[Array, Array]:
-        """Return the integrand and its error."""
-        cut = (self.margin.reaching if closed else self.margin.beyond)(y.ravel(), GOAL * 1e3)
-        p, doubt = cut.probability, np.minimum(cut.error, 1.0)
-        heights, moved = (self.weight(y.ravel(), s) for s in (p, np.minimum(p * (1 + doubt), 1.0)))
-        return heights.reshape(y.shape), np.abs(moved - heights).reshape(y.shape)
+    def _heights(self, y: Array, p: Array, doubt: Array) -> tuple[Array, Array]:
+        """Return the integrand and its error, from the probability and its relative error."""
+        moved = np.minimum(p * (1 + np.minimum(doubt, 1.0)), 1.0)
+        found, other = (self.weight(y.ravel(), s.ravel()).reshape(y.shape) for s in (p, moved))
+        return found, np.abs(other - found) + 2 * EPSILON * np.abs(found)
 
     def area(
         self, end: float = math.inf, kinks: Sequence[float] = (), tolerance: float = 0.0
@@ -76,20 +64,17 @@ class Survival:
         if are_all:
             ends = panels.between(edges)
             middles = ends.mean(axis=1)
-            heights, errors = self._heights(np.where(middles < ends[:, 1], middles, ends[:, 0]))
+            cut = self.margin.beyond(y := np.where(middles < ends[:, 1], middles, ends[:, 0]), RTOL)
+            heights, errors = self._heights(y, cut.probability, cut.error)
             widths = np.diff(edges)
             found = Area(
                 widths @ heights,
-                widths @ (errors + 4 * EPSILON * heights),
+                widths @ errors,
                 ends,
                 np.column_stack([heights] * 2),
             )
         else:
-            found = self._smooth(
-                np.union1d(edges, [y for y in kinks if self.start < y < end]),
-                bool(len(points)),
-                tolerance,
-            )
+            found = self._smooth(edges, [y for y in kinks if self.start < y < end], tolerance)
         return Area(
             found.value + beyond, found.error + beyond_error, *found[2:4], beyond, beyond_error
         )
@@ -97,31 +82,23 @@ class Survival:
     @np.errstate(all="ignore")
     def _far_end(self, tolerance: float) -> tuple[float, float, float]:
         """Go out until the integrand is negligible or lost in noise, and extrapolate from there."""
-        y, logs, doubts = self.start + self.unit * np.sinh(LADDER), [], []
-        for point in y.tolist():
-            cut = self.margin.beyond(point, GOAL * 1e3)
-            height = float(self.weight(np.array([point]), np.array([cut.probability]))[0])
-            if not cut.error < 1e-2 and len(logs) > 2:
+        y, logs = self.start + self.unit * np.sinh(LADDER), []
+        index, size, best = self.margin.tail_index, math.inf, (self.start, 0.0, math.inf)
+        for k, point in enumerate(y.tolist()):
+            cut = self.margin.beyond(point, float(needed(tolerance, size)))
+            if not cut.error < 1e-2 and k > 2:
                 break
-            if (
-                not height
-                and cut.log_probability < -745 * bool(cut.probability == 0) + 1
-                and not cut.error > 1e-2
-            ):
+            height = float(self.weight(np.array([point]), np.array([cut.probability]))[0])
+            if not height and cut.error < 1e-2:
                 return point, 0.0, 0.0
             logs.append(cut.log_probability)
-            doubts.append(cut.error)
-            if len(logs) > 2 and height * (point - self.start) < tolerance / 100:
-                break
-        index, last = self.margin.tail_index, len(logs) - 1
-        choices = range(max(last - 6, 2), last + 1) if index < math.inf else [last]
-        return min(
-            (
-                self._extrapolated(y[k - 1 : k + 1] - self.start, logs[k - 1 : k + 1], doubts[k])
-                for k in choices
-            ),
-            key=lambda each: each[2],
-        )
+            size = height * (point - self.start + self.unit)
+            if k > 1:
+                found = self._extrapolated(y[k - 1 : k + 1] - self.start, logs[-2:], cut.error)
+                best = found if found[2] <= best[2] or index == math.inf else best
+                if best[2] < tolerance / 10 and (index < math.inf or size < tolerance):
+                    break
+        return best
 
     def _extrapolated(
         self, distances: Array, logs: Sequence[float], doubt: float
@@ -148,40 +125,30 @@ class Survival:
         area = float(parts.sum() + parts[-1] * ratio / (1 - ratio))
         return end, area, area * (min(abs(seen - index) + doubt, 1.0) if index < math.inf else 1.0)
 
-    def _smooth(self, edges: Array, has_atoms: bool, tolerance: float) -> Area:
-        own = np.arcsinh((edges - self.start) / self.unit)
-        regular = np.concatenate([LADDER[:24:4], LADDER[24::2]])
-        y = np.union1d(edges, self.start + self.unit * np.sinh(regular[regular < own[-1]]))
-        spans, kept, error, count = panels.between(y), [], 0.0, 0
-        for depth in range(MOST_ROUNDS):
-            ends = np.arcsinh((spans - self.start) / self.unit)
-            t, halves = ends.mean(axis=1)[:, None] + np.diff(ends) / 2 * NODES, np.diff(ends) / 2
-            y = np.clip(self.start + self.unit * np.sinh(t), spans[:, :1], spans[:, 1:])
-            y[:, [0, -1]] = spans
-            heights, noise = self._heights(y)
-            if has_atoms:
-                heights[:, -1], noise[:, -1] = self._heights(spans[:, 1], closed=True)
-            slopes = self.unit * np.cosh(t) * halves
-            values, noise = (
-                heights * slopes,
-                (noise + EPSILON * np.abs(heights)) * slopes @ _WEIGHTS,
-            )
-            errors = 2 * np.abs(values @ _TO_SERIES[-3:].T).sum(axis=1)
+    def _smooth(self, edges: Array, kinks: Sequence[float], tolerance: float) -> Area:
+        scale = Scale(self.start, self.unit)
+        regular = scale.y(np.array([1.25, 2.5, 4, 7, 12, 20, 36]))
+        profile = Profile(
+            self.margin,
+            self.weight,
+            scale,
+            np.union1d(edges, regular[regular < edges[-1]]),
+            tolerance,
+        )
+        spans, kept, error, count = panels.between(np.union1d(profile.spans, kinks)), [], 0.0, 0
+        while len(spans):
+            y = scale.nodes(spans)
+            heights, noise = self._heights(y, *profile(y))
+            slopes = np.hypot(self.unit, y - self.start) * np.diff(scale.t(spans)) / 2
+            errors = 2 * np.abs(heights * slopes @ TO_SERIES[-3:].T).sum(axis=1)
             count += len(spans)
-            split = (errors > np.maximum(tolerance / 30, 8 * noise)) & (
-                np.diff(spans)[:, 0] > 64 * EPSILON * np.abs(spans).max(axis=1)
-            )
-            split &= depth < MOST_ROUNDS - 1 and count < MOST_PANELS
-            kept.append((y[~split], heights[~split], values[~split] @ _WEIGHTS))
-            error += float((np.maximum(errors, noise))[~split].sum())
-            if not split.any():
-                break
-            y = y[split]
-            spans = np.vstack([y[:, [0, DEGREE // 2]], y[:, [DEGREE // 2, -1]]])
-        if self.margin is not self.whole and (
-            depth > 6 or len(edges) > 2
-        ):  # a kink feels the lattice
-            error += self.whole.span**2 / self.unit
+            floor = np.maximum(tolerance / 100, 64 * EPSILON * np.abs(heights * slopes).max(axis=1))
+            split = (errors > floor) & can_halve(y) & (count < MOST_PANELS)
+            kept.append((y[~split], heights[~split], (heights * slopes @ _WEIGHTS)[~split]))
+            error += float((errors + noise * slopes @ _WEIGHTS)[~split].sum())
+            spans = halved(y[split])
+        if self.margin is not self.whole and (len(kept) > 6 or len(kinks)):
+            error += self.whole.span**2 / self.unit  # a kink feels the lattice
         points, heights, sums = (np.concatenate(each) for each in zip(*kept))
         order = points[:, 0].argsort()
         return Area(math.fsum(sums), error, points[order], heights[order])

@@ -95,7 +95,7 @@ class Inversion:
         panel, ascent = WIDEST * self.unit, self.ascent
         most = panel * MOST_WORK / self.summand.cost
         height, rest = ascent.within(most)
-        if self.summand.span and rest and self.top <= most:
+        if self.summand.span and rest and self.top <= 8 * most:
             height, rest = self.top, 0.0
         upright = partial(self._upright, height, rest)
         if is_easy := not rest and height <= panel * FEW:
@@ -176,7 +176,7 @@ class Inversion:
 
     def _integrated(self, function: Callable[[Array], Values], edges: Array) -> Integrals:
         def allowed(part: Array) -> Array:
-            return np.where(self.allowed(part) < np.inf, 1e-16 * np.abs(part), np.inf)
+            return np.asarray(self.allowed(part) / 1000)  # since the legs may cancel
 
         return panels.integrate(
             function,

@@ -71,6 +71,7 @@ class IndependentJoint(SummandJoint):
         self.lines = np.split(
             np.arange(len(names)), np.cumsum([len(part) for part in self.parts])[:-1]
         )
+        self.draws = max(part.draws for part in self.parts)
         self._tables: dict[tuple[int, ...], Joint | None] = {}
 
     def _each(self, values: Array) -> list[tuple[Joint, Array]]:

@@ -174,7 +174,14 @@ class SummandMeasure(Measure):
         self.margin, self.summand, self.y, self.power = margin, margin.side.summand, y, power
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
-        return sized(self._product, factors, self.rtol)
+        own = [factor for factor in factors if factor.form is None]
+        if not own or not (
+            self.power == POINT or (self.margin.closed and self.y >= self.summand.high)
+        ):
+            return sized(self._product, factors, self.rtol)
+        constant = math.prod((f.offset + f.slope * self.y) ** f.power for f in own)  # Y is known
+        others = [factor for factor in factors if factor.form is not None]
+        return combined([(constant, self._moment(others) if others else Estimate(1.0, 0.0, 1.0))])
 
     @np.errstate(all="ignore")
     def _product(self, factors: Sequence[Factor]) -> Estimate:

@@ -58,7 +58,7 @@ class RepeatedJoint(SummandJoint):
 
     def __init__(self, names: tuple[str, ...], identity: int, base: Joint, times: float) -> None:
         super().__init__(names, identity)
-        self.base, self.times = base, times
+        self.base, self.times, self.draws = base, times, 1 + times
 
     def summand(self, weights: Array) -> Summand:
         if (outcomes := self.base.outcomes()) is not None:

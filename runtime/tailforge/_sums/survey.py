@@ -98,7 +98,7 @@ class Survey:
         def log_error(j: int) -> float:
             return float(heights[j] + np.logaddexp(self.ascent(float(x[j])).bounds[-1], -32))
 
-        is_listed = self.top * self.summand.spread * self.summand.cost < 1e4
+        is_listed = self.top * self.summand.spread * self.summand.cost < 1e5
         while not is_listed and k and self.ascent(float(x[k])).bounds[-1] > -32:
             if log_error(lower := max(int(np.searchsorted(x, x[k] / 1.9)) - 1, 0)) > log_error(k):
                 break
