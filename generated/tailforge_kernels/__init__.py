@@ -1,4 +1,4 @@
-# seal: 1d9a8944cca4f59d
+# seal: c5d86d826d4ccc63
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "8e7309f667754c0c"
+STAMP = "6531ef673e58f19e"

@@ -1,4 +1,4 @@
-# seal: 07f708cd64924f5c
+# seal: 5feecdf654d5c77f
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

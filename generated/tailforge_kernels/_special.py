@@ -1,4 +1,4 @@
-# seal: 7bc3006695d8ac3f
+# seal: dde470e30ac534f0
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

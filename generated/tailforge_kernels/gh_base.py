@@ -1,4 +1,4 @@
-# seal: a610c75339ba7903
+# seal: 7194a418e38d9c2b
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: cb68d1ddf3df57ee
+# seal: ecf1ed882a47ee20
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: aa5672f6b4be9d93
+# seal: e28d676a69f43410
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

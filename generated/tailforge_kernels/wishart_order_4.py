@@ -1,4 +1,4 @@
-# seal: 9681077f9d5f0489
+# seal: 1ea74b36c1a4a387
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -48,12 +48,16 @@ if TYPE_CHECKING:
     from ._compound.law import Compound
     from ._custom.law import CustomLaw, from_cgf
     from ._decisions.cone import Cone
+    from ._decisions.parity import risk_parity
     from ._decisions.portfolio import Portfolio, efficient_frontier, optimize_portfolio
     from ._decisions.vector_tce import CapitalSet, vector_tce, vector_wce
     from ._files.models import load, save
-    from ._fitting.fit import Fit, fit
+    from ._fitting.fit import fit
+    from ._fitting.result import Fit
     from ._many.backtest import Backtest, backtest
     from ._many.sweep import Sweep, sweep
+    from ._market.assessment import assess
+    from ._market.bootstrap import Interval
     from ._risk.layer import Layer
     from ._risk.measures import (
         Distortion,
@@ -73,6 +77,9 @@ __version__ = "0.1.0"
 
 # These need sympy, scipy's optimisers or matplotlib, so they are imported on first use.
 _LAZY = {
+    "_decisions.parity": ("risk_parity",),
+    "_market.bootstrap": ("Interval",),
+    "_market.assessment": ("assess",),
     "_risk.measures": (
         "Distortion",
         "DualPower",
@@ -119,6 +126,7 @@ __all__ = [
     "Generator",
     "Independent",
     "InputError",
+    "Interval",
     "KernelError",
     "Laplace",
     "Law",
@@ -148,6 +156,7 @@ __all__ = [
     "WishartProcess",
     "allocate",
     "allocate_mean_variance",
+    "assess",
     "backtest",
     "discretize",
     "efficient_frontier",
@@ -162,6 +171,7 @@ __all__ = [
     "read_table",
     "risk_measure_gradient",
     "risk_measure_hessian",
+    "risk_parity",
     "save",
     "sensitivities",
     "sweep",

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,8 +22,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ._decisions.vector_tce import CapitalSet
+    from ._market.assessment import Backtest
 
-__all__ = ["capital_set", "density", "expected_shortfall", "log_tail", "qq", "two_date_decay"]
+__all__ = [
+    "capital_set",
+    "density",
+    "expected_shortfall",
+    "forecasts",
+    "log_tail",
+    "qq",
+    "two_date_decay",
+]
 
 _MODEL, _DATA, _SECOND = "#1f5fa8", "#c8551b", "#6b7280"
 _RTOL = 1e-6  # more than the eye can see
@@ -64,11 +74,14 @@ def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
         observed = _checks.vector("data", data)
         heights = np.histogram(observed, edges)[0] / len(observed) / np.diff(edges)
         ax.stairs(heights, edges, fill=True, color=_DATA, alpha=0.35, label="data")
-    if variable_of(loss).joint.outcomes() is None and not variable_of(loss).margin().span:
-        y = np.linspace(edges[0], edges[-1], 240)
-        ax.plot(y, loss.pdf(y, rtol=_RTOL), color=_MODEL, label="model")
+    y, density = np.linspace(edges[0], edges[-1], 240), None
+    if not span and not len(variable_of(loss).margin().steps(-np.inf, np.inf).points):
+        with contextlib.suppress(InputError):  # it has none
+            density = loss.pdf(y, rtol=_RTOL)
+    if density is not None:
+        ax.plot(y, density, color=_MODEL, label="model")
     else:
-        masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:])))
+        masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:]), rtol=1e-4))
         ax.stairs(masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="model")
     return _legend(ax)
 
@@ -125,6 +138,20 @@ def qq(loss: Loss, data: Any, ax: Axes | None = None) -> Axes:
     model = loss.ppf((ranks + 0.5) / len(ordered), rtol=_RTOL)
     ax.plot(model[[0, -1]], model[[0, -1]], color=_SECOND, linewidth=1)
     ax.plot(model, ordered[ranks], ".", color=_DATA, markersize=4)
+    return ax
+
+
+def forecasts(test: Backtest, ax: Axes | None = None) -> Axes:
+    """Draw the losses of a backtest against their forecasts."""
+    ax = _axis(ax, "forecast" if test.dates is None else "", "loss")
+    x = np.arange(len(test.losses)) if test.dates is None else test.dates
+    exceeded = test.losses > test.value_at_risk
+    ax.plot(x, test.losses, color="#b6bcc6", linewidth=0.5, label="loss")
+    if test.expected_shortfall is not None:
+        ax.plot(x, test.expected_shortfall, color="#8fb6e0", linewidth=0.7, label="ES")
+    ax.plot(x, test.value_at_risk, color=_MODEL, linewidth=0.8, label="VaR")
+    ax.plot(x[exceeded], test.losses[exceeded], ".", color=_DATA, label="exceedance")
+    ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
     return ax
 
 

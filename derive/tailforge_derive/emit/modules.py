@@ -15,7 +15,7 @@ import mpmath
 import sympy as sp
 
 from ..formula import Formula
-from ..maths import compound, elementary, gh, moments, nmvm, wishart
+from ..maths import compound, elementary, gh, moments, nmvm, quadratic, wishart
 from ..maths.indices import indexed
 from . import printer
 from .printer import Block
@@ -79,7 +79,7 @@ def support() -> list[Module]:
     }
     names = "__init__", "_jit", "_series", "_special"
     shared = [render(name.strip("_"), name, **constants) for name in names]
-    return [*shared, *base("compound")]  # whose derivatives are those of the family "cgf"
+    return [*shared, *base("compound"), *base("quadratic")]  # which serve every order
 
 
 def base(family: str) -> list[Module]:
@@ -150,6 +150,12 @@ def _compound_base() -> dict[str, Any]:
     }
 
 
+def _quadratic_base() -> dict[str, Any]:
+    powers = {"if_negative": quadratic.gig_power(-1), "if_positive": quadratic.gig_power(1)}
+    logs = {name: printer.complex_code(f).replace("cmath.", "") for name, f in powers.items()}
+    return {"terms": _values(quadratic.one_direction()), **logs}
+
+
 def _moments(order: int) -> Block:
     inputs = " ".join(f"kappa_{k + 1}" for k in range(order))
     return printer.series(moments.from_cumulants((order,)).equations, inputs)
@@ -201,6 +207,7 @@ _BASE: dict[str, Callable[[], dict[str, Any]]] = {
     "nmvm": _nmvm_base,
     "cgf": _cgf_base,
     "compound": _compound_base,
+    "quadratic": _quadratic_base,
 }
 _OF_ORDER: dict[str, Callable[[int], dict[str, Any]]] = {
     "wishart": _wishart,

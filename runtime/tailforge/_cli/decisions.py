@@ -10,8 +10,15 @@ from .._decisions.allocation import PRINCIPLES, allocate, allocate_mean_variance
 from .._errors import InputError
 from .._report import formats, tables
 from . import inputs
+from .options import add_formats
 from .output import check_targets, emit, solver_output_discarded, tell, warn
-from .reports import add_formats
+
+TITLES = {
+    "es": "Least ES",
+    "mean": "Least mean loss",
+    "ratio": "Most gain per ES",
+    "parity": "Risk parity",
+}
 
 
 def add_commands(commands: Any) -> None:
@@ -29,7 +36,7 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(run=_allocate)
 
     parser = commands.add_parser(
-        "optimize", aliases=["optimise"], help="find the weights of least ES"
+        "optimize", aliases=["optimise"], help="find the best weights under constraints"
     )
     _add_common(parser)
     parser.add_argument(
@@ -42,7 +49,47 @@ def add_commands(commands: Any) -> None:
     group.add_argument(
         "--frontier", type=int, metavar="POINTS", help="trace the efficient frontier"
     )
+    group.add_argument(
+        "--objective",
+        choices=("es", "mean", "ratio"),
+        help="least ES (default), least mean loss, or most gain per ES",
+    )
+    group.add_argument(
+        "--risk-parity",
+        nargs="?",
+        const=(),
+        type=inputs.items,
+        metavar="BUDGETS",
+        help="give each line its share of ES: equal, or as for --weights",
+    )
+    add = parser.add_argument_group("more constraints").add_argument
+    add(
+        "--group",
+        type=_group,
+        action="append",
+        dest="groups",
+        metavar="A,B:LOW:HIGH",
+        help="limit the sum of some weights; leave a side empty for none",
+    )
+    add(
+        "--previous",
+        type=inputs.items,
+        metavar="W",
+        help="the weights held now: 1,2,... or A=1,B=2,...",
+    )
+    add("--max-turnover", type=float, help="the most sum of |weight − previous|")
+    add("--max-leverage", type=float, help="the most sum of |weight|")
+    add("--max-mean", type=float, help="the most mean loss; a gain is negative")
+    add("--max-es", type=float, help="the most ES")
     parser.set_defaults(run=_optimize)
+
+
+def _group(text: str) -> tuple[tuple[str, ...], float | None, float | None]:
+    try:
+        names, low, high = text.rsplit(":", 2)
+        return inputs.items(names), float(low) if low else None, float(high) if high else None
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be like A,B:0.1:0.4, not {text!r}") from None
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
@@ -114,17 +161,46 @@ def _allocate(arguments: argparse.Namespace) -> None:
 
 
 def _optimize(arguments: argparse.Namespace) -> None:
+    from .._decisions.parity import risk_parity
     from .._decisions.portfolio import efficient_frontier, optimize_portfolio
 
     law, source, _, _ = _subject(arguments)
     limits = {"budget": arguments.budget, "bounds": (arguments.min_weight, arguments.max_weight)}
-    level = arguments.level
+    more = {
+        name: getattr(arguments, name)
+        for name in ("groups", "max_turnover", "max_leverage", "max_mean", "max_es")
+    }
+    more["previous"] = arguments.previous and inputs.weights(law, arguments.previous, "--previous")
+    level, objective = arguments.level, arguments.objective or "es"
     with solver_output_discarded():
-        if arguments.frontier is None:
-            found = [optimize_portfolio(law, level, target_mean=arguments.target_mean, **limits)]
+        if arguments.risk_parity is not None:
+            if limits != {"budget": 1, "bounds": (-math.inf, math.inf)} or any(
+                each is not None for each in more.values()
+            ):
+                raise InputError("--risk-parity fixes the weights, so it takes no constraints")
+            objective, shares = (
+                "parity",
+                inputs.weights(law, arguments.risk_parity, "--risk-parity"),
+            )
+            found = [risk_parity(law, level, shares)]
+        elif arguments.frontier is None:
+            found = [
+                optimize_portfolio(
+                    law,
+                    level,
+                    target_mean=arguments.target_mean,
+                    objective=objective,
+                    **limits,
+                    **more,
+                )
+            ]
         else:
-            found = efficient_frontier(law, level, points=arguments.frontier, **limits)
-    portfolios = [vars(each) | {"weights": dict(zip(law.names, each.weights))} for each in found]
+            found = efficient_frontier(law, level, points=arguments.frontier, **limits, **more)
+    portfolios = [
+        {k: v for k, v in vars(each).items() if k != "names"}
+        | {"weights": dict(zip(law.names, each.weights))}
+        for each in found
+    ]
     content = {"source": source} | (
         portfolios[0] if arguments.frontier is None else {"frontier": portfolios}
     )
@@ -139,4 +215,4 @@ def _optimize(arguments: argparse.Namespace) -> None:
         "line",
         *(["weight"] if len(found) == 1 else (f"point {k + 1}" for k in range(len(found)))),
     ]
-    _show(arguments, content, "Least ES", header, rows)
+    _show(arguments, content, TITLES[objective], header, rows)

@@ -22,15 +22,15 @@ from .._wishart.process import WishartAtDate, WishartProcess
 
 
 class Subject(NamedTuple):
-    """A law, where it came from, and how its data were read."""
+    """A law, where it came from, and what its file says of its data."""
 
     law: Law
     source: str
     notes: list[str]
-    reading: dict[str, str]
+    record: dict[str, Any]
 
 
-def _items(text: str) -> tuple[str, ...]:
+def items(text: str) -> tuple[str, ...]:
     """Split at commas, except within double quotes."""
     return tuple(item.strip() for item in next(csv.reader([text], skipinitialspace=True), []))
 
@@ -53,7 +53,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading a table").add_argument
     add(
         "--columns",
-        type=_items,
+        type=items,
         metavar="A,B",
         help="the lines; by default every column of amounts",
     )
@@ -94,13 +94,13 @@ def read_table(path: Path, arguments: argparse.Namespace, **defaults: Any) -> Ta
     """Read a table under the options given, and `defaults` for those that are not."""
     from .._tables import reader
 
-    items = getattr(arguments, "weights", None) or ()
-    options = ReadOptions(**defaults | _given_reading(arguments), weighted=_weighted(items))
+    weighted = getattr(arguments, "weights", None) or ()
+    options = ReadOptions(**defaults | _given_reading(arguments), weighted=_weighted(weighted))
     return reader.read(str(path), options)
 
 
-def _weighted(items: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(item.rpartition("=")[0].strip() for item in items)
+def _weighted(given: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(item.rpartition("=")[0].strip() for item in given)
 
 
 def read_observations(path: Path, arguments: argparse.Namespace, **defaults: Any) -> Table:
@@ -171,28 +171,28 @@ def add_weights(parser: argparse.ArgumentParser) -> None:
     """Add the option for the weights of the total."""
     parser.add_argument(
         "--weights",
-        type=_items,
+        type=items,
         metavar="W",
         help="1,2,... or A=1,B=2,... (default: all 1); write --weights=-1,2",
     )
 
 
-def weights(law: Law, items: tuple[str, ...] | None) -> Array:
+def weights(law: Law, given: tuple[str, ...] | None, option: str = "--weights") -> Array:
     """Return the weights that ``--weights`` gives, by position or by name."""
-    pairs = [item.rpartition("=") for item in items or ["1"] * len(law)]
+    pairs = [item.rpartition("=") for item in given or ["1"] * len(law)]
     try:
         values = [float(value) for _, _, value in pairs]
     except ValueError:
         raise InputError(
-            f"--weights must be numbers, or NAME=number, not {','.join(items or ())!r}"
+            f"{option} must be numbers, or NAME=number, not {','.join(given or ())!r}"
         ) from None
     if not any(equals for _, equals, _ in pairs):
-        return joint_of(law).aligned("--weights", values)
+        return joint_of(law).aligned(option, values)
     spelled = {name.casefold(): name for name in law.names} | {name: name for name in law.names}
     names = [spelled.get(n.strip(), spelled.get(n.strip().casefold(), n)) for n, _, _ in pairs]
     if len(set(names)) < len(names):
-        raise InputError("--weights names a line twice")
-    return joint_of(law).aligned("--weights", dict(zip(names, values)))
+        raise InputError(f"{option} names a line twice")
+    return joint_of(law).aligned(option, dict(zip(names, values)))
 
 
 def level(text: str) -> float:

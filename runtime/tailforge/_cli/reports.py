@@ -1,22 +1,32 @@
-"""The commands report, fit, backtest and reproduce."""
+"""The commands report and fit."""
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
+import math
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .. import _atomic, _checks, _labels
+from .. import _atomic, _checks, _distributions, _labels
+from .._compound.law import Compound
+from .._core.law import Law
 from .._errors import AccuracyError, InputError
 from .._files import models
-from .._fitting import MODELS
+from .._fitting import MODELS, OTHER_MODELS
+from .._mixture.gh import GeneralizedHyperbolic
 from .._report import formats, tables
 from .._report.figures import Report
-from .._scenarios.law import Scenarios
+from .._tables.table import Table
 from .._types import RTOL
+from .._wishart.law import Wishart
 from . import inputs
-from .output import check_targets, emit, solver_output_discarded, tell, warn
+from .options import MEASURES, add_fit_options, add_formats, measure
+from .output import check_targets, emit, tell, warn
+
+if TYPE_CHECKING:
+    from .._fitting.result import Fit
 
 LEVELS = (0.95, 0.99)
 
@@ -31,41 +41,24 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(run=_report)
 
     parser = commands.add_parser("fit", help="fit a law to a table")
-    _add_fit_options(parser, MODELS)
+    add_fit_options(parser, (*MODELS, *OTHER_MODELS))
+    add = parser.add_argument_group("for --model compound").add_argument
+    add(
+        "--threshold",
+        type=float,
+        help="the least claim that is reported (default: judged from the data)",
+    )
+    add("--counts", choices=("poisson", "nbinom"), help="default: by AIC")
+    add("--sizes", metavar="FAMILY", help="a scipy name, or empirical (default: by AIC)")
+    parser.add_argument(
+        "--step", type=_fraction, help="for wishart-process: the time between rows, such as 1/12"
+    )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="MODEL.toml", help="save the model here"
     )
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     _add_report_options(parser)
     parser.set_defaults(run=_fit)
-
-    parser = commands.add_parser("backtest", help="refit on a rolling window and count exceedances")
-    _add_fit_options(parser, (*MODELS, "scenarios"))
-    parser.add_argument("--window", type=int, required=True, help="the rows in each fit")
-    parser.add_argument("--refit-every", type=int, default=1, metavar="ROWS", help="default: 1")
-    parser.add_argument("--level", type=inputs.level, default=0.99, help="default: 0.99")
-    inputs.add_weights(parser)
-    add_formats(parser)
-    parser.set_defaults(run=_backtest)
-
-    parser = commands.add_parser(
-        "reproduce", help="recompute the source papers' tables and figures"
-    )
-    parser.add_argument("--html", type=Path, metavar="FILE", help="write a page, with the figures")
-    parser.add_argument(
-        "--data", type=Path, metavar="FILE", help="the Danish claims, for Tables 5 and 6"
-    )
-    parser.set_defaults(run=_reproduce)
-
-
-def add_formats(parser: argparse.ArgumentParser) -> None:
-    """Add the options for the form and the place of the output."""
-    group = parser.add_mutually_exclusive_group()
-    group.add_argument("--json", action="store_true", help="give JSON instead of text")
-    group.add_argument("--csv", action="store_true", help="give CSV instead of text")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="write here instead of printing"
-    )
 
 
 def _add_report_options(parser: argparse.ArgumentParser) -> None:
@@ -74,23 +67,77 @@ def _add_report_options(parser: argparse.ArgumentParser) -> None:
     )
     inputs.add_weights(parser)
     parser.add_argument("--html", type=Path, metavar="FILE", help="write the report as one page")
+    parser.add_argument(
+        "--horizon", type=float, metavar="PERIODS", help="sum this many independent periods"
+    )
+    parser.add_argument(
+        "--measure",
+        action="append",
+        metavar="NAME:VALUE",
+        help=f"another risk measure, such as wang:0.5; one of {', '.join(MEASURES)}",
+    )
+    parser.add_argument(
+        "--interval",
+        type=inputs.level,
+        nargs="?",
+        const=0.9,
+        metavar="CONFIDENCE",
+        help="bootstrap VaR and ES from the data (default: 0.9)",
+    )
     parser.add_argument("--verify", action="store_true", help="recompute by an independent route")
     parser.add_argument(
         "--rtol", type=float, default=RTOL, help="relative tolerance (default: 1e-10)"
     )
 
 
-def _add_fit_options(parser: argparse.ArgumentParser, choices: tuple[str, ...]) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a table; - for standard input")
-    parser.add_argument("--model", choices=choices, default="gh", help="default: gh")
-    parser.add_argument("--symmetric", action="store_true", help="hold the skew at zero")
-    inputs.add_reading_options(parser)
+def _fraction(text: str) -> float:
+    try:
+        return float(Fraction(text))
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"must be a number or a fraction, not {text!r}") from None
 
 
-def _complete(report: Report, arguments: argparse.Namespace) -> None:
+def _over_horizon(report: Report, horizon: float, is_filtered: bool) -> None:
+    """Turn the law, and the data beside it, into sums over some periods."""
+    report.law, report.observed = report.law.over(horizon), None
+    report.source += f"; summed over {horizon:g} independent periods"
+    report.notes += ["the next period's volatility is held over the whole horizon"] * is_filtered
+    if report.data is not None:
+        if not horizon.is_integer() or len(report.data) < horizon:
+            raise InputError("--horizon must be a whole number of the data's rows")
+        runs, length = len(report.data) // int(horizon), int(horizon)
+        report.data = report.data[-runs * length :].reshape(runs, length, -1).sum(axis=1)
+        report.data_source += f"; the last {runs:,} sums of {length} rows"
+
+
+def _complete(
+    report: Report, arguments: argparse.Namespace, record: dict[str, Any], found: Fit | None
+) -> None:
     """Compute a report, verify it and write its page, as the options ask."""
-    report.rtol = _checks.tolerance(arguments.rtol)
-    report.add_levels(list(dict.fromkeys(arguments.level or LEVELS)))
+    report.rtol, measures = (
+        _checks.tolerance(arguments.rtol),
+        list(map(measure, arguments.measure or ())),
+    )
+    levels = list(dict.fromkeys(arguments.level or LEVELS))
+    if record.get("volatility") and report.data is not None:
+        report.notes.append(
+            "the law is the next period's, so the data are not compared with it; see backtest"
+        )
+        report.data = None
+    if arguments.horizon is not None:
+        if arguments.interval:
+            raise InputError("--interval is for one period, so it does not go with --horizon")
+        _over_horizon(report, arguments.horizon, bool(record.get("volatility")))
+    report.add_levels(levels)
+    for each in measures:
+        report.add_measure(each)
+    if arguments.interval and found:
+        from .._fitting.result import intervals_of
+
+        count = max(199, math.ceil(10 / (1 - arguments.interval)) - 1)
+        report.intervals = dict(
+            zip(levels, intervals_of(found, levels, arguments.interval, report.weights, count, 0))
+        )
     if arguments.verify:
         from .._report.verify import verify
 
@@ -110,9 +157,15 @@ def _check_verdict(report: Report) -> None:
 
 def _report(arguments: argparse.Namespace) -> None:
     check_targets([arguments.html, arguments.output], [arguments.file, arguments.data])
-    law, source, notes, reading = inputs.subject(arguments)
+    law, source, notes, record = inputs.subject(arguments)
     report = Report(law, inputs.weights(law, arguments.weights), source, notes)
+    found, report.observed = None, record.get("observed")
+    if report.observed:
+        report.notes += report.observed.warnings(getattr(law, "claims", None))
+    if arguments.interval and not arguments.data:
+        raise InputError("--interval needs --data, the table that the model was fitted to")
     if arguments.data:
+        reading = {key: record[key] for key in ("input", "sum_by", "split_by") if key in record}
         wide = not (arguments.split_by or "split_by" in reading)
         data = inputs.read_observations(
             arguments.data, arguments, columns=law.names if wide else None, **reading
@@ -121,12 +174,16 @@ def _report(arguments: argparse.Namespace) -> None:
             raise InputError(
                 f"--columns must name {len(law)} columns, one for each of the model's lines"
             )
-        if wide and set(data.names) != set(law.names):  # --columns gives them in the lines' order
-            report.data = data.values
-        else:
-            report.data = _labels.columns_in_order("--data", data, law.names)
-        report.data_source, report.notes = data.description, [*notes, *data.notes]
-    _complete(report, arguments)
+        if not wide or set(data.names) == set(law.names):  # else --columns has the lines' order
+            data = dataclasses.replace(
+                data, values=_labels.columns_in_order("--data", data, law.names)
+            )
+        data = dataclasses.replace(data, names=law.names)
+        report.data_source, report.notes = data.description, [*report.notes, *data.notes]
+        if arguments.interval or report.observed:
+            found = _refitted(report, data, record)
+        report.data = None if report.observed else data.values  # claims are not annual totals
+    _complete(report, arguments, record, found)
     warn(*report.notes)
     form = (
         formats.as_json if arguments.json else formats.as_csv if arguments.csv else formats.as_text
@@ -137,69 +194,113 @@ def _report(arguments: argparse.Namespace) -> None:
     _check_verdict(report)
 
 
+def _refitted(report: Report, data: Table, record: dict[str, Any]) -> Fit:
+    """Fit the model's family to the data again."""
+    from .._fitting.fit import Options, fit_quietly
+    from .._fitting.result import observed_of
+
+    law, options = report.law, Options(record.get("volatility"))
+    model, symmetric = record.get("model") or _family(law), record.get("symmetric") == "true"
+    if isinstance(law, Compound):
+        sizes = _distributions.name_of(law.claims)
+        start = float(law.claims.support()[0]) if sizes else None
+        options = Options(None, start, _distributions.name_of(law.counts), sizes or "empirical")
+    elif "model" not in record and isinstance(law, GeneralizedHyperbolic):
+        symmetric = not law.gamma.any()
+    found = fit_quietly(data, model, symmetric, options=options)
+    report.observed = observed_of(found)
+    own, other = (
+        each.total(report.weights).value_at_risk(0.99, rtol=1e-5) for each in (law, found.law)
+    )
+    if not math.isclose(own, other, rel_tol=1e-3):
+        report.notes.append(
+            f"fitted to these data, the family has a 99% VaR of {other:.5g}, not the model's "
+            f"{own:.5g}; an interval is that fit's"
+        )
+    return found
+
+
+def _family(law: Law) -> str:
+    """Tell which of `fit`'s models a law is from, if its file does not say."""
+    if not isinstance(law, GeneralizedHyperbolic):
+        if isinstance(law, Wishart) and law.noncentrality is None:
+            return "matrix-gamma"
+        raise InputError(f"--interval needs a law that fit can give, not this {type(law).__name__}")
+    limits = {"normal": law.chi == math.inf, "variance-gamma": not law.chi, "skew-t": not law.psi}
+    limits |= {"nig": law.lam == -0.5, "hyperbolic": law.lam == (len(law) + 1) / 2}
+    return next((name for name, holds in limits.items() if holds), "gh")
+
+
 def _fit(arguments: argparse.Namespace) -> None:
-    from .._fitting.fit import fit_quietly
+    from .._fitting.fit import Options, fit_quietly
+    from .._fitting.result import observed_of, title
 
     check_targets([arguments.html, arguments.output], [arguments.file])
-    data = inputs.read_observations(arguments.file, arguments)
+    if arguments.model == "compound" and arguments.sum_by:
+        raise InputError(
+            "--model compound takes single claims and counts them by year, so leave out --sum-by"
+        )
+    needs_order = arguments.volatility or arguments.model == "wishart-process"
+    data = inputs.read_observations(arguments.file, arguments, in_time_order=bool(needs_order))
     warn(*data.notes)
-    found = fit_quietly(data, arguments.model, arguments.symmetric)
-    notes = [] if found.converged else [f"the fit did not converge: {found.message}"]
-    source = f"{_fit_name(found)} fitted to {data.description}; {found.message}"
+    options = Options(*(getattr(arguments, name) for name in Options._fields))
+    found = fit_quietly(data, arguments.model, arguments.symmetric, options=options)
+    notes, observed = list(found.notes), observed_of(found)
+    notes += [] if found.converged else [f"the fit did not converge: {found.message}"]
+    notes += observed.warnings(found.law.claims) if observed else []
+    source = "; ".join(
+        [f"{title(found)} fitted to {data.description}", found.message, *found.notes]
+    )
     record = {
         "description": source,
         "input": arguments.input or "losses",
         "sum_by": arguments.sum_by,
         "split_by": None if arguments.split_by == "none" else arguments.split_by,
+        "model": found.model,
+        "symmetric": "true" * found.symmetric,
+        "volatility": found.volatility,
     }
-    model_file = models.as_toml(found.law, {key: value for key, value in record.items() if value})
-    weights = inputs.weights(found.law, arguments.weights)
-    if arguments.output:
-        _atomic.write(arguments.output, model_file)
+    record = {key: value for key, value in record.items() if value}
+    law = found.law.at(arguments.step) if arguments.step else found.law
     report = Report(
-        found.law,
-        weights,
+        law,
+        inputs.weights(law, arguments.weights),
         source,
         [*data.notes, *notes],
-        data=data.values,
         data_source=data.description,
+        observed=observed,
     )
-    wants_report = arguments.html or arguments.verify or arguments.level
-    if wants_report:
-        _complete(report, arguments)
+    report.data = data.values if found.model in MODELS else None
+    if arguments.output:
+        _atomic.write(arguments.output, models.as_toml(found.law, record, observed))
+    wanted = ("html", "verify", "level", "measure", "interval", "horizon")
+    if wants_report := any(getattr(arguments, name) for name in wanted):
+        _complete(report, arguments, record, found)
     warn(*report.notes[len(data.notes) :])
     if arguments.json:
         summary = {
-            name: value for name, value in vars(found).items() if name not in ("law", "candidates")
+            k: v for k, v in vars(found).items() if k not in ("law", "candidates") and k[0] != "_"
         }
-        emit(
-            formats.json_text(
-                summary | {"data": data.description, "parameters": found.law._arguments()}
-            ),
-            None,
-        )
+        parameters = models.described(found.law) if observed else found.law._arguments()
+        text = formats.json_text(summary | {"data": data.description, "parameters": parameters})
     else:
-        parts = [
-            tables.printable(source),
-            *map(tables.as_text, _scores(found)),
-            model_file.partition("\n\n")[0],
-        ]
-        emit(
-            "\n\n".join(parts + [formats.as_text(report).rstrip()] * bool(wants_report)) + "\n",
-            None,
+        law_text = (
+            tables.as_text(tables.parameters(report))
+            if observed
+            else models.as_toml(found.law).rstrip()
         )
+        parts = [tables.printable(source), *map(tables.as_text, _scores(found)), law_text]
+        text = "\n\n".join(parts + [formats.as_text(report).rstrip()] * wants_report) + "\n"
+    emit(text, None)
     _check_verdict(report)
 
 
-def _fit_name(found: Any) -> str:
-    by_choice = found.symmetric and found.model not in ("normal", "student-t")
-    return f"symmetric {found.model}" if by_choice else str(found.model)
+def _scores(found: Fit) -> list[tables.Table]:
+    from .._fitting.result import title
 
-
-def _scores(found: Any) -> list[tables.Table]:
     rows = [
         [
-            _fit_name(each),
+            title(each),
             f"{each.log_likelihood:.3f}",
             f"{each.aic:.3f}",
             "yes" if each.converged else "NO",
@@ -208,74 +309,3 @@ def _scores(found: Any) -> list[tables.Table]:
         if each.aic is not None
     ]
     return [tables.Table("Fit", ["Model", "Log-likelihood", "AIC", "Converged"], rows)] * bool(rows)
-
-
-def _backtest(arguments: argparse.Namespace) -> None:
-    from .._many.backtest import backtest
-
-    check_targets([arguments.output], [arguments.file])
-    data = inputs.read_observations(arguments.file, arguments, in_time_order=True)
-    warn(*data.notes)
-    found = backtest(
-        dataclasses.replace(data, in_time_order=True),  # its notes have said if that is assumed
-        arguments.model,
-        arguments.level,
-        window=arguments.window,
-        refit_every=arguments.refit_every,
-        weights=inputs.weights(Scenarios(data.values[:1], names=data.names), arguments.weights),
-        symmetric=arguments.symmetric,
-    )
-    if arguments.json:
-        dates = None if found.dates is None else found.dates.astype(str)
-        text = formats.json_text({"data": data.description, **vars(found), "dates": dates})
-    elif arguments.csv:
-        tell(data.description)
-        columns = found.losses, found.value_at_risk, found.expected_shortfall, found.converged
-        text = formats.csv_text(
-            [("loss", "value_at_risk", "expected_shortfall", "converged"), *zip(*columns)]
-        )
-    else:
-        row = [
-            f"{found.level:g}",
-            str(len(found.losses)),
-            str(found.exceedances),
-            f"{found.expected_exceedances:.1f}",
-            f"{found.p_value:.3g}",
-        ]
-        header = ["Level", "Forecasts", "Exceedances", "Expected", "Kupiec p-value"]
-        title = tables.printable(f"Backtest of {arguments.model} on {data.description}")
-        text = tables.as_text(tables.Table(title, header, [row])) + "\n"
-    emit(text, arguments.output)
-
-
-def _reproduce(arguments: argparse.Namespace) -> None:
-    from .._report import gankhuu, papers
-    from .._tables.reader import read_table
-
-    check_targets([arguments.html], [arguments.data])
-    monthly = None
-    if arguments.data:
-        monthly = read_table(
-            arguments.data, columns=["Building", "Contents"], sum_by="month"
-        ).values
-    notes = (
-        []
-        if arguments.data
-        else ["Table 5 needs the Danish claims, as does Table 6's empirical column; give --data"]
-    )
-    with solver_output_discarded():
-        wong, bentahar = papers.da_fonseca_wong(monthly), papers.bentahar()
-    li_yin, derivatives = papers.li_yin(), gankhuu.tables()
-    if arguments.html:
-        from .._report import page, paper_figures
-
-        sections = [
-            page.Section("Da Fonseca and Wong (2026)", wong, paper_figures.da_fonseca_wong()),
-            page.Section("Li and Yin (2022)", [li_yin], paper_figures.li_yin()),
-            page.Section("Gankhuu", derivatives),
-            page.Section("Bentahar (2006)", [bentahar], paper_figures.bentahar()),
-        ]
-        facts = {"CORRECTED": "marks a printed value that is wrong; the computed one is right"}
-        _atomic.write(arguments.html, page.render("The papers, reproduced", facts, notes, sections))
-    warn(*notes)
-    emit("\n\n".join(map(tables.as_text, [*wong, li_yin, *derivatives, bentahar])) + "\n", None)

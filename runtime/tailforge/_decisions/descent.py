@@ -9,12 +9,13 @@ from __future__ import annotations
 import warnings
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
+from scipy.optimize import Bounds, LinearConstraint, linprog, lsq_linear, minimize
 
 from .._core.law import Law
 from .._errors import AccuracyError, InputError, TailforgeError
 from .._types import Array
-from .constraints import TIGHT, UNBOUNDED, Constraints
+from .constraints import UNBOUNDED, Constraints
+from .rules import TIGHT
 from .sensitivities import Sensitivities
 
 LEVERAGE = 1e5  # weights beyond this many budgets are taken as a sign of an unbounded problem
@@ -30,9 +31,13 @@ class _Objective:
 
     def at(self, weights: Array) -> Sensitivities:
         found = Sensitivities(
-            self.law, self.law.total(weights * self.units).tail(level=self.level, rtol=1e-9), "es"
+            self.law,
+            self.law.total(weights[: len(self.units)] * self.units).tail(
+                level=self.level, rtol=1e-9
+            ),
+            "es",
         )
-        gradient = found.gradient * self.units
+        gradient = np.pad(found.gradient * self.units, (0, len(weights) - len(self.units)))
         self.unit = self.unit or float(np.abs(gradient).max()) or 1.0
         self.cuts.append(gradient / self.unit)
         return found
@@ -45,11 +50,11 @@ def minimise(law: Law, level: float, limits: Constraints) -> Array:
     """Return the optimal weights, in the constraints' units."""
     objective = _Objective(law, level, limits.units)
     start = np.clip(limits.matrix.T @ limits.targets, limits.lower, limits.upper)
-    objective(start + (not start.any()))
+    objective(start + (not start[: len(law)].any()))
     reach = LEVERAGE * max(1.0, np.abs(start).max())
     box = Bounds(np.maximum(limits.lower, -reach), np.minimum(limits.upper, reach))
     equalities = LinearConstraint(limits.matrix, limits.targets, limits.targets)
-    options = {"ftol": 1e-13, "maxiter": 200 + 5 * len(law)}
+    options = {"ftol": 1e-13, "maxiter": 200 + 5 * len(start)}
     with (
         warnings.catch_warnings()
     ):  # before scipy 1.16, SLSQP says so when rounding crosses a bound
@@ -80,6 +85,19 @@ def _check_bounded(objective: _Objective, weights: Array, limits: Constraints) -
         raise InputError(UNBOUNDED)
 
 
+def _reduced(gradient: Array, rows: Array, at_lower: Array, at_upper: Array) -> Array:
+    """Return the gradient less the constraints' part, whose multipliers need not be unique."""
+    free = ~(at_lower | at_upper)
+    multipliers, _, rank, _ = np.linalg.lstsq(rows[:, free].T, gradient[free], rcond=1e-12)
+    if rank < len(rows):  # so choose those that give each bound's own multiplier its right sign
+        pushes = np.eye(len(gradient))[:, ~free]
+        lows = np.append(np.full(len(rows), -np.inf), np.where(at_upper, -np.inf, 0)[~free])
+        highs = np.append(np.full(len(rows), np.inf), np.where(at_lower, np.inf, 0)[~free])
+        found = lsq_linear(np.hstack([rows.T, pushes]), gradient, (lows, highs), "bvls", 1e-14)
+        multipliers = found.x[: len(rows)]
+    return np.asarray(gradient - rows.T @ multipliers)
+
+
 def _newton(objective: _Objective, weights: Array, limits: Constraints) -> Array | None:
     """Return a point that meets the Karush-Kuhn-Tucker conditions, if one is near."""
     rows = limits.matrix
@@ -88,7 +106,7 @@ def _newton(objective: _Objective, weights: Array, limits: Constraints) -> Array
         weights = np.where(at_lower, limits.lower, np.where(at_upper, limits.upper, weights))
         free, found = ~(at_lower | at_upper), objective.at(weights)
         gradient, missed = objective.cuts[-1], limits.targets - rows @ weights
-        reduced = gradient - rows.T @ np.linalg.lstsq(rows[:, free].T, gradient[free])[0]
+        reduced = _reduced(gradient, rows, at_lower, at_upper)
         leaving = (at_lower ^ at_upper) & (np.where(at_lower, -reduced, reduced) > OPTIMALITY)
         stationary = np.abs(reduced[free]).max(initial=0) <= OPTIMALITY / 10
         if stationary and not leaving.any() and np.abs(missed).max() < 1e-12:
@@ -96,6 +114,7 @@ def _newton(objective: _Objective, weights: Array, limits: Constraints) -> Array
         at_lower, at_upper, free = at_lower & ~leaving, at_upper & ~leaving, free | leaving
         try:
             hessian = found.hessian * np.outer(limits.units, limits.units) / objective.unit
+            hessian = np.pad(hessian, (0, len(weights) - len(hessian)))
         except TailforgeError:
             return None
         system = np.block(

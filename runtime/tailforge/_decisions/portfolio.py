@@ -1,33 +1,60 @@
-"""Portfolios of least expected shortfall."""
+"""The best portfolio under constraints. Each objective comes down to minimising ES."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import brentq
 
 from .. import _checks
 from .._core.event import everything, finite
 from .._core.joint import joint_of
 from .._core.law import Law, checked_law
-from .._errors import AccuracyError, InputError
-from .._scenarios.law import Scenarios
+from .._display import Labelled, Shown, line_names
+from .._errors import InputError
 from .._types import Array
-from . import descent
-from .constraints import TIGHT, UNBOUNDED, Constraints
+from . import descent, programme, rules
+from .constraints import Admissible, Constraints
+
+OBJECTIVES = "es", "mean", "ratio"
 
 
-@dataclass(frozen=True, eq=False)
-class Portfolio:
+@dataclass(frozen=True, eq=False, repr=False)
+class Portfolio(Shown):
     """Optimal weights, and the risk and the mean of their loss."""
 
     weights: Array
     expected_shortfall: float
     value_at_risk: float
     mean: float
+    names: tuple[str, ...] = ()
+
+    def _headline(self) -> str:
+        risks = f"ES {self.expected_shortfall:.6g}, VaR {self.value_at_risk:.6g}"
+        return f"Portfolio of {len(self.weights)} lines: {risks}, mean loss {self.mean:.6g}"
+
+    def _labelled(self) -> Labelled:
+        return Labelled(
+            {"line": line_names(self.names, len(self.weights))}, {"weight": self.weights}
+        )
+
+
+def portfolio_of(law: Law, level: float, weights: Array, means: Array) -> Portfolio:
+    """Return some weights with their figures."""
+    tail = law.total(weights).tail(level=level)
+    return Portfolio(
+        _checks.frozen(weights), tail.mean(), tail.threshold, float(means @ weights), law.names
+    )
+
+
+def line_means(law: Law) -> Array:
+    """Return the mean of each line, which must be finite."""
+    joint = joint_of(checked_law(law))
+    return np.asarray(finite(everything(joint).checked_means(joint)))
 
 
 def optimize_portfolio(
@@ -37,23 +64,21 @@ def optimize_portfolio(
     budget: float = 1.0,
     target_mean: float | None = None,
     bounds: Any = None,
+    groups: Any = None,
+    previous: Any = None,
+    max_turnover: float | None = None,
+    max_leverage: float | None = None,
+    max_mean: float | None = None,
+    max_es: float | None = None,
+    objective: str = "es",
 ) -> Portfolio:
-    """Return the weights of least ES that sum to `budget` and have the mean loss `target_mean`.
-
-    A mean return of 2% is a `target_mean` of −0.02. `bounds` is one pair (lower, upper), a pair
-    for each line, a dict of pairs by name, or a pair of Series; None is no bound, so ``(0, None)``
-    is long only.
-    An infeasible or unbounded problem raises `InputError`.
-    """
-    means, level = _means(law), _checks.level(level)
-    constraints = Constraints.of(law, means, budget, target_mean, bounds)
-    if (outcomes := joint_of(law).outcomes()) is None:
-        weights = descent.minimise(law, level, constraints)
-    else:
-        weights = _linear_programme(*outcomes, level, constraints)
-    weights = np.clip(weights, constraints.lower, constraints.upper) * constraints.units + 0.0
-    tail = law.total(weights).tail(level=level)
-    return Portfolio(_checks.frozen(weights), tail.mean(), tail.threshold, float(means @ weights))
+    """Return the best weights that sum to `budget`."""
+    _checks.choice("objective", objective, OBJECTIVES)
+    more = groups, previous, max_turnover, max_leverage, max_mean
+    frontier = _Frontier.of(law, level, budget, bounds, more, max_es)
+    if target_mean is not None or objective == "es":
+        return frontier.capped(target_mean)
+    return frontier.least_mean() if objective == "mean" else frontier.best_ratio()
 
 
 def efficient_frontier(
@@ -64,66 +89,141 @@ def efficient_frontier(
     points: int = 20,
     budget: float = 1.0,
     bounds: Any = None,
+    groups: Any = None,
+    previous: Any = None,
+    max_turnover: float | None = None,
+    max_leverage: float | None = None,
+    max_mean: float | None = None,
+    max_es: float | None = None,
 ) -> list[Portfolio]:
-    """Return the portfolio of least ES for each target mean loss.
-
-    By default, `points` targets run from the mean of the safest portfolio to the least mean
-    within `bounds`. Where that has no limit, they go as far again as the lines' means range.
-    """
+    """Return the portfolio of least ES for each target mean loss."""
+    more = groups, previous, max_turnover, max_leverage, max_mean
+    frontier = _Frontier.of(law, level, budget, bounds, more, max_es)
     if target_means is None:
-        safest, means = optimize_portfolio(law, level, budget=budget, bounds=bounds), _means(law)
-        least, _ = Constraints.of(law, means, budget, None, bounds).mean_range
-        least = least if least > -math.inf else safest.mean - (abs(budget) or 1) * np.ptp(means)
+        safest, admissible = frontier.capped(None), frontier.admissible
+        least = admissible.mean_range[0] if max_es is None else frontier.least_mean().mean
+        if least == -math.inf:
+            least = safest.mean - (abs(budget) or 1) * np.ptp(admissible.means)
         target_means = np.linspace(safest.mean, least, _checks.integer("points", points, 2))
-    return [
-        optimize_portfolio(law, level, budget=budget, target_mean=target, bounds=bounds)
-        for target in _checks.vector("target_means", target_means)
-    ]
+    return list(map(frontier.capped, _checks.vector("target_means", target_means)))
 
 
-def _means(law: Law) -> Array:
-    joint = joint_of(checked_law(law))
-    return np.asarray(finite(everything(joint).checked_means(joint)))
+class _Frontier:
+    """The least ES as a function of the mean, which is convex. `cap` is the most ES allowed."""
 
+    def __init__(self, admissible: Admissible, level: float, cap: float) -> None:
+        self.admissible, self.law, self.level, self.cap = admissible, admissible.law, level, cap
+        self._last: Array | None = None
 
-def _linear_programme(
-    values: Array, probabilities: Array, level: float, limits: Constraints
-) -> Array:
-    """Solve the dual of Rockafellar and Uryasev's programme, which has one row a line.
-
-    ES is the largest mean under probabilities of at most ``p / (1 − level)``. The weights come
-    back as the multipliers of those rows.
-    """
-    count, lines = values.shape
-    has_lower, has_upper = np.isfinite(limits.lower), np.isfinite(limits.upper)
-    identity, values = np.eye(lines), values * limits.units
-    sizes = np.abs(values).mean(axis=0)
-    values /= sizes[sizes > 0].min(initial=sizes.max() or 1.0) ** 0.5 * (sizes.max() or 1.0) ** 0.5
-    columns = [values.T, -limits.matrix.T, -identity[:, has_lower], identity[:, has_upper]]
-    gains = [np.zeros(count), limits.targets, limits.lower[has_lower], -limits.upper[has_upper]]
-    rows = np.hstack(columns)
-    rows = np.vstack([rows, np.arange(rows.shape[1]) < count])
-    box = np.tile([0.0, np.inf], (rows.shape[1], 1))
-    box[:count, 1] = probabilities / (1 - level)
-    box[count : count + len(limits.targets), 0] = -np.inf
-    totals = np.append(np.zeros(lines), 1.0)
-    result = linprog(-np.concatenate(gains), A_eq=rows, b_eq=totals, bounds=box, options=TIGHT)
-    if result.status == 2:
-        raise InputError(UNBOUNDED)
-    if not result.success:
-        raise AccuracyError(f"the linear programme was not solved: {result.message}")
-    weights = np.clip(result.eqlin.marginals[:lines], limits.lower, limits.upper)
-    # HiGHS drops what it takes for noise, so check both programmes, and that their values meet.
-    risk = Scenarios(values @ weights, probabilities)[0].expected_shortfall(level)
-    size = np.abs(values).mean(axis=0) @ np.abs(weights) + abs(risk)
-    misses = (
-        np.abs(limits.matrix @ weights - limits.targets).max() / max(np.abs(weights).max(), 1),
-        np.abs((rows @ result.x - totals) / np.maximum(np.abs(rows) @ np.abs(result.x), 1)).max(),
-        abs(risk + result.fun) / (size or 1.0),
-    )
-    if not max(misses) <= 1e-8:
-        raise AccuracyError(
-            f"the linear programme's solution is off by {max(misses):.1e}; if the lines differ "
-            "greatly in size, change their units"
+    @classmethod
+    def of(
+        cls, law: Law, level: float, budget: Any, bounds: Any, more: Sequence[Any], max_es: Any
+    ) -> _Frontier:
+        means, level = line_means(law), _checks.level(level)
+        admissible = Admissible(
+            law, means, budget, bounds, rules.given(joint_of(law), means, *more)
         )
-    return np.asarray(weights)
+        return cls(
+            admissible, level, math.inf if max_es is None else _checks.number("max_es", max_es)
+        )
+
+    def _minimised(self, limits: Constraints) -> Array:
+        if (outcomes := joint_of(self.law).outcomes()) is None:
+            return descent.minimise(self.law, self.level, limits)
+        return programme.minimise(*outcomes, self.level, limits, self._last)
+
+    def at(self, mean: float | None) -> Portfolio:
+        """Return the portfolio of least ES, perhaps with a given mean."""
+        limits = self.admissible.constraints(mean)
+        self._last = weights = limits.weights(self._minimised(limits))
+        return portfolio_of(self.law, self.level, weights, self.admissible.means)
+
+    def _is_allowed(self, found: Portfolio) -> bool:
+        return found.expected_shortfall <= self.cap + 1e-9 * (abs(self.cap) + abs(found.mean))
+
+    def capped(self, mean: float | None) -> Portfolio:
+        """The same, unless it is too risky."""
+        if self._is_allowed(found := self.at(mean)):
+            return found
+
+        def can_be_met(names: Sequence[str]) -> bool:
+            try:
+                return self._is_allowed(
+                    _Frontier(self.admissible.keeping(names), self.level, self.cap).at(mean)
+                )
+            except InputError:  # unbounded
+                return True
+
+        names = [
+            f"budget = {self.admissible.budget:g}",
+            *rules.conflict(self.admissible.names, can_be_met),
+        ]
+        names += [] if mean is None else [f"target_mean = {mean:g}"]
+        raise InputError(
+            f"the problem is infeasible: max_es = {self.cap:g} conflicts with "
+            f"{rules.listed(names)}; "
+            f"the least ES is {found.expected_shortfall:.6g}"
+        )
+
+    def least_mean(self) -> Portfolio:
+        """Follow the frontier until it ends, or meets the cap."""
+        least, means = self.admissible.mean_range[0], self.admissible.means
+        if least > -math.inf and self._is_allowed(boldest := self.at(least)):
+            return boldest
+        unbounded = InputError(
+            "the problem is unbounded: the mean loss has no least value; set bounds, max_leverage "
+            "or max_es"
+        )
+        if self.cap == math.inf:
+            raise unbounded
+        safest = self.capped(None)
+        tried = {safest.mean: safest} | ({least: boldest} if least > -math.inf else {})
+
+        def excess(mean: float) -> float:
+            if mean not in tried:
+                tried[mean] = self.at(mean)
+            gap = tried[mean].expected_shortfall - self.cap
+            return gap * (abs(gap) > 1e-11 * abs(self.cap))
+
+        reach = (abs(self.admissible.budget) or 1.0) * np.ptp(means)
+        for step in 4.0 ** np.arange(9 * (least == -math.inf)):
+            if excess(safest.mean - step * reach) > 0:
+                least = safest.mean - step * reach
+                break
+        if least == -math.inf:
+            raise unbounded
+        if excess(safest.mean) >= 0:
+            return safest
+        return tried[brentq(excess, least, safest.mean, xtol=1e-13 * reach)]
+
+    def best_ratio(self) -> Portfolio:
+        """The ratio rises along the frontier to its peak, so a cap below that binds."""
+        admissible = self.admissible
+        if not admissible.mean_range[0] < 0:
+            raise InputError(
+                "the problem is infeasible: objective 'ratio' needs a mean gain, and no portfolio "
+                "within the constraints has one"
+            )
+        limits = admissible.constraints().per_gain(admissible.means)
+        point = self._minimised(limits)
+        if point[-1] > 1e-9 * np.abs(point).max():
+            weights = np.clip(limits.weights(point) / point[-1], admissible.lower, admissible.upper)
+            found = portfolio_of(self.law, self.level, weights, admissible.means)
+            if not found.expected_shortfall > 0:
+                raise InputError(
+                    "the problem is unbounded: a portfolio gains with no positive ES, so the ratio "
+                    "has no maximum"
+                )
+            if self._is_allowed(found):
+                return found
+        elif self.cap == math.inf:
+            raise InputError(
+                "the problem is unbounded: the ratio is best at infinite leverage; set bounds, "
+                "max_leverage or max_es"
+            )
+        if (found := self.least_mean()).mean >= 0:
+            raise InputError(
+                f"the problem is infeasible: max_es = {self.cap:g} leaves no mean gain for "
+                "objective 'ratio'"
+            )
+        return found

@@ -208,7 +208,7 @@ def as_toml(
     return _table(
         {
             "format": FORMAT,
-            **_described(law),
+            **described(law),
             "source": source,
             "observed": observed and observed.entries(),
         },
@@ -242,9 +242,10 @@ def _array(values: np.ndarray) -> str:
     return "[\n" + "".join(f"    {row!r},\n" for row in values.tolist()) + "]"
 
 
-def _described(law: Frozen) -> dict[str, Any]:
+def described(law: Frozen) -> dict[str, Any]:
+    """Return the entries of a law in a model file."""
     if isinstance(law, WishartAtDate):
-        return _described(law.process) | {"date": law.date}
+        return described(law.process) | {"date": law.date}
     if hasattr(law, "variables"):
         from . import expressions
 
@@ -256,9 +257,9 @@ def _described(law: Frozen) -> dict[str, Any]:
 
 def _described_part(key: str, part: Any) -> Any:
     if key == "laws":
-        return list(map(_described, part))
+        return list(map(described, part))
     if key == "law" or type(part) in _PARTS[key].values():
-        return _described(part)
+        return described(part)
     if family := _distributions.name_of(part):
         import scipy.stats
 

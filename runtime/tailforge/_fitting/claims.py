@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from .. import _checks
+from .._compound.counts import Count
 from .._compound.law import Compound
 from .._compound.sizes import FAMILIES
 from .._errors import InputError
@@ -48,10 +49,6 @@ class Claims(NamedTuple):
     observed: Observed
     notes: list[str]
 
-    def law(self, count: Part, size: Part, names: tuple[str, ...]) -> Compound:
-        """Return the annual law."""
-        return Compound(count.law, size.law, names=names)
-
 
 def fit_claims(
     table: Array,
@@ -72,14 +69,13 @@ def fit_claims(
     )
     if len(names) > 1 and sizes != "empirical":
         raise InputError(
-            f"a size is fitted to one column, not {len(names)}: choose one (--columns), or take the "
-            "claims as they stand with sizes='empirical' (--sizes empirical)"
+            f"a size is fitted to one column, not {len(names)}: choose one (--columns), or take "
+            "the claims as they stand with sizes='empirical' (--sizes empirical)"
         )
     amounts = table.sum(axis=1)
     if amounts.min() < 0 and sizes != "empirical":
-        raise InputError(
-            f"claims must not be negative, but that of {dates[amounts.argmin()].astype('datetime64[D]')} is {amounts.min():g}"
-        )
+        day = dates[amounts.argmin()].astype("datetime64[D]")
+        raise InputError(f"claims must not be negative, but that of {day} is {amounts.min():g}")
     if threshold is not None and (threshold := _checks.number("threshold", threshold)) < 0:
         raise InputError(f"threshold must not be negative, and is {threshold:g}")
     kept = amounts >= threshold if threshold else table.any(axis=1)
@@ -110,6 +106,26 @@ def fit_claims(
     return Claims(
         _counts(years, counts), found, Observed.of(amounts[kept], years), notes + years.notes()
     )
+
+
+def claims_again(
+    law: Compound, counts: str, sizes: str, years: Years, rng: np.random.Generator
+) -> Compound:
+    """Fit the same families to claims that are simulated for the same years."""
+    count = Count.of(law.counts)
+    drawn = [
+        count._replace(mean=count.mean * s, trials=count.trials * s).sample(1, rng)[0]
+        for s in years.shares
+    ]
+    if sum(drawn) < FEWEST:
+        raise InputError("there are too few claims")
+    rates = _counts(years._replace(counts=np.array(drawn)), None if counts == "nbinom" else counts)
+    rate = max(rates, key=lambda part: part.log_likelihood).law
+    if isinstance(law.claims, Scenarios):
+        return Compound(rate, Scenarios(law.claims.sample(sum(drawn), rng)), names=law.names)
+    start = float(law.claims.support()[0])
+    amounts = law.claims.rvs(sum(drawn), random_state=rng)
+    return Compound(rate, _size(amounts - start, sizes, start, 0).law, names=law.names)
 
 
 def _counts(years: Years, family: str | None) -> list[Part]:

@@ -102,6 +102,7 @@ class Observed(NamedTuple):
             return []
         fitted = f"{mean:.4g}" if math.isfinite(mean) else "infinite"
         return [
-            f"the fitted mean claim is {fitted}, far from the observed {self.mean:.4g}: the law's tail "
-            "may not suit these claims; try another threshold or family, or the claims as they stand"
+            f"the fitted mean claim is {fitted}, far from the observed {self.mean:.4g}: the law's "
+            "tail may not suit these claims; try another threshold or family, or the claims as "
+            "they stand"
         ]

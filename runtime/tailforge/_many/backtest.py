@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,41 +11,41 @@ import numpy as np
 from .. import _checks, _labels
 from .._core.joint import variable_of
 from .._errors import ConvergenceWarning, InputError, TailforgeError
-from .._fitting import MODELS
+from .._fitting import FILTERS, MODELS
 from .._fitting.fit import fit_quietly
+from .._market.assessment import Backtest, judged, time_order
+from .._market.volatility import Filter
 from .._scenarios.law import Scenarios
 from .._tables.table import Table
 from .._types import Array
 from . import jobs
-from .coverage import coverage_p_value
-
-
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    """Forecasts and outcomes for each row after the first window. Made by `backtest`.
-
-    `converged` says whether the fit made for each forecast did. `p_value` is that of Kupiec's
-    coverage test: a small one says that VaR is exceeded too often or too rarely. `dates` are
-    those of the forecasts, if the data have any. `failures` gives the reason for each refit that
-    failed, by the date that it was for, or else by the position of that row in the data.
-    """
-
-    level: float
-    losses: Array
-    value_at_risk: Array
-    expected_shortfall: Array
-    converged: Array
-    exceedances: int
-    expected_exceedances: float
-    p_value: float
-    dates: Array | None = None
-    failures: dict[str, str] = field(default_factory=dict)
 
 
 class _Forecast(NamedTuple):
+    """The risk of a row, or with a filter that of its residual. The filter began at row `first`."""
+
     value_at_risk: float
     expected_shortfall: float
     converged: bool
+    first: int
+    filter: Filter | None = None
+
+    def rows(self, totals: Array, start: int, end: int) -> Array:
+        """Return VaR, ES and convergence for some rows. The filter takes in each row it passes."""
+        risks = np.tile(self[:2], (end - start, 1))
+        if self.filter:
+            deviations = self.filter.deviations(totals[self.first : end - 1])[start - self.first :]
+            risks = self.filter.mean + deviations[:, None] * risks
+        return np.column_stack([risks, np.full(len(risks), self.converged)])
+
+
+class _Method(NamedTuple):
+    model: str
+    symmetric: bool
+    volatility: str | None
+    names: tuple[str, ...]
+    weights: Array
+    level: float
 
 
 def backtest(
@@ -58,6 +57,7 @@ def backtest(
     refit_every: int = 1,
     weights: Any = None,
     symmetric: bool = False,
+    volatility: str | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Backtest:
@@ -71,6 +71,8 @@ def backtest(
     own scenarios do. `ConvergenceWarning` and `failures` report that.
     """
     _checks.choice("model", model, (*MODELS, "scenarios"))
+    if volatility is not None:
+        _checks.choice("volatility", volatility, FILTERS)
     (history, dates), level = _in_time_order(data), _checks.level(level)
     window, stride = (
         _checks.integer("window", window, 1),
@@ -80,9 +82,8 @@ def backtest(
     if window >= len(table):
         raise InputError(f"window must be shorter than the {len(table)} rows of data, not {window}")
     ends = range(window, len(table), stride)
-    work = [
-        (table[end - window : end], history.names, model, symmetric, held, level) for end in ends
-    ]
+    method = _Method(model, symmetric, volatility, history.names, held, level)
+    work = [(table[end - window : end], end - window, method) for end in ends]
     places = [f"row {end}" if dates is None else str(dates[end]) for end in ends]
     found = jobs.run(_attempt, work, executor, progress)
     failures = {
@@ -90,26 +91,20 @@ def backtest(
     }
     if len(failures) == len(found):
         raise InputError(f"no window can be fitted; the one before {places[0]}: {found[0]}")
-    forecasts, last = [], None
-    for each, (rows, names, *_) in zip(found, work):
+    forecasts, last, totals = [], None, (table * held).sum(axis=1)
+    for each, end, (rows, first, _) in zip(found, ends, work):
         if isinstance(each, _Forecast):
             last = each
         else:
-            each = last or _forecast(rows, names, "scenarios", False, held, level)
+            each = last or _forecast(
+                rows, first, method._replace(model="scenarios", volatility=None)
+            )
             each = each._replace(converged=False)
-        forecasts.append(each)
+        forecasts.append(each.rows(totals, end, min(end + stride, len(table))))
     _warn(failures, sum(isinstance(each, _Forecast) and not each.converged for each in found))
-
-    var, es, converged = np.repeat(forecasts, stride, axis=0)[: len(table) - window].T
-    losses = table[window:] @ held
-    count, expected = int((losses > var).sum()), len(losses) * (1 - level)
-    p_value, dates = (
-        coverage_p_value(count, len(losses), level),
-        dates if dates is None else dates[window:],
-    )
-    return Backtest(
-        level, losses, var, es, converged > 0, count, expected, p_value, dates, failures
-    )
+    var, es, converged = np.concatenate(forecasts).T
+    dates = dates if dates is None else dates[window:]
+    return judged(level, totals[window:], (var, es, converged > 0), dates, failures)
 
 
 def _in_time_order(data: Any) -> tuple[Scenarios, Array | None]:
@@ -120,12 +115,8 @@ def _in_time_order(data: Any) -> tuple[Scenarios, Array | None]:
                 "the rows have no dates, so the first is taken to be the earliest", stacklevel=3
             )
     values, names, _, dates = _labels.table("data", data, None)
-    if dates is None:
-        return Scenarios(values, names=names), None
-    if np.isnat(dates).any():
-        raise InputError(f"data has no date in row {np.isnat(dates).argmax()}")
-    days, order = dates.astype("datetime64[D]"), np.argsort(dates, kind="stable")
-    return Scenarios(values[order], names=names), (days if (days == dates).all() else dates)[order]
+    order, dates = time_order(dates)
+    return Scenarios(values[order], names=names), dates
 
 
 def _warn(failures: dict[str, str], unconverged: int) -> None:
@@ -148,9 +139,13 @@ def _attempt(*arguments: Any) -> _Forecast | TailforgeError:
         return error
 
 
-def _forecast(
-    table: Array, names: tuple[str, ...], model: str, symmetric: bool, weights: Array, level: float
-) -> _Forecast:
+def _forecast(table: Array, first: int, method: _Method) -> _Forecast:
+    model, symmetric, volatility, names, weights, level = method
+    found = None
+    if volatility:  # of the total, since fixed correlations between filtered lines do worse
+        found = Filter.fitted(totals := (table * weights).sum(axis=1), volatility)
+        table, names, weights = found.residuals(totals)[:, None], ("total",), np.ones(1)
     fitted = None if model == "scenarios" else fit_quietly(table, model, symmetric, names)
     tail = (fitted.law if fitted else Scenarios(table)).total(weights).tail(level=level)
-    return _Forecast(tail.threshold, tail.mean(), fitted.converged if fitted else True)
+    converged = all(each.converged for each in (fitted, found) if each)
+    return _Forecast(tail.threshold, tail.mean(), converged, first, found)

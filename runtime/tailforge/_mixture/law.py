@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks, _labels
 from .._caching import cached_property
 from .._core.law import Law
+from .._core.loss import Loss
 from .._errors import InputError
 from .._types import Array, Numbers
 from . import density
@@ -87,6 +88,17 @@ class MixtureLaw(Law):
         root = matrix @ self._joint.root
         mu, gamma = matrix @ self.mu + shift, matrix @ self.gamma
         return self.replace(mu=mu, dispersion=root @ root.T, gamma=gamma, names=names)
+
+    def quadratic(self, linear: Any, matrix: Any, constant: float = 0.0) -> Loss:
+        """Return the loss ``constant + linear·X + X' matrix X``."""
+        from .._quadratic.law import Quadratic
+
+        if not self._joint.hyperbolic:
+            raise InputError(
+                "a quadratic loss needs a GH law: a GIG mixing law and the normal generator"
+            )
+        book = Quadratic(self, linear, matrix, constant)
+        return book[0] if book.matrix.any() else self.total(book.linear) + book.constant
 
     def marginal(self, lines: Any) -> Self:
         """Return the law of some of the lines, by number or by name, which is a new model."""

@@ -18,7 +18,7 @@ DAMPING = 18.0  # of what the FFT wraps around
 
 
 class Convolution:
-    """The total up to `end`. Each claim is shared between its two neighbours, which keeps its mean."""
+    """The total up to `end`. Each claim is shared between two points, which keeps its mean."""
 
     def __init__(self, law: Compound, weights: Array, end: float, cells: int) -> None:
         if (weights < 0).any() or not end > 0:

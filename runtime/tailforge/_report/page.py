@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import base64
-import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
-import matplotlib
-from matplotlib.figure import Figure
+import numpy as np
 
 from .. import __version__, plots
 from .._errors import TailforgeError
+from .._fitting.observed import Observed
+from .._market.assessment import Backtest
+from .._tables.table import Table as Observations
+from .._types import Distribution
 from .._wishart.process import WishartAtDate
-from . import charts, tables
+from . import tables
+from .canvas import as_svg
 from .figures import Report
 from .tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("tailforge", "_report/templates"),
@@ -28,12 +33,6 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
-_STYLE = {
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "svg.hashsalt": "tailforge",
-}
 
 
 class Plot(NamedTuple):
@@ -41,6 +40,7 @@ class Plot(NamedTuple):
 
     title: str
     image: str
+    is_wide: bool = False
 
 
 class Section(NamedTuple):
@@ -51,14 +51,19 @@ class Section(NamedTuple):
     plots: Sequence[Plot] = ()
 
 
-def plot(title: str, draw: Callable[..., Any]) -> Plot:
+def plot(title: str, draw: Callable[..., Any], is_wide: bool = False) -> Plot:
     """Call ``draw(ax=...)`` on a new figure."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, image = Figure(figsize=(4.8, 3.1), layout="constrained"), io.BytesIO()
-        draw(ax=figure.add_subplot())
-        figure.savefig(image, format="svg", metadata={"Date": None})
-    return Plot(title, base64.b64encode(image.getvalue()).decode())
+    image = as_svg(draw, (9.6, 3.6) if is_wide else (4.8, 3.1))
+    return Plot(title, base64.b64encode(image).decode(), is_wide)
+
+
+def _claim_sizes(claims: Distribution, seen: Observed, ax: Axes) -> None:
+    sizes = np.geomspace(seen.sizes[seen.sizes > 0].min(), 2 * seen.sizes.max(), 200)
+    ax.loglog(sizes, claims.sf(sizes), color="#1f5fa8", label="fitted")
+    ax.plot(seen.sizes, (seen.ranks - 0.5) / seen.count, ".", color="#c8551b", label="claims")
+    ax.set(xlabel="claim", ylabel="probability of a larger claim", ylim=(0.05 / seen.count, 1.5))
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False)
 
 
 def render(
@@ -98,7 +103,7 @@ def as_html(report: Report) -> str:
     if (seen := report.observed) is not None and hasattr(
         claims := getattr(law, "claims", None), "dist"
     ):
-        sizes.append(plot("Tail of the claim sizes", partial(charts.claim_sizes, claims, seen)))
+        sizes.append(plot("Tail of the claim sizes", partial(_claim_sizes, claims, seen)))
     sections = [
         Section(
             "Risk",
@@ -120,3 +125,16 @@ def as_html(report: Report) -> str:
         "Data": report.data_source,
     }
     return render("Tail risk report", facts, report.notes, sections)
+
+
+def backtest_as_html(found: Backtest, model: str, data: Observations) -> str:
+    """Return a backtest as a page."""
+    _, header, (row,), caption = tables.verdicts(found, "")
+    verdicts = Table("Tests", header[:1] + row[:1], list(zip(header, row))[1:], caption)
+    drawn = plot("Losses and forecasts", partial(plots.forecasts, found), is_wide=True)
+    notes = [
+        *data.notes,
+        *(f"no fit for {place}: {why}" for place, why in list(found.failures.items())[:10]),
+    ]
+    sections = [Section("Verdict", [verdicts]), Section("History", plots=[drawn])]
+    return render("Backtest", {"Model": model, "Data": data.description}, notes, sections)

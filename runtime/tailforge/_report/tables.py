@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from .. import _distributions
 from .._core.frozen import Model
 from .._wishart.process import WishartAtDate
 from .figures import MEASURES, Figure, Report
+
+if TYPE_CHECKING:
+    from .._market.assessment import Backtest
 
 MOST_SHOWN = 12  # rows and columns of a matrix
 
@@ -183,6 +186,29 @@ def verification(report: Report) -> Iterator[Table]:
     if rows:
         header = ["Figure", "Recomputed", "Difference", "Standard error", "Verdict"]
         yield Table(f"Verification by {report.check_method}", header, rows)
+
+
+def verdicts(found: Backtest, title: str) -> Table:
+    """A backtest's counts and tests."""
+    header = [
+        "Level",
+        "Forecasts",
+        "Exceedances",
+        "Expected",
+        "Kupiec p-value",
+        "Independence p-value",
+        "ES p-value",
+        "Zone",
+    ]
+    counts = (
+        f"{found.level:g}",
+        str(len(found.losses)),
+        str(found.exceedances),
+        f"{found.expected_exceedances:.1f}",
+    )
+    tests = (number(p, 3) for p in (found.p_value, found.independence_p_value, found.es_p_value))
+    caption = "A small p-value says that VaR is exceeded too often or too rarely, in clusters, or by more than ES."
+    return Table(title, header, [[*counts, *tests, found.zone]], caption)
 
 
 def parameters(report: Report) -> Table:

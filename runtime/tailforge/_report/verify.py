@@ -22,7 +22,7 @@ FEWEST_IN_TAIL = 50  # in each batch, for its standard error to mean something
 
 
 def verify(report: Report) -> None:
-    """Use a second method or a convolution if the law has one; else simulate; else sum or integrate."""
+    """Use a second method or a convolution, if there is one; else simulate, sum or integrate."""
     for route in (_by_second_method, _by_convolution, _by_simulation, _by_summation, _by_density):
         try:
             checks = route(report)
@@ -96,7 +96,7 @@ def _by_convolution(report: Report) -> list[dict[str, Check]]:
             for cells in (2**20, 2**19)
         )
         found = {name: fine[k] for k, name in enumerate(list(MEASURES)[:2])}
-        errors = dict(zip(found, np.abs(np.subtract(fine, coarse)) + (end / 2**21, 0)))
+        errors = dict(zip(found, np.abs(np.subtract(fine, coarse)) + np.array([end / 2**21, 0])))
         checks.append(_compared(report, level, found, errors))
     report.check_method = "convolution on a lattice of 2²⁰ points, with its own error"
     return checks

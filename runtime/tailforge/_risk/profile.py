@@ -66,7 +66,7 @@ def can_halve(y: Array) -> Array:
 
 
 class Profile:
-    """Each piece is as accurate as its part in an integral of `weight` needs. No atom is inside one."""
+    """Each piece is as accurate as its part in an integral of `weight` needs, and has no atom."""
 
     def __init__(
         self, margin: Margin, weight: Weight, scale: Scale, edges: Array, tolerance: float

@@ -75,15 +75,22 @@ class MatrixJoint(Joint):
 
         if self.date == 0:
             return Stated.of_mixture(np.ones(1), self.source.start.diagonal()[None])
-        first, *surplus = self.source.terms((self.date,), 0.0)
-        if surplus or len(self) > MOST_LINES:
+        if len(self) > MOST_LINES:
             raise InputError(
-                f"a Wishart law has a closed form for omega = beta sigma² and up to {MOST_LINES} "
-                "lines; see the formulas 'wishart' and 'da-fonseca-wong', and mgf_derivative"
+                f"a Wishart law has a closed form for up to {MOST_LINES} lines; see the formulas "
+                "'wishart' and 'da-fonseca-wong', and mgf_derivative"
             )
+        return Stated(
+            laws.wishart_cgf(*self.parameters("a closed form")), laws.variables(len(self)), {}
+        )
+
+    def parameters(self, need: str) -> tuple[float, Array, Array]:
+        """Return β, the scale and the noncentrality, if the law is a plain Wishart one."""
+        first, *surplus = self.source.terms((self.date,), 0.0) if self.date else [None]
+        if first is None or surplus:
+            raise InputError(f"a Wishart process has {need} for omega = beta sigma², after date 0")
         factor, root = first.factor[0], first.factor[0] @ first.centre[0]
-        cgf = laws.wishart_cgf(first.beta, factor @ factor.T, root @ root.T)
-        return Stated(cgf, laws.variables(len(self)), {})
+        return first.beta, factor @ factor.T, root @ root.T
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.source.sample(self.date, size, rng)

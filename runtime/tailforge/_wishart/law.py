@@ -14,7 +14,7 @@ from .._core.joint import UnknownLineError
 from .._core.law import Law
 from .._core.loss import Loss
 from .._errors import InputError
-from .._types import Array
+from .._types import Array, Numbers
 from .joint import MatrixJoint
 from .stack import Static
 
@@ -36,6 +36,23 @@ class MatrixLaw(Law):
         """Return the loss ``tr[theta x]``, for a symmetric `theta`."""
         theta = _labels.in_order("theta", theta, self.names, is_matrix=True)
         return Loss(self, Form({self._joint.date: _checks.symmetric("theta", theta, len(self))}))
+
+    def logpdf(self, x: Any) -> Numbers:
+        """Return the log-density at each matrix."""
+        from .density import logpdf
+
+        n = len(self)
+        x = _labels.in_order("x", x, self.names, is_matrix=True) if _labels.is_frame(x) else x
+        points = _checks.array("x", x)
+        points = points[..., None, None] if n == 1 and points.shape[-2:] != (1, 1) else points
+        if points.shape[-2:] != (n, n):
+            raise InputError(f"x must have the shape (..., {n}, {n}), not {points.shape}")
+        matrices = points.reshape(-1, n, n)
+        for k in np.flatnonzero((matrices != matrices.swapaxes(1, 2)).any(axis=(1, 2))):
+            _checks.symmetric("x", matrices[k])
+        assert isinstance(self._joint, MatrixJoint)
+        logs = logpdf(*self._joint.parameters("a density"), matrices).reshape(points.shape[:-2])
+        return logs if logs.ndim else float(logs)
 
 
 class Wishart(MatrixLaw):

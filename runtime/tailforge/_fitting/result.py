@@ -1,0 +1,116 @@
+"""What `fit` returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._core.joint import variable_of
+from .._display import Labelled, Shown
+from .._errors import InputError
+from .._market.bootstrap import Interval, Refit, intervals
+from .._types import Seed
+from .observed import Observed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Shown):
+    """A fitted law."""
+
+    law: Any
+    model: str
+    symmetric: bool
+    log_likelihood: float | None
+    aic: float | None
+    converged: bool
+    iterations: int
+    message: str
+    candidates: tuple[Fit, ...] = ()
+    volatility: str | None = None
+    counts: str | None = None
+    sizes: str | None = None
+    notes: tuple[str, ...] = ()
+    _refit: Refit | None = None
+    _observed: Observed | None = None
+
+    def interval(
+        self,
+        level: float,
+        confidence: float = 0.9,
+        *,
+        weights: Any = None,
+        resamples: int = 199,
+        rng: Seed = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> Interval:
+        """Return bootstrap intervals for the VaR and the ES of a total."""
+        return intervals_of(
+            self, [_checks.level(level)], confidence, weights, resamples, rng, executor, progress
+        )[0]
+
+    def _headline(self) -> str:
+        aic = "" if self.aic is None else f", AIC {self.aic:.6g}"
+        lines = f"{len(self.law.names)} line{'s' * (len(self.law.names) > 1)}"
+        return f"Fit of {title(self)} to {lines}{aic}{'' if self.converged else ', NOT converged'}"
+
+    def _labelled(self) -> Labelled:
+        if self.candidates:
+            fields = "log_likelihood", "aic", "converged"
+            scores = {name: [getattr(each, name) for each in self.candidates] for name in fields}
+            return Labelled({"model": list(map(title, self.candidates))}, scores)
+        law, columns = self.law, {}
+        for name in "mu", "gamma", "dispersion", "scale", "m", "sigma", "lam", "chi", "psi", "beta":
+            if (value := getattr(law, name, None)) is not None:
+                columns[name] = np.broadcast_to(
+                    np.diag(value) if np.ndim(value) == 2 else value, len(law.names)
+                )
+        return Labelled({"line": law.names}, columns or {"mean": law.mean()})
+
+
+def title(found: Fit) -> str:
+    """Name a fit's family."""
+    if found.counts:
+        return f"{found.counts} counts and {found.sizes} sizes"
+    by_choice = found.symmetric and found.model not in ("normal", "student-t")
+    return (
+        "symmetric " * by_choice
+        + found.model
+        + (f" with {found.volatility}" if found.volatility else "")
+    )
+
+
+def observed_of(found: Fit) -> Observed | None:
+    """Return the claims behind a compound fit."""
+    return found._observed
+
+
+def intervals_of(
+    found: Fit,
+    levels: Sequence[float],
+    confidence: float,
+    weights: Any,
+    resamples: int,
+    rng: Seed,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> list[Interval]:
+    """`Fit.interval` for several levels, from the same refits."""
+    if found._refit is None:
+        raise InputError(
+            f"this fit of {found.model} has no interval: it is not of one period's losses, or came "
+            "without its data"
+        )
+    confidence = float(_checks.levels("confidence", _checks.number("confidence", confidence)))
+    fewest = math.ceil(2 / (1 - confidence) - 1 - 1e-9)
+    streams = _checks.generator(rng).spawn(_checks.integer("resamples", resamples, fewest))
+    held = variable_of(found.law.total(weights)).form.coefficients
+    return intervals(
+        found.law, found._refit, held, np.array(levels), confidence, streams, executor, progress
+    )

@@ -1,0 +1,1 @@
+"""Market risk: changing volatility, the tests of forecasts, and the uncertainty of a fit."""

@@ -1,0 +1,1 @@
+"""Quadratic forms in a generalized hyperbolic vector: option books to second order."""
