@@ -33,11 +33,11 @@ def _size(name: str, value: Any, tail: tf.Tail) -> Any:
 
 def judge(rng: np.random.Generator) -> Verdict:
     """Draw a law and a batch, and compare a few of its entries."""
-    family = (gh, wishart)[rng.integers(2)]
-    loss, side, _, _, line, _ = family.draw(rng)
+    while True:  # until the moments exist
+        loss, side, _, _, line, _ = (gh, wishart)[rng.integers(2)].draw(rng)
+        if min(loss.tail_index("upper"), loss.tail_index("lower")) >= 12:
+            break
     name, by_level = METHODS[rng.integers(len(METHODS))], rng.random() < 0.3
-    if loss.tail_index("upper") < 12 or loss.tail_index("lower") < 12:
-        return Verdict("unchecked")
     shares = np.geomspace(rng.uniform(0.05, 0.9), 10 ** rng.uniform(-9, -2), 300)
     make, line = partial(loss.tail, side=side), line or loss
     try:

@@ -7,7 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import batches, cgf, elliptical, gh, lattice, process, regimes, textbook, volatility, wishart
+from . import (
+    batches,
+    cgf,
+    compound,
+    elliptical,
+    gh,
+    lattice,
+    process,
+    regimes,
+    sums,
+    textbook,
+    volatility,
+    wishart,
+)
 from .trial import Trial, Verdict, judge
 
 
@@ -24,6 +37,12 @@ FAMILIES = {
     "elliptical": Family(elliptical.draw),
     "process": Family(process.draw, laws=10_000),
     "batches": Family(batches.judge, laws=5_000),
+    "compound-gamma": Family(compound.gamma, laws=1_000),
+    "compound-listed": Family(compound.listed, laws=1_000),
+    "compound-sliced": Family(compound.sliced, laws=1_000),
+    "sums": Family(sums.closed, laws=1_000),
+    "student-sums": Family(sums.student, laws=500),
+    "quadratic": Family(sums.quadratic, laws=3_000),
     "cgf": Family(cgf.draw, laws=20_000),
     "regimes": Family(regimes.draw, laws=5_000),
     "lattice": Family(lattice.draw, laws=5_000),

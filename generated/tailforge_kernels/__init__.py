@@ -1,4 +1,4 @@
-# seal: c5d86d826d4ccc63
+# seal: 941f289ee3f19a9a
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "6531ef673e58f19e"
+STAMP = "2997753cf68915a8"

@@ -1,4 +1,4 @@
-# seal: 5feecdf654d5c77f
+# seal: 0efd367891414dd8
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

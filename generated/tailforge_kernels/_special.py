@@ -1,4 +1,4 @@
-# seal: dde470e30ac534f0
+# seal: 0c4a05953c41dc52
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 
@@ -167,8 +167,12 @@ def bessel_k(order: float, z: complex) -> tuple[complex, complex]:
     """
     steps = int(order + 0.5)
     mu = order - steps
-    value, ratio = _temme(mu, z) if abs(z) <= 2 else _miller(mu, z)
-    logarithm = mu * cmath.log(z)
+    if mu == -0.5:  # half an integer, as for the NIG law, where K is elementary
+        value, ratio, logarithm = complex(math.sqrt(math.pi / 2)), 1 + z, 0j
+        mu, steps = 0.5, steps - 1
+    else:
+        value, ratio = _temme(mu, z) if abs(z) <= 2 else _miller(mu, z)
+        logarithm = mu * cmath.log(z)
     for step in range(1, steps + 1):
         value *= ratio
         ratio = 2 * (mu + step) + z * (z * reciprocal(ratio))

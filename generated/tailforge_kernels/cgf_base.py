@@ -1,4 +1,4 @@
-# seal: 265f03587cd6b9b6
+# seal: 9dfaaf45d6ec9162
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: 1019b4fd28834c54
+# seal: d6f58f1c58dbae54
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

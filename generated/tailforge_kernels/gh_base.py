@@ -1,4 +1,4 @@
-# seal: 7194a418e38d9c2b
+# seal: 8de44a093c087463
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

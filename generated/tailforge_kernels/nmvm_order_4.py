@@ -1,4 +1,4 @@
-# seal: e28d676a69f43410
+# seal: a3a12e68929f87e7
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

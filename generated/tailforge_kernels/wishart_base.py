@@ -1,4 +1,4 @@
-# seal: ff6e5e538f0244f6
+# seal: 634cbb25022adeb2
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 1ea74b36c1a4a387
+# seal: 3abdef9d6916d3a2
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -97,23 +97,19 @@ class Count(NamedTuple):
         u = do.sum(0.0, [(self.odds, rest), (self.odds, Series(tangent, np.abs(tangent)))])
         inner, small = do.sum(1.0, [(1.0, u)]), u.value[0]
         value, error = self._logarithm(inner, np.log(inner.value[0]), do)
-        slope, first, is_invalid = (
+        low, first = (degrees <= 1)[:, None], (degrees == 1)[:, None]
+        slope, curvature = (
             compound_base.log_remainder_slope(small),
-            degrees == 1,
-            np.isinf(error[0]),
+            u.error[0] / np.abs(inner.value[0]) ** 2,
         )
-        value[0] = self.trials * compound_base.log_remainder(small)
-        error[0] = np.where(
-            is_invalid, np.inf, np.abs(self.trials * slope) * u.error[0] + np.abs(value[0])
+        bent = np.where(first, slope * u.value, compound_base.log_remainder(small))
+        doubt = np.abs(slope) * u.error + np.where(first, curvature * np.abs(u.value), np.abs(bent))
+        # Near zero, G less its tangent keeps its digits. Farther out it would lose them.
+        is_near = low & (np.abs(small) < 0.5)
+        value = np.where(is_near, linear.value + self.trials * bent, value - self.mean * tangent)
+        error = np.where(
+            is_near, linear.error + abs(self.trials) * doubt, error + self.mean * np.abs(tangent)
         )
-        value[first] = self.trials * slope * u.value[first]
-        curvature = u.error[0] / np.abs(inner.value[0]) ** 2
-        error[first] = abs(self.trials) * (
-            np.abs(slope) * u.error[first] + curvature * np.abs(u.value[first])
-        )
-        low = degrees <= 1
-        value[low] += linear.value[low]
-        error[low] += linear.error[low]
         return Series(value, error)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:

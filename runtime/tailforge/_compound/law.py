@@ -26,7 +26,7 @@ class Compound(Law):
     """The total of a random number of independent claims."""
 
     counts: Distribution
-    claims: Distribution | Scenarios
+    claims: Distribution  # or Scenarios
     layers: Array | None
 
     def __init__(

@@ -56,7 +56,9 @@ class Layers(NamedTuple):
         starts = np.append(size.start, breaks[(size.start < breaks) & (breaks < size.end)])
         slopes = np.pad(weights, ((0, 0), (1, 1)))[:, np.searchsorted(breaks, starts, "right")]
         kept = np.append(True, (slopes[:, 1:] != slopes[:, :-1]).any(axis=0))
-        kept[-1] |= size.index <= 1  # so that all totals leave the same claims out of their centres
+        kept[-1] |= (
+            size.tail_index <= 1
+        )  # so that all totals leave the same claims out of their centres
         starts, slopes = starts[kept], slopes[:, kept] * size.scale
         edges = np.append(starts, size.end).tolist()
         return list(map(Stretch, edges, edges[1:], self.lines(starts) @ weights.T, slopes.T))
@@ -93,7 +95,7 @@ class LayeredClaim(Claim):
         if ends[-1] == math.inf:
             self.edge = min(self.edge, self.size.edge * self.size.scale / slopes[-1])
             self.index, self.has_mgf = (
-                self.size.index,
+                self.size.tail_index,
                 slopes[-1] < self.size.edge * self.size.scale,
             )
 
@@ -142,7 +144,8 @@ class LayeredClaim(Claim):
         )
 
     def series(self, z: Array, directions: Directions, centred: bool) -> Series:
-        grid, value, error = directions.grid, 0j, 0.0
+        grid = directions.grid
+        value, error = np.zeros((grid.size, len(z)), complex), np.zeros((grid.size, len(z)))
         for start, end, values, slopes in self.layers.stretches(
             np.vstack([self.weights, directions.weights])
         ):
@@ -160,7 +163,7 @@ class LayeredClaim(Claim):
                     found, sums, path, zeta, phase, values, slopes, directions
                 )
             value, error = value + found.value, error + found.error
-        return Series(np.asarray(value), np.asarray(error))
+        return Series(value, error)
 
     def _restored(self, sums: Sums, path: Path, zeta: Array, phase: Array) -> Sums:
         """Return the integrals of ``(exp(zT) − 1) ξ^p``, for p = 0 less the term in zT."""
@@ -231,7 +234,7 @@ class LayeredClaim(Claim):
         return Pieces(shifts, Series(value, error))
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
-        if self.size.index == math.inf or self.layers.breaks[-1] < math.inf:
+        if self.size.tail_index == math.inf or self.layers.breaks[-1] < math.inf:
             return []
         pairs = list(zip(weights[:, -1].tolist(), powers))
         order, own = sum(power for slope, power in pairs if slope), self.weights[-1].real
@@ -239,4 +242,4 @@ class LayeredClaim(Claim):
             math.copysign(1, slope) ** power if slope else math.nan ** (power % 2)
             for slope, power in pairs
         )
-        return [Escape(self.size.index - order, sign, own < 0)] if order or own else []
+        return [Escape(self.size.tail_index - order, sign, own < 0)] if order or own else []

@@ -52,7 +52,7 @@ class Path:
                 np.isfinite(terms), terms, np.exp(self.logs + powers * np.log(self.points))
             )
             # A power tail goes on beyond the last node as a geometric series.
-            ratios = np.exp((powers - size.index) * step) * (self.length == math.inf)
+            ratios = np.exp((powers - size.tail_index) * step) * (self.length == math.inf)
             beyond = np.where(
                 ratios < 1, terms[:, -1:] * ratios / -np.expm1(np.log(ratios)), np.inf
             )

@@ -64,7 +64,7 @@ class Size(NamedTuple):
         return self.start - self.scale / self.a if is_bounded else math.inf
 
     @property
-    def index(self) -> float:
+    def tail_index(self) -> float:
         """Moments of this order or more diverge."""
         if self.family == "genpareto" and self.a > 0:
             return 1 / self.a

@@ -88,8 +88,14 @@ def integrate(
         )
         total = done + found.sum(axis=2)
         split = (errors > allowed(total[0])[:, None] / (2 * len(panels))).any(axis=0)
+        if 2 * split.sum() > most:  # so spend what is left on the worst
+            split[
+                np.argsort(-np.nan_to_num(errors / allowed(total[0])[:, None]).max(axis=0))[
+                    most // 4 :
+                ]
+            ] = False
         most -= 2 * int(split.sum())
-        if not (rounds_left and most > 0 and split.any()):
+        if not (rounds_left and split.any()):
             break
         done = done + found[:, :, ~split].sum(axis=2)
         starts, middles, ends = panels[split, 0], panels[split].mean(axis=1), panels[split, 1]

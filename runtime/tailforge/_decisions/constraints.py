@@ -64,7 +64,7 @@ class Constraints:
         ends = [
             (k, end[k], sign)
             for end, sign in ((self.lower, -1), (self.upper, 1))
-            for k in np.flatnonzero(np.isfinite(end) & (end != 0))
+            for k in np.flatnonzero(np.isfinite(end) & (end != 0)).tolist()
         ]
         rows = np.zeros((len(self.matrix) + len(ends) + 1, count + len(ends) + 1))
         rows[: len(self.matrix), :count], rows[: len(self.matrix), -1] = self.matrix, -self.targets
@@ -182,7 +182,11 @@ class Admissible:
         matrix, more, lower, upper = rules.stacked(self.more, self.lower, self.upper)
         first = np.pad(rows, ((0, 0), (0, len(lower) - len(sizes))))
         return Constraints.of(
-            np.vstack([first, matrix]), np.append(targets, more), lower, upper, units
+            np.vstack([first, matrix]),
+            np.concatenate([np.array(targets), more]),
+            lower,
+            upper,
+            units,
         )
 
 

@@ -21,8 +21,8 @@ from .._errors import InputError
 from .._types import Array
 from . import worst_events
 from .cone import Cone
-from .constraints import TIGHT
 from .polyhedra import extreme_rays
+from .rules import TIGHT
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,7 +78,7 @@ def fit_claims(
         raise InputError(f"claims must not be negative, but that of {day} is {amounts.min():g}")
     if threshold is not None and (threshold := _checks.number("threshold", threshold)) < 0:
         raise InputError(f"threshold must not be negative, and is {threshold:g}")
-    kept = amounts >= threshold if threshold else table.any(axis=1)
+    kept = amounts >= threshold if threshold else np.count_nonzero(table, axis=1) > 0
     reason = f"below the threshold {threshold:g}" if threshold else "of zero"
     notes = [f"{(~kept).sum()} claims {reason} are left out"] * (not kept.all())
     if kept.sum() < FEWEST or not np.ptp(amounts[kept]):

@@ -120,9 +120,9 @@ def of_claims(table: Array, names: tuple[str, ...], dates: Array | None, *option
             Compound(count.law, size.law, names=names),
             count.log_likelihood + size.log_likelihood,
         )
-        scores = (None, None) if math.isnan(total) else (total, count.aic + size.aic)
+        log_likelihood, aic = (None, None) if math.isnan(total) else (total, count.aic + size.aic)
         message = (
-            f"{found.observed.count:,} claims in {found.observed.years.shares.sum():.3g} years"
+            f"{found.observed.claims:,} claims in {found.observed.years.shares.sum():.3g} years"
         )
         ending = size.converged, size.steps, message + ", not converged" * (not size.converged)
         refit = partial(claims_again, law, count.name, size.name, found.observed.years)
@@ -131,7 +131,8 @@ def of_claims(table: Array, names: tuple[str, ...], dates: Array | None, *option
                 law,
                 "compound",
                 False,
-                *scores,
+                log_likelihood,
+                aic,
                 *ending,
                 (),
                 None,

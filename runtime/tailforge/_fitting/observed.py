@@ -69,7 +69,7 @@ class Observed(NamedTuple):
         return cls(float(amounts.mean()), ranks, np.sort(amounts)[-ranks], years)
 
     @property
-    def count(self) -> int:
+    def claims(self) -> int:
         """How many claims there were."""
         return int(self.ranks[-1])
 

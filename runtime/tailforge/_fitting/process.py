@@ -41,7 +41,7 @@ def _series(
         first = next(iter(data.values()), None)
         names = names or (_labels.frame("data", first).columns if _labels.is_frame(first) else None)
         blocks = [
-            _labels.in_order("data", x, names, is_matrix=True) if names else x
+            _labels.in_order("data", x, tuple(names), is_matrix=True) if names else x
             for x in data.values()
         ]
         return _numbers(blocks), list(data), names
@@ -88,7 +88,7 @@ def _checked(matrices: Array, dates: Sequence[object]) -> Array:
         axis=(1, 2)
     )
     suspect |= np.linalg.eigvalsh(np.nan_to_num(matrices))[:, 0] <= 0
-    for k in np.flatnonzero(suspect):
+    for k in np.flatnonzero(suspect).tolist():
         matrices[k] = _checks.semidefinite(f"the matrix of date {dates[k]}", matrices[k])
     return matrices
 

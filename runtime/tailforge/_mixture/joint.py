@@ -99,8 +99,8 @@ class MixtureJoint(Joint):
                 "a mixture has a closed form with the normal generator, and a GIG or discrete "
                 "mixing law; see the formulas 'nmvm'"
             )
-        w, chances = atoms
-        moments = self.mu + w[:, None] * self.gamma, w[:, None, None] * self.dispersion
+        values, chances = atoms
+        moments = self.mu + values[:, None] * self.gamma, values[:, None, None] * self.dispersion
         return Stated.of_mixture(chances, *moments)
 
     def check_joint(self, what: str) -> None:

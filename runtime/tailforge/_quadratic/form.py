@@ -12,7 +12,7 @@ from .._caching import cached_property
 from .._core import panels
 from .._mixture.variable import GigMixing
 from .._types import EPSILON, Array
-from .inversion import excess_moments, log_normaliser
+from .inversion import excess_moments, log_normaliser, many_excesses
 
 BENDS = 0.4, -0.4, 0.0  # towards the side where the integrand should die out, and else
 _NORMAL = np.array([0, math.inf, math.inf, 0, 0])
@@ -69,6 +69,7 @@ class Spectral:
         ) / (4 * curved[:, 0])
         self.vertex = np.array([0, c1, c2]) - parts.sum(axis=1)
         self.vertex[np.abs(self.vertex) <= 1e-13 * np.abs(parts).sum(axis=1)] = 0
+        self._unit, self._bends = w / self.spread, BENDS if mixing.width < 0.2 else (0.0, BENDS[0])
         self.is_capped = (omega <= 0).all() and not spectrum[omega == 0].any()
 
     def scaled(self, factor: float) -> Spectral:
@@ -126,9 +127,19 @@ class Spectral:
                 best = min(best, other(y, order, rtol, wanted), key=lambda each: each.worst(wanted))
         return best
 
+    def excesses(self, y: Array, rtol: float) -> tuple[Array, Array, Array]:
+        """Return the fields of `excess` to first order for many thresholds, at one attempt."""
+        levels, found = many_excesses(
+            y, self.spectrum, self.scalars, self._unit, self._bends[0], rtol / 2
+        )
+        return (
+            levels - self._log_normaliser,
+            found[0],
+            found[1] + EPSILON * abs(self._log_normaliser),
+        )
+
     def _inverted(self, y: float, order: int, rtol: float, wanted: int) -> Excess:
-        unit = self.mixing.typical / self.spread
-        bends = BENDS if self.mixing.width < 0.2 else (0.0, BENDS[0])
+        unit, bends = self._unit, self._bends
         level, values, errors = _inverted(
             y, self.spectrum, self.scalars, unit, order, bends, rtol, wanted
         )

@@ -16,7 +16,7 @@ from tailforge_kernels.quadratic_base import given_w, weighted
 
 from .._types import EPSILON, Array
 
-MOST_HALVINGS, FARTHEST = 7, 80.0
+MOST_HALVINGS, FARTHEST = 8, 80.0
 
 
 @helper
@@ -34,11 +34,9 @@ def _values(
     chi_s, psi_s = chi - 2 * over_w, psi - 2 * times_w
     log = weighted(lam - 1, chi_s, psi_s, plain - level, out)
     # The terms move the exponent in proportion to the tilted means of W and 1/W.
-    reach = norm(out[0] * reciprocal(out[1])) * (chi + norm(over_w) + abs(y) * norm(s))
+    reach = norm(out[0]) / norm(out[1]) * (chi + norm(over_w) + abs(y) * norm(s))
     reach += (
-        (psi + norm(times_w)) * norm(out[2] * reciprocal(out[1]))
-        if psi_s != 0 and len(out) > 2
-        else 0.0
+        (psi + norm(times_w)) * norm(out[2]) / norm(out[1]) if psi_s != 0 and len(out) > 2 else 0.0
     )
     return log.real, norm(plain) + abs(level) + (reach if reach < 1e300 else 0.0)
 
@@ -65,7 +63,7 @@ def _edge(y: float, spectrum: Array, scalars: Array, unit: float) -> float:
             low = x
         else:
             high = x
-        if low > 0.999 * high or low > 1e20 * unit:
+        if low > 0.995 * high or low > 1e20 * unit:
             break
         x = high / 16 if not low else min(16 * low, (low + high) / 2)
     return low
@@ -132,7 +130,7 @@ def excess_moments(
     x, level, width = _saddle(y, spectrum, scalars, edge, unit, out)
     bend *= _lean(y, spectrum, scalars, x + width)
     sums, noises, changes = np.zeros(order + 2), np.zeros(order + 2), np.full(order + 2, math.inf)
-    step, reach, first = 0.6, FARTHEST, 0.0
+    step, reach, first = 1.2, FARTHEST, 0.0
     for halving in range(MOST_HALVINGS + 1):
         u, quiet = step * (halving > 0), 0
         while u <= reach:
@@ -141,24 +139,26 @@ def excess_moments(
             s = complex(x + width * bend * (cosh - 1), width * sinh)
             size = _values(s, y, spectrum, scalars, level, out)[1]
             weight = complex(cosh, -bend * sinh) * (width / math.pi / (1 + (u == 0)))
-            is_small = True
+            is_small, over = True, reciprocal(s)
             for k in range(order + 2):
                 term = out[k] * weight
                 sums[k] += term.real
                 noises[k] += (norm(term) * (size + 8)) ** 2
                 is_small &= k < wanted or not norm(term) > rtol / 300 * abs(sums[k])
-                weight *= reciprocal(s)
+                weight *= over
             first = first or sums[-1]
             quiet = quiet + 1 if is_small else 0
-            if not halving and quiet == 2:
-                reach = u
+            if quiet == 2:
+                reach = u - step * (halving > 0)
             u += step * (1 + (halving > 0))
         is_done = halving > 1
         for k in range(order + 2):
             change, noise = abs(step * sums[k] - found[0, k]), EPSILON * step * math.sqrt(noises[k])
             found[0, k] = step * sums[k]
             left_out = abs(found[0, k]) * (rtol / 100 if reach < FARTHEST else 1.0)
-            found[1, k] = change * min(1.0, 10 * change / (changes[k] + 1e-300)) + noise + left_out
+            found[1, k] = (
+                change * min(1.0, 6 * change / (changes[k] + 1e-300)) ** 2 + noise + left_out
+            )
             is_done &= k < wanted or not found[1, k] > max(
                 rtol * abs(found[0, k]), 3 * noise + left_out
             )
@@ -173,6 +173,19 @@ def excess_moments(
             error if error >= 0 else math.inf,
         )
     return level, found
+
+
+@kernel
+def many_excesses(
+    y: Array, spectrum: Array, scalars: Array, unit: float, bend: float, rtol: float
+) -> tuple[Array, Array]:
+    """The same to first order, with one more axis for the thresholds."""
+    levels, tables, one = np.empty(len(y)), np.empty((2, 3, len(y))), np.int64(1)
+    for j in range(len(y)):
+        levels[j], found = excess_moments(y[j], spectrum, scalars, unit, one, bend, rtol, one)
+        for k in range(3):
+            tables[0, k, j], tables[1, k, j] = found[0, k], found[1, k]
+    return levels, tables
 
 
 @kernel

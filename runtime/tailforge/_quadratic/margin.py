@@ -42,6 +42,28 @@ class QuadraticMargin(ContinuousMargin):
         log_f = log_f if f_error < 1 or density else log_p - math.log(self.spread)
         return Row(min(log_p, 0.0), log_f, math.nan, excess, error, f_error, excess_error)
 
+    @np.errstate(all="ignore")
+    def _rows(self, y: Array, rtol: float, density: bool) -> Row:
+        """Integrate many thresholds in compiled code, and leave the hard ones to `row`."""
+        if density or self.tail_index <= 1 or len(y) < 4:
+            return super()._rows(y, rtol, density)
+        levels, (_, p, first), (_, error, first_error) = self.loss.excesses(y, rtol / 8)
+        unknown = np.full(len(y), np.nan)
+        table = np.array(
+            [
+                np.minimum(levels + np.log(p), 0),
+                unknown,
+                unknown,
+                first / p,
+                error,
+                unknown,
+                error + first_error,
+            ]
+        )
+        if (hard := ~(error + first_error <= rtol / 4)).any():
+            table[:, hard] = super()._rows(y[hard], rtol, density)[:-1]
+        return Row(*table)
+
     def tail(self, y: float, row: Row | None, rtol: float) -> Measure:
         return QuadraticMeasure(self, y, [(1.0, self.loss)], rtol)
 

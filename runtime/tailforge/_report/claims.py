@@ -16,14 +16,14 @@ from .tables import Table, number
 def fit_tables(law: Compound, observed: Observed) -> Iterator[Table]:
     """Yield the tail of the sizes, and each year against the annual law."""
     if not isinstance(law.claims, Scenarios):
-        wanted = observed.count * np.array([0.5, 0.1, 0.05, 0.01, 0.005, 0.002, 0])
+        wanted = observed.claims * np.array([0.5, 0.1, 0.05, 0.01, 0.005, 0.002, 0])
         shown = np.unique(np.abs(observed.ranks - wanted[:, None]).argmin(axis=1))[::-1]
         rows = [["Mean claim", number(observed.mean, 5), number(float(law.claims.mean()), 5)]]
         rows += [
             [
                 f"Claims of {size:.5g} or more",
                 f"{rank:.0f}",
-                number(observed.count * law.claims.sf(size), 4),
+                number(observed.claims * law.claims.sf(size), 4),
             ]
             for rank, size in zip(observed.ranks[shown], observed.sizes[shown])
         ]
@@ -31,7 +31,7 @@ def fit_tables(law: Compound, observed: Observed) -> Iterator[Table]:
             "The tail of the claim sizes",
             ["", "Observed", "Fitted"],
             rows,
-            f"Out of {observed.count:,} claims.",
+            f"Out of {observed.claims:,} claims.",
         )
     years = observed.years
     try:

@@ -73,12 +73,12 @@ def as_json(report: Report) -> str:
         }
 
     measures = [
-        each._replace(
-            contributions=None
-            if each.contributions is None
-            else dict(zip(names, each.contributions))
-        )  # type: ignore[arg-type]
-        for each in report.measures
+        {
+            "measure": name,
+            "value": value,
+            "contributions": None if shares is None else dict(zip(names, shares)),
+        }
+        for name, value, shares in report.measures
     ]
     return json_text(
         {

@@ -60,8 +60,8 @@ def plot(title: str, draw: Callable[..., Any], is_wide: bool = False) -> Plot:
 def _claim_sizes(claims: Distribution, seen: Observed, ax: Axes) -> None:
     sizes = np.geomspace(seen.sizes[seen.sizes > 0].min(), 2 * seen.sizes.max(), 200)
     ax.loglog(sizes, claims.sf(sizes), color="#1f5fa8", label="fitted")
-    ax.plot(seen.sizes, (seen.ranks - 0.5) / seen.count, ".", color="#c8551b", label="claims")
-    ax.set(xlabel="claim", ylabel="probability of a larger claim", ylim=(0.05 / seen.count, 1.5))
+    ax.plot(seen.sizes, (seen.ranks - 0.5) / seen.claims, ".", color="#c8551b", label="claims")
+    ax.set(xlabel="claim", ylabel="probability of a larger claim", ylim=(0.05 / seen.claims, 1.5))
     ax.grid(alpha=0.25)
     ax.legend(frameon=False)
 
@@ -130,7 +130,7 @@ def as_html(report: Report) -> str:
 def backtest_as_html(found: Backtest, model: str, data: Observations) -> str:
     """Return a backtest as a page."""
     _, header, (row,), caption = tables.verdicts(found, "")
-    verdicts = Table("Tests", header[:1] + row[:1], list(zip(header, row))[1:], caption)
+    verdicts = Table("Tests", [header[0], row[0]], list(zip(header, row))[1:], caption)
     drawn = plot("Losses and forecasts", partial(plots.forecasts, found), is_wide=True)
     notes = [
         *data.notes,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .. import _distributions
+from .._compound.law import Compound
 from .._core.frozen import Model
 from .._wishart.process import WishartAtDate
 from .figures import MEASURES, Figure, Report
@@ -36,12 +37,19 @@ def number(value: float | None, digits: int = 8) -> str:
 def model_name(report: Report) -> str:
     """Describe the law in a few words."""
     law = report.law
+    if isinstance(law, Compound):
+        sizes = _distributions.name_of(law.claims) or "listed"
+        return f"Compound: {law.counts.dist.name} counts of {sizes} claims, {_lines(law)}"
     kind = (
         f"WishartProcess at date {law.date:g}"
         if isinstance(law, WishartAtDate)
         else type(law).__name__
     )
-    return f"{kind}, {len(law)} line{'s' * (len(law) > 1)}"
+    return f"{kind}, {_lines(law)}"
+
+
+def _lines(law: Sized) -> str:
+    return f"{len(law)} line{'s' * (len(law) > 1)}"
 
 
 def _error(figure: Figure) -> str:
@@ -207,7 +215,10 @@ def verdicts(found: Backtest, title: str) -> Table:
         f"{found.expected_exceedances:.1f}",
     )
     tests = (number(p, 3) for p in (found.p_value, found.independence_p_value, found.es_p_value))
-    caption = "A small p-value says that VaR is exceeded too often or too rarely, in clusters, or by more than ES."
+    caption = (
+        "A small p-value says that VaR is exceeded too often or too rarely, in clusters, or by "
+        "more than ES."
+    )
     return Table(title, header, [[*counts, *tests, found.zone]], caption)
 
 

@@ -75,7 +75,8 @@ class Distorted:
         whole = self.risk()
         if math.isinf(whole.value):
             raise DivergenceError("the risk is infinite, so it has no contributions")
-        if np.count_nonzero(held := self.variable.joint.weights(self.variable.form)) == 1:
+        held = self.variable.joint.weights(self.variable.form)
+        if held is not None and np.count_nonzero(held) == 1:
             return Estimate(*np.outer(whole, held != 0))
         if (outcomes := self.variable.joint.outcomes()) is not None:
             return self._of_rows(*outcomes)
@@ -126,8 +127,8 @@ class Distorted:
                 )
             )
             if used[-1]:  # farther out, the means are linear in y
-                y, earlier = scale.y(t[-1]), [-len(INNER), -len(INNER) // 2]
-                rough, slope = ((value[:, -1:] - value[:, earlier]) / (y[-1] - y[earlier])).T
+                far, earlier = scale.y(t[-1]), [-len(INNER), -len(INNER) // 2]
+                rough, slope = ((value[:, -1:] - value[:, earlier]) / (far[-1] - far[earlier])).T
                 parts.append((area.beyond, Estimate(slope, 2 * np.abs(slope - rough), 0.0)))
         return combined(parts)
 

@@ -80,9 +80,9 @@ class ScenarioMargin(Margin):
             p = len(rows) / count if exact else min(float(masses.sum()), 1.0)
             return self._cut(y, p, rows, masses, self.totals[rows])
         ranking = self.closed if closed else self.open
-        count = ranking.count(y)
+        counts = ranking.count(y)
         with np.errstate(all="ignore"):
-            p, (moment, size) = ranking.probabilities[count], ranking.totals[:, count]
+            p, (moment, size) = ranking.probabilities[counts], ranking.totals[:, counts]
             return Cut(y, p, np.log(p), 0 * p, moment / p, 8 * EPSILON * size / p, size / p)
 
     @cached_property

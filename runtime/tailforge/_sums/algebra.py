@@ -45,10 +45,10 @@ class Sum(Summand):
 
     def series(self, z: Array, directions: Directions, centred: bool) -> Series:
         found = (part.series(z, own, centred) for part, own in self._each(directions))
-        return Series(*map(sum, zip(*found)))
+        return Series._make(map(sum, zip(*found)))
 
     def levels(self, z: Array, top: float) -> Levels:
-        return Levels(*map(sum, zip(*(part.levels(z, top) for part in self.parts))))
+        return Levels._make(map(sum, zip(*(part.levels(z, top) for part in self.parts))))
 
     def terms(self, z: Array, x: float, directions: Directions) -> Terms:
         found = (part.terms(z, x, own) for part, own in self._each(directions))

@@ -71,6 +71,10 @@ class Inversion:
         self.ascent = survey.ascent(self.x)
         self.integrand = Integrand(product, y, power, self.x, peak)
         distance = abs(y - self.summand.typical) if self.x * self.summand.spread < 0.1 else 0.0
+        if (
+            np.interp(WIDEST * self.ascent.unit, *self.ascent[1:]) > -20
+        ):  # it turns about zero there
+            distance = max(distance, abs(y) / 2)
         self.unit = _power_of_two(1 / max(1 / self.ascent.unit, distance))
 
     @np.errstate(all="ignore")
@@ -83,7 +87,12 @@ class Inversion:
                 miss = float(
                     np.nan_to_num(found.error / self.allowed(found.value), nan=np.inf).max()
                 )
-                stalled = least / 2 < miss < 1e3 * least and least < 1e4
+                # If the mass is as good as can be, another contour would meet the same noise.
+                doubt = found.error[0] / abs(found.value[0])
+                stalled = (self.x and doubt < 1e-13) or (
+                    least / 2 < miss < 1e3 * least and (least < 1e4 or doubt < 1e-9)
+                )
+                stalled = stalled and self.allowed(found.value)[0] < math.inf
                 if miss < least or not np.isfinite(best.error[0]):
                     best, least = found, miss
                 if least <= 10 or stalled:
@@ -98,7 +107,8 @@ class Inversion:
         if self.summand.span and rest and self.top <= 8 * most:
             height, rest = self.top, 0.0
         upright = partial(self._upright, height, rest)
-        if is_easy := not rest and height <= panel * FEW:
+        has_shifts = any(self.product.shift_range(self.x))
+        if is_easy := rest < 1e-15 and height <= panel * FEW * (1 + 9 * has_shifts):
             yield upright
         if self.summand.turn and not self.summand.span:
             corner = 2 * _power_of_two(max(self.unit, self.x / math.tan(self.summand.turn)))
@@ -174,16 +184,24 @@ class Inversion:
             )
         return Integrals(value, error)
 
-    def _integrated(self, function: Callable[[Array], Values], edges: Array) -> Integrals:
-        def allowed(part: Array) -> Array:
-            return np.asarray(self.allowed(part) / 1000)  # since the legs may cancel
+    def _integrated(
+        self, function: Callable[[Array], Values], edges: Array, before: Array | float = 0.0
+    ) -> Integrals:
+        """Integrate along a leg, to a tolerance that allows for what the legs `before` came to."""
 
-        return panels.integrate(
-            function,
-            panels.between(edges),
-            allowed,
-            3 * len(edges) + int(50 / (self.summand.turn or 1)),
-        )
+        def allowed(part: Array) -> Array:
+            return np.asarray(
+                self.allowed(np.abs(part) + np.abs(before)) / (30 if self.x else 1000)
+            )
+
+        most = 3 * len(edges) + int(50 / (self.summand.turn or 1))
+        return panels.integrate(function, panels.between(edges), allowed, most)
+
+    def _turning(
+        self, height: float, baseline: float | None, *arms: Callable[[Array], Integrals]
+    ) -> Integrals:
+        upright = self._vertical(height, baseline)
+        return _added(upright, *(arm(upright.value) for arm in arms))
 
     def _with_arms(self, height: float, most_terms: float) -> Callable[[], Integrals] | None:
         """Plan a contour that turns at some height, unless that would take too many terms."""
@@ -191,21 +209,20 @@ class Inversion:
         right, left = (
             Leg(corner, height * cmath.rect(1, math.pi / 2 + side * turn)) for side in (-1, 1)
         )
-        low, high = self.summand.shift_range(self.x, self.product.directions)
+        low, high = self.product.shift_range(self.x)
         if not (low <= self.y <= high or ties(np.array([low, high]), self.y, self.location).any()):
             leg = right if self.y > high else left
             is_far = leg is right and self.integrand.gap > 0 and not self.x
             if (edges := self._until_negligible(leg, is_far)) is not None:
                 baseline = self.product.at_zero if is_far else None
                 arm = self.integrand.whole(leg, baseline)
-                return lambda: _added(
-                    self._vertical(height, baseline), self._integrated(arm, edges)
+                return partial(
+                    self._turning, height, baseline, partial(self._integrated, arm, edges)
                 )
         if (shifts := self.product.shifts(right, left)) is None or len(shifts) > most_terms:
             return None
-        return lambda: _added(
-            self._vertical(height, None), self._split(right, shifts), self._split(left, shifts)
-        )
+        arms = (partial(self._split, leg, shifts) for leg in (right, left))
+        return partial(self._turning, height, None, *arms)
 
     def _until_negligible(self, leg: Leg, has_baseline: bool) -> Array | None:
         """Return the edges of an arm, as far as it takes the whole integrand to die out."""
@@ -218,7 +235,7 @@ class Inversion:
                 return ARM[: end + 1] if size[:end].max() < 20 else None
         return None
 
-    def _split(self, leg: Leg, shifts: Array) -> Integrals:
+    def _split(self, leg: Leg, shifts: Array, before: Array) -> Integrals:
         """Integrate the terms that die out along a leg.
 
         One that lies exactly at y is nudged to one side, by so little that it makes no difference.
@@ -234,7 +251,7 @@ class Inversion:
                 return Integrals(np.zeros(4), np.zeros(4)), False
             end = int(np.searchsorted(ARM[:-1], math.log1p(70 / rates[rates > 0].min())))
             function = self.integrand.split(leg, gaps)
-            value, error = self._integrated(function, ARM[: end + 1])
+            value, error = self._integrated(function, ARM[: end + 1], before)
             left_out = np.abs(function(ARM[None, end] + [[-0.05, 0]]).value).max(axis=(1, 2))
             return Integrals(value, error + left_out), nudge * leg.step.real in rates[rates > 0]
 
@@ -244,10 +261,12 @@ class Inversion:
                 break
             change = np.abs(found.value - arm(wider)[0].value)
             found = Integrals(found.value, found.error + change)
-            if (change <= 0.9 * found.error + 1e-14 * np.abs(found.value))[:2].all():
+            if (change <= 0.9 * found.error + 1e-14 * (np.abs(found.value) + np.abs(before)))[
+                :2
+            ].all():
                 break
         return found
 
 
 def _added(*parts: Integrals) -> Integrals:
-    return Integrals(*map(sum, zip(*parts)))
+    return Integrals._make(map(sum, zip(*parts)))

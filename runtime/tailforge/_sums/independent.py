@@ -63,7 +63,7 @@ class IndependentJoint(SummandJoint):
 
     def __init__(self, names: tuple[str, ...], identity: int, parts: Sequence[Joint]) -> None:
         super().__init__(names, identity)
-        self.parts = [
+        self.parts: list[Joint] = [
             leaf
             for part in parts
             for leaf in (part.parts if isinstance(part, IndependentJoint) else [part])

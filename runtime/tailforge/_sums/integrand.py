@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ class Product:
         self.decay = min([1.0, *(each.room for each in self.escapes)])
         self._kept: dict[tuple[Leg, float, float], Array] = {}
         self._terms: dict[tuple[Leg, float, float], Terms] = {}
+        self.shift_range = cache(partial(summand.shift_range, directions=directions))
         self._room, self._batch, self._shifts = MOST_KEPT_TERMS, 1, dict[complex, Array | None]()
 
     @cached_property
@@ -95,7 +97,7 @@ class Product:
 
     def on(self, leg: Leg, spans: Array) -> Tilts:
         """Return the tilts at the nodes of some panels."""
-        keys = [(leg, *span) for span in spans.tolist()]
+        keys = [(leg, low, high) for low, high in spans.tolist()]
         kept = self._kept = self._kept if len(self._kept) < MOST_KEPT else {}
         if missing := [k for k, key in enumerate(keys) if key not in kept]:
             found = self.tilts(leg.at(panels.nodes(spans[missing])).ravel())
@@ -106,7 +108,7 @@ class Product:
 
     def terms_on(self, leg: Leg, x: float, spans: Array) -> Iterator[Terms]:
         """Yield the terms on each panel, with just two moments: that of 1, and that of Z."""
-        grid, keys = self.directions.grid, [(leg, *span) for span in spans.tolist()]
+        grid, keys = self.directions.grid, [(leg, low, high) for low, high in spans.tolist()]
         picks = np.array(
             [np.eye(grid.size)[0], grid.exponential(self.offsets)[::-1] * grid.factorials[-1]]
         )

@@ -220,7 +220,7 @@ class AveragedLeaf(Varying):
             rows @ self.loss.covariances,
             rows @ law.dispersion @ rows.T,
         )
-        _, _, value, error = self._in_chunks(z, given, [powers[k] for k in used])
+        _, _, value, error = self._in_chunks(z, given, [power for power in powers if power])
         return value, error.real
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:

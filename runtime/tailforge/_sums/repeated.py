@@ -85,14 +85,14 @@ class RepeatedJoint(SummandJoint):
             own[powers > 0] = index
             if (found := self.base.tilted(v, own)) is None:
                 return None
-            moments[k] = found.moment / grid.factorials[k]
+            cgf, moments[k] = found.cgf, found.moment / grid.factorials[k]
         if grid.order:
             moments = (
                 Arithmetic.on(grid, 1)
                 .function("power", Series(moments, abs(moments)), self.times)
                 .value
             )
-        return Tilted(self.times * found.cgf, moments[-1, 0] * grid.factorials[-1])
+        return Tilted(self.times * cgf, moments[-1, 0] * grid.factorials[-1])
 
     def edge_normal(self, v: Array) -> Array | None:
         return self.base.edge_normal(v)

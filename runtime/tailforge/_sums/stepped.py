@@ -101,6 +101,8 @@ class SteppedMargin(Margin):
     def _first_within(self, share: float, rest: float, rtol: float) -> float | None:
         """Return the least atom whose open tail holds no more than `share`."""
         span, atoms = self.span, self._atoms
+        if self.summand.log_atoms < math.log(min(share, rest)) - 32:
+            return None
 
         def is_within(k: int) -> bool:
             if not span and not 0 <= k < len(atoms):

@@ -26,9 +26,9 @@ class Ascent(NamedTuple):
         heights, bounds = self.heights, self.bounds
         growth = 2 * np.log1p(heights / self.unit)  # of a density's or a moment's integrand
         small = np.maximum.accumulate((bounds + growth)[::-1])[::-1] < NEGLIGIBLE
-        k = small.argmax() if small.any() else (bounds <= max(bounds[-1] + 1, -38)).argmax()
+        k = int((small if small.any() else bounds <= max(bounds[-1] + 1, -38)).argmax())
         if heights[k] > most:
-            k = max(np.searchsorted(heights, most) - 1, 0)
+            k = max(int(np.searchsorted(heights, most)) - 1, 0)
         if heights[k] > most:
             return most, 3.0
         return float(heights[k]), 0.0 if small[k] else 3 * math.exp(max(bounds[k], -700))
@@ -73,7 +73,7 @@ class Survey:
         for _ in range(24):
             x, cgf = ladder
             heights = np.where(np.maximum.accumulate(cgf == np.inf), np.inf, cgf - x * y)
-            heights += np.log1p(1 / (x * spread))
+            heights += np.log1p(1 / (x * spread)) - np.log1p(-x / edge)
             k = int((heights <= heights.min() + 0.25).argmax())
             finer = []
             if k and heights[k - 1] > heights[k] + 3:
@@ -87,7 +87,7 @@ class Survey:
                 break
             ladder = self._with(np.array(finer))
         if known := [
-            j for j in np.flatnonzero(heights <= heights[k] + 1.5) if x[j] in self._ascents
+            j for j in np.flatnonzero(heights <= heights[k] + 1.5).tolist() if x[j] in self._ascents
         ]:
             k = min(known, key=heights.__getitem__)
         if not self.summand.has_density:  # a strong tilt leaves few outcomes, so a rough transform
