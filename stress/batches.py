@@ -34,7 +34,7 @@ def _size(name: str, value: Any, tail: tf.Tail) -> Any:
 def judge(rng: np.random.Generator) -> Verdict:
     """Draw a law and a batch, and compare a few of its entries."""
     while True:  # until the moments exist
-        loss, side, _, _, line, _ = (gh, wishart)[rng.integers(2)].draw(rng)
+        loss, side, _, _, line, *_ = (gh, wishart)[rng.integers(2)].draw(rng)
         if min(loss.tail_index("upper"), loss.tail_index("lower")) >= 12:
             break
     name, by_level = METHODS[rng.integers(len(METHODS))], rng.random() < 0.3

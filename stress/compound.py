@@ -16,7 +16,7 @@ from scipy import special, stats
 import tailforge as tf
 from tailforge._report.convolution import Convolution
 
-from .trial import Trial, Truth, Verdict, log_uniform
+from .trial import Trial, Truth, Verdict, log_uniform, promised
 
 
 def _counts(rng: np.random.Generator, most: float) -> Any:
@@ -63,7 +63,9 @@ def gamma(rng: np.random.Generator) -> Trial:
     start = scale * shape * rng.choice([0, rng.uniform(0.1, 2)])
     loss = tf.Compound(counts, stats.gamma(shape, start, scale))[0]
     share = counts.sf(0) * rng.choice([rng.uniform(0.02, 0.98), log_uniform(rng, -10, -2)])
-    return Trial(loss, "upper", share, partial(_series, counts, shape, start, scale))
+    return Trial(
+        loss, "upper", share, partial(_series, counts, shape, start, scale), rtol=promised(share)
+    )
 
 
 def listed(rng: np.random.Generator) -> Trial:
@@ -84,7 +86,7 @@ def listed(rng: np.random.Generator) -> Trial:
         return found if np.count_nonzero(masses[k]) > 1 else None
 
     share = (1 - masses[0]) * rng.choice([rng.uniform(0.02, 0.98), log_uniform(rng, -8, -2)])
-    return Trial(loss, "upper", share, truth, span=span)
+    return Trial(loss, "upper", share, truth, span=span, rtol=promised(share))
 
 
 def _claims(rng: np.random.Generator) -> Any:

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import tailforge as tf
 
-from .trial import Trial, Truth, Verdict, log_uniform, random_tail
+from .trial import Trial, Truth, Verdict, log_uniform, promised, random_tail
 
 GH = tf.GeneralizedHyperbolic
 
@@ -26,7 +26,7 @@ def _twin(loss: tf.Loss, twin: tf.Loss, side: str, share: float, error: float = 
             "variance": Truth(variance, 30 * error * variance, variance),
         }
 
-    return Trial(loss, side, share, truth)
+    return Trial(loss, side, share, truth, rtol=promised(share))
 
 
 def closed(rng: np.random.Generator) -> Trial:

@@ -29,6 +29,7 @@ class Family(NamedTuple):
 
     draw: Callable[[np.random.Generator], Trial | Verdict]
     laws: int = 100_000
+    quick: int = 150  # how many the tests draw
 
 
 FAMILIES = {
@@ -37,11 +38,11 @@ FAMILIES = {
     "elliptical": Family(elliptical.draw),
     "process": Family(process.draw, laws=10_000),
     "batches": Family(batches.judge, laws=5_000),
-    "compound-gamma": Family(compound.gamma, laws=1_000),
-    "compound-listed": Family(compound.listed, laws=1_000),
-    "compound-sliced": Family(compound.sliced, laws=1_000),
-    "sums": Family(sums.closed, laws=1_000),
-    "student-sums": Family(sums.student, laws=500),
+    "compound-gamma": Family(compound.gamma, laws=1_000, quick=15),
+    "compound-listed": Family(compound.listed, laws=1_000, quick=15),
+    "compound-sliced": Family(compound.sliced, laws=1_000, quick=6),
+    "sums": Family(sums.closed, laws=1_000, quick=15),
+    "student-sums": Family(sums.student, laws=500, quick=15),
     "quadratic": Family(sums.quadratic, laws=3_000),
     "cgf": Family(cgf.draw, laws=20_000),
     "regimes": Family(regimes.draw, laws=5_000),

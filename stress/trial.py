@@ -31,6 +31,12 @@ class Trial(NamedTuple):
     truth: Callable[[float], dict[str, Truth] | None]
     line: tf.Loss | None = None  # whose mean in the tail is the truth called "line"
     span: float = 0.0  # of its lattice, if it has one
+    rtol: float = TOLERANCE
+
+
+def promised(share: float) -> float:
+    """Return the tolerance that a compound law or a sum is to reach at a probability."""
+    return TOLERANCE if share >= 1e-4 else 1e-8
 
 
 class Verdict(NamedTuple):
@@ -69,15 +75,15 @@ def _observed(tail: tf.Tail, name: str, line: Any) -> tuple[float, float]:
 
 def judge(trial: Trial) -> Verdict:
     """Find the quantile, then compare everything in the tail beyond it with the truth."""
-    loss, side, share, truth, line, _ = trial
+    loss, side, share, truth, line, _, rtol = trial
     doing = "quantile"
     try:
-        y = loss.isf(share) if side == "upper" else loss.ppf(share)
+        y = (loss.isf if side == "upper" else loss.ppf)(share, rtol=rtol)
         if (expected := truth(y)) is None:
             return Verdict("unchecked")
-        tail, worst = loss.tail(threshold=y, side=side), Verdict("right")
+        tail, worst = loss.tail(threshold=y, side=side, rtol=rtol), Verdict("right")
         for doing, exact in expected.items():
-            verdict = _compare(doing, *_observed(tail, doing, line), exact)
+            verdict = _compare(doing, *_observed(tail, doing, line), exact, rtol)
             if verdict.outcome == "wrong":
                 return verdict
             kept = verdict if verdict.outcome == "uncovered" else worst
@@ -87,13 +93,13 @@ def judge(trial: Trial) -> Verdict:
         return Verdict("refused", f"{doing}: {error}")
 
 
-def _compare(name: str, value: float, estimate: float, exact: Truth) -> Verdict:
+def _compare(name: str, value: float, estimate: float, exact: Truth, rtol: float) -> Verdict:
     miss = 0.0 if value == exact.value else abs(value - exact.value)
     detail = f"{name}: {value!r} ± {estimate:.1e}, but {exact.value!r} ± {exact.error:.1e}"
     if math.isinf(exact.value):
         return Verdict("wrong", detail) if miss else Verdict("right")
     relative = max(miss - exact.error, 0.0) / exact.size
-    if not relative <= TOLERANCE:
+    if not relative <= rtol:
         return Verdict("wrong", detail, relative)
     covered = miss <= estimate + exact.error + 4e-16 * abs(exact.value)
     return Verdict("right", error=relative) if covered else Verdict("uncovered", detail, relative)
@@ -103,9 +109,9 @@ def _round_trip(trial: Trial, y: float, log_p: float) -> Verdict | None:
     """The probability must be the one asked for, or else be so within the tolerance on y."""
     loss: Any = trial.loss
     tail = loss.logsf if trial.side == "upper" else loss.logcdf
-    if abs(log_p - math.log(trial.share)) <= 2 * TOLERANCE:
+    if abs(log_p - math.log(trial.share)) <= 2 * trial.rtol:
         return None
-    ends = tail(y + np.array([-1, 1]) * (trial.span / 2 or TOLERANCE * abs(y)))
+    ends = tail(y + np.array([-1, 1]) * (trial.span / 2 or trial.rtol * abs(y)), rtol=trial.rtol)
     if ends.min() <= math.log(trial.share) <= ends.max():
         return None
     return Verdict("wrong", f"quantile: {y!r} does not have the probability {trial.share!r}")

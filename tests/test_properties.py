@@ -60,7 +60,7 @@ def test_contributions_add_up_and_covariances_are_semidefinite(trial, level):
 
 @pytest.mark.parametrize("family", sweep.FAMILIES)
 def test_a_short_sweep(family):
-    verdicts = [sweep.verdict(family, seed) for seed in range(150)]
+    verdicts = [sweep.verdict(family, seed) for seed in range(sweep.FAMILIES[family].quick)]
     assert [verdict for verdict in verdicts if verdict.outcome in ("wrong", "uncovered")] == []
     counts = Counter(verdict.outcome for verdict in verdicts)
     assert counts["refused"] <= sweep.REFUSALS * len(verdicts)

@@ -20,7 +20,7 @@ DAMPING = 18.0  # of what the FFT wraps around
 class Convolution:
     """The total up to `end`. Each claim is shared between two points, which keeps its mean."""
 
-    @np.errstate(divide="ignore", over="ignore")  # in scipy, far out
+    @np.errstate(all="ignore")  # in scipy, far out
     def __init__(self, law: Compound, weights: Array, end: float, cells: int) -> None:
         if (weights < 0).any() or not end > 0:
             raise InputError("a convolution needs a total that is positive")
