@@ -1,4 +1,4 @@
-# seal: 941f289ee3f19a9a
+# seal: 4b4c0a6b78362e6e
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "2997753cf68915a8"
+STAMP = "19913417835858a6"

@@ -1,4 +1,4 @@
-# seal: 0efd367891414dd8
+# seal: dee2ea217d9b6d64
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

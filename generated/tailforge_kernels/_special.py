@@ -1,4 +1,4 @@
-# seal: 0c4a05953c41dc52
+# seal: 2a645e803c43e29c
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

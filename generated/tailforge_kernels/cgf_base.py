@@ -1,4 +1,4 @@
-# seal: 9dfaaf45d6ec9162
+# seal: f88947365f7597fd
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: 8de44a093c087463
+# seal: 4e1fca92fab952cc
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: 664cde9b983177df
+# seal: b9ad5fd0cc631959
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

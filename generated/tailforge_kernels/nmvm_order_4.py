@@ -1,4 +1,4 @@
-# seal: a3a12e68929f87e7
+# seal: 543f9c096d334126
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 3abdef9d6916d3a2
+# seal: e3f7a1559ed2ab76
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

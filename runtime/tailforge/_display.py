@@ -36,6 +36,11 @@ def line_names(names: Sequence[str], count: int) -> Sequence[str]:
     return names or [f"x{k + 1}" for k in range(count)]
 
 
+def spare(label: str, names: Sequence[str]) -> str:
+    """Return a label for a column beside the lines' own, which is not one of those."""
+    return spare(f"({label})", names) if label in names else label
+
+
 class Shown(ABC):
     """A result with labels."""
 

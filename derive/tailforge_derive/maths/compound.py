@@ -10,9 +10,6 @@ from functools import cache
 
 import sympy as sp
 
-from ..formula import Equation, Formula
-from .indices import Powers, at_zero, derivatives, dummies, indexed, up_to
-
 x, a, b = sp.symbols("x a b", positive=True)
 u, rate, trials, odds = sp.symbols("u lamda n q")
 
@@ -81,22 +78,3 @@ def line_transform(
     end = -1 / shapes[0] if family == "genpareto" and shapes[0] < 0 else sp.oo
     tilt = sp.exp(sp.Add(*(weight * line for weight, line in zip(v, lines))))
     return sp.Integral(tilt * density(family).subs(given), (x, 0, end))
-
-
-@cache
-def cumulants(powers: Powers) -> Formula:
-    """Differentiate the cgf, in the claims' tilted moments A and the derivatives g of G."""
-    claims, count = sp.Function("A")(*dummies(powers)), sp.Function("G")
-    found, of_claims = derivatives(count(claims - 1), powers), derivatives(claims, powers)
-    names = {of_claims[index]: indexed("A", index) for index in up_to(powers)}
-
-    def named(value: sp.Expr) -> sp.Expr:
-        orders = {s: indexed("g", (s.expr.derivative_count,)) for s in value.atoms(sp.Subs)}
-        return at_zero(sp.expand(value.xreplace(orders)).xreplace(names), powers)
-
-    of_count = (
-        Equation(indexed("g", (k,)), BINOMIAL.diff(u, k).subs(u, sp.Symbol("A") - 1))
-        for k in range(1, sum(powers) + 1)
-    )
-    own = (Equation(indexed("kappa", index), named(found[index])) for index in up_to(powers))
-    return Formula("Cumulants of a tilted compound law", (*of_count, *own))

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._errors import TailforgeError
 from .._report.tables import printable
-from . import decisions, derivations, forecasts, reports, reproduction
+from . import decisions, derivations, forecasts, reports, reproduction, samples
 from .output import say, warn
 
 
@@ -31,7 +31,7 @@ def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="tailforge", description="Tail risk numbers that are exact, not simulated.")
     root.add_argument("--version", action="version", version=f"tailforge {__version__}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in reports, forecasts, decisions, derivations, reproduction:
+    for module in reports, forecasts, decisions, derivations, reproduction, samples:
         module.add_commands(commands)
     return root
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._display import Labelled, Shown
 from .._errors import InputError
 from .._types import Array, Numbers, Reduced
 from .event import Event
@@ -17,7 +18,7 @@ from .polynomial import Arithmetic, expansion_of
 from .tails import Question
 
 
-class Conditional(Linear):
+class Conditional(Linear, Shown):
     """A model given an event. `Loss.given` returns one, and a `Tail` is one."""
 
     def __init__(self, loss: Linear, y: float, method: str, rtol: float) -> None:
@@ -67,6 +68,21 @@ class Conditional(Linear):
     def covariance(self) -> Array:
         """Return the covariance matrix of the weighted lines. It sums to the loss's variance."""
         return np.asarray(self._reported(lambda event: event.covariance(), "the covariance"))
+
+    def _headline(self) -> str:
+        value = self._y + self._variable.margin(self._method).location + self._variable.constant
+        return f"Conditional on a loss of {value:.6g}"
+
+    def _labelled(self) -> Labelled:
+        return Labelled({"line": self._variable.joint.names}, {"contribution": self._by_line()})
+
+    def _by_line(self) -> Array:
+        """Return the contributions, even of a loss that has a constant besides."""
+        joint, form = self._variable.joint, self._variable.form
+        if not self._variable.constant:
+            return self.contributions()
+        found = self._answer(lambda event: event.measure.means(joint.shares(form)), is_plain=False)
+        return np.asarray(found.checked("a contribution", self._rtol))
 
 
 def event_of(given: Conditional) -> Event:

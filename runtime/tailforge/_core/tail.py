@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._display import Labelled
 from .._kernels.store import check_order
 from .._types import EPSILON, Array, Numbers, Reduced
 from .conditional import Conditional
@@ -39,11 +40,28 @@ class Tail(Conditional):
     def _worst(cls, loss: Linear, *options: Any) -> Tail:
         return cls(loss, Request(None, *options))
 
-    def __repr__(self) -> str:
-        tails = self._tails
-        return (
-            f"<{tails.request.side} Tail beyond {tails.origin + tails.sign * tails.cut.threshold}>"
+    def _headline(self) -> str:
+        tails, cut = self._tails, self._tails.cut
+        if tails.shape:
+            return f"{tails.request.side} Tail at {cut.threshold.size:,} {self._axis()[0]}s"
+        start, mean = (tails.origin + tails.sign * y for y in (cut.threshold, cut.mean))
+        known = f": probability {cut.probability:.6g}, mean {mean:.6g}"
+        return f"{tails.request.side} Tail beyond {start:.6g}" + known * bool(
+            cut.error + cut.mean_error / (abs(mean) + cut.spread + 1e-300) < 1e-7
         )
+
+    def _axis(self) -> tuple[str, Array]:
+        threshold, _, level, *_ = self._tails.request
+        return (
+            ("level", np.ravel(level)) if threshold is None else ("threshold", np.ravel(threshold))
+        )
+
+    def _labelled(self) -> Labelled:
+        if not self._tails.shape:
+            return super()._labelled()
+        (axis, points), names = self._axis(), self._variable.joint.names
+        index = {axis: np.repeat(points, len(names)), "line": names * len(points)}
+        return Labelled(index, {"contribution": self._by_line().ravel()})
 
     def _answer(self, question: Question, is_plain: bool = True) -> Estimate:
         return self._tails.answer(question, is_plain)

@@ -16,11 +16,12 @@ from .._core.law import Law, checked_law
 from .._core.loss import Loss
 from .._core.measure import Estimate, Measure
 from .._core.tail import Tail, tails_of
+from .._display import Labelled, Shown
 from .._errors import InputError, NonUniqueWarning
 from .._types import RTOL, Array
 
 
-class Sensitivities:
+class Sensitivities(Shown):
     """A risk measure and its derivatives in the weights. Made by `sensitivities`."""
 
     value: float
@@ -37,8 +38,19 @@ class Sensitivities:
     def __reduce__(self) -> tuple[Any, ...]:
         return Sensitivities, (self._law, self._tail, self._measure)  # never a kernel's address
 
-    def __repr__(self) -> str:
-        return f"<Sensitivities of {self._measure}: value {self.value:g}, gradient {self.gradient}>"
+    def _headline(self) -> str:
+        return (
+            f"Sensitivities of {self._measure} in {len(self._law)} weights: value {self.value:.6g}"
+        )
+
+    def _labelled(self) -> Labelled:
+        weights = joint_of(self._law).weights(self._tails.variable.form)
+        columns = {
+            "weight": weights,
+            "gradient": self.gradient,
+            "contribution": self.gradient * weights,
+        }
+        return Labelled({"line": self._law.names}, columns)
 
     @cached_property
     def _at_var(self) -> Conditional:

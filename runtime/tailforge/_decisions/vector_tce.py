@@ -17,6 +17,7 @@ from .._core.event import finite
 from .._core.joint import joint_of
 from .._core.law import Law, checked_law
 from .._core.tail import tails_of
+from .._display import Labelled, Shown, spare
 from .._errors import InputError
 from .._types import Array
 from . import worst_events
@@ -25,8 +26,8 @@ from .polyhedra import extreme_rays
 from .rules import TIGHT
 
 
-@dataclass(frozen=True, eq=False)
-class CapitalSet:
+@dataclass(frozen=True, eq=False, repr=False)
+class CapitalSet(Shown):
     """The acceptable capital vectors: ``normals @ capital >= bounds``. See `vector_tce`."""
 
     normals: Array
@@ -43,6 +44,13 @@ class CapitalSet:
         if self._events is None:
             raise InputError("only the capital set of Scenarios has binding scenarios")
         return self._events()
+
+    def _headline(self) -> str:
+        return f"CapitalSet in {len(self.names)} markets, with {len(self.bounds)} faces"
+
+    def _labelled(self) -> Labelled:
+        columns = dict(zip(self.names, self.normals.T)) | {spare("bound", self.names): self.bounds}
+        return Labelled({"face": np.arange(len(self.bounds))}, columns)
 
     def contains(self, capital: Any) -> Any:
         """Tell whether a capital vector, or each row of a matrix, is acceptable, up to rounding."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import product
@@ -15,6 +15,7 @@ import numpy as np
 from .. import _checks, _labels
 from .._core.joint import Joint, joint_of
 from .._core.law import Law, checked_law
+from .._display import Labelled, Shown, line_names, spare
 from .._errors import InputError, TailforgeError
 from .._types import Array
 from . import jobs
@@ -22,8 +23,8 @@ from . import jobs
 MOST_IN_A_JOB = 500  # portfolios
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Shown):
     """Results with one axis for each swept parameter, then one for the portfolios if given.
 
     `contributions` has one more axis, for the lines.
@@ -32,6 +33,28 @@ class Sweep:
     value_at_risk: Array
     expected_shortfall: Array
     contributions: Array
+    names: tuple[str, ...] = ()
+    axes: Mapping[str, Sequence[Any]] | None = None
+
+    def _headline(self) -> str:
+        shape, axes = self.value_at_risk.shape, self._axes()
+        return f"Sweep over {' × '.join(f'{n:,} of {axis}' for n, axis in zip(shape, axes)) or 'nothing'}"
+
+    def _axes(self) -> Mapping[str, Sequence[Any]]:
+        return self.axes or {f"axis {k}": range(n) for k, n in enumerate(self.value_at_risk.shape)}
+
+    def _labelled(self) -> Labelled:
+        axes, count = self._axes() or {"portfolio": [0]}, self.contributions.shape[-1]
+        labels = [
+            [x if isinstance(x, Hashable) else str(x) for x in each] for each in axes.values()
+        ]
+        names, rows = line_names(self.names, count), list(product(*labels))
+        columns = {
+            spare(name, names): getattr(self, name).ravel()
+            for name in ("value_at_risk", "expected_shortfall")
+        }
+        index = {axis: [row[k] for row in rows] for k, axis in enumerate(axes)}
+        return Labelled(index, columns | dict(zip(names, self.contributions.reshape(-1, count).T)))
 
 
 def sweep(
@@ -54,8 +77,10 @@ def sweep(
         {str(name): list(v) for name, v in (parameters or {}).items()},
     )
     checked_law(law)
+    rows = None
     if _labels.is_frame(weights):
         found = _labels.frame("weights", weights)
+        rows = None if found.rows is None else list(found.rows)
         originals = {str(label): label for label in getattr(weights, "columns", ())}
         labels = [originals.get(label, label) for label in found.columns or ()]
         weights = [dict(zip(labels, row)) for row in found.values]
@@ -82,7 +107,12 @@ def sweep(
     )
     shape = (*map(len, grid.values()), *[len(portfolios)] * (weights is not None), len(law) + 2)
     table = np.concatenate([np.empty((0, len(law) + 2)), *tables]).reshape(shape)
-    return Sweep(table[..., 0], table[..., 1], table[..., 2:])
+    axes = (
+        grid
+        if weights is None
+        else grid | {spare("portfolio", list(grid)): rows or range(len(portfolios))}
+    )
+    return Sweep(table[..., 0], table[..., 1], table[..., 2:], law.names, axes)
 
 
 def _portfolios(joint: Joint, weights: Any) -> Array:

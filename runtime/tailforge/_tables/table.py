@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._display import Labelled, Shown, spare
 from .._errors import InputError
 from .._types import Array
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
+@dataclass(frozen=True, eq=False, repr=False)
+class Table(Shown):
     """Losses read from a file. Made by `read_table`; `Scenarios`, `fit` and `backtest` take it.
 
     Attributes
@@ -54,6 +55,17 @@ class Table:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)
+
+    def _headline(self) -> str:
+        return "; ".join([f"Table from {self.description}", *self.notes])
+
+    def _labelled(self) -> Labelled:
+        columns = dict(zip(self.names, self.values.T))
+        if self.probabilities is not None:
+            columns[spare("probability", self.names)] = self.probabilities
+        return Labelled(
+            {"row": np.arange(len(self))} if self.dates is None else {"date": self.dates}, columns
+        )
 
     def __repr__(self) -> str:
         return "\n".join([f"<Table from {self.description}>", *(f"note: {n}" for n in self.notes)])
