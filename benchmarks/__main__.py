@@ -2,7 +2,7 @@
 
 import sys
 
-from . import cgfs, fitting, harness, moments, peers, reading, sizes, startup
+from . import cgfs, fitting, harness, models, moments, peers, reading, sizes, startup
 
 GROUPS = {
     group.__name__: group
@@ -11,6 +11,9 @@ GROUPS = {
         peers.generalized_hyperbolic,
         moments.moments,
         moments.batches,
+        models.compound,
+        models.options,
+        models.portfolios,
         cgfs.textbook,
         sizes.large,
         sizes.tenfold,

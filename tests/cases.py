@@ -3,6 +3,8 @@
 import json
 import math
 import os
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +97,18 @@ LI_YIN = PUBLISHED["li_yin"]
 FIVE_STOCKS = {"name": "five stocks", "weights": [1.0] * 5, **LI_YIN, **LI_YIN["total"]}
 PORTFOLIOS = [*reference("gh_portfolio"), FIVE_STOCKS]
 each_portfolio = pytest.mark.parametrize("case", PORTFOLIOS, ids=lambda case: case["name"])
+
+
+def run_examples(page, cli, tmp_path):
+    """Run a page's blocks of Python, TOML and commands, in order."""
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), namespace)
+        elif language == "toml":
+            (tmp_path / "block.toml").write_text(block)
+            assert isinstance(tf.load("block.toml"), tf.Law)
+        elif language == "console":
+            for line in block.splitlines():
+                run = cli(*shlex.split(line.removeprefix("$ tailforge ")))
+                assert run.status == 0, f"{line}: {run.err}"

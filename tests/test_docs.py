@@ -1,30 +1,22 @@
-"""Every example in the README and the manual runs, and every link leads somewhere."""
+"""Every example in the README and the manual runs in an empty folder, and no link is broken."""
 
 import re
-import shlex
-import shutil
 
 import pytest
 
 import tailforge as tf
-from cases import ROOT
+from cases import ROOT, run_examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, cli, tmp_path):
-    text, namespace = page.read_text(encoding="utf-8"), {}
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
-            exec(compile(block, page.name, "exec"), namespace)
-        elif language == "toml":
-            (tmp_path / "block.toml").write_text(block)
-            assert isinstance(tf.load("block.toml"), tf.Law)
-        elif language == "console":
-            for line in block.splitlines():
-                run = cli(*shlex.split(line.removeprefix("$ tailforge ")))
-                assert run.status == 0, f"{line}: {run.err}"
-    for target in re.findall(r"\]\(([^)#]+)", text):
+    run_examples(page, cli, tmp_path)
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
+
+
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert sorted(re.findall(r"^::: tailforge\.(\w+)", text, re.MULTILINE)) == sorted(tf.__all__)

@@ -56,5 +56,26 @@ EXAMPLES: dict[str, tuple[Callable[[], Law], str]] = {
 
 
 def example(name: str = "table-1") -> Law:
-    """Return a built-in law: "table-1", "danish", "five-stocks" or "two-markets"."""
+    """Return a built-in law: "table-1", "danish", "five-stocks" or "two-markets".
+
+    Parameters
+    ----------
+    name : str
+        Which one.
+
+    Returns
+    -------
+    Law
+        The law.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> tf.example("danish").names
+    ('Building', 'Contents')
+    """
     return EXAMPLES[_checks.choice("name", name, list(EXAMPLES))][0]()

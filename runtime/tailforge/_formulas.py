@@ -29,12 +29,31 @@ def formula(
 ) -> Formula:
     """Return a derived formula, to print, evaluate or turn into a closed form.
 
-    `family` is ``"wishart"``, ``"gh"``, ``"nmvm"`` or a law. `order` is a number, or one for each
-    direction of a mixed derivative; a law's directions are its lines. `kind` is ``"derivative"``,
-    ``"cumulants"``, ``"recursion"`` or ``"integral"``; for ``"nmvm"``, see the manual. For
-    ``"wishart"``, `dates` puts each direction at the first date (0) or a later one (1).
+    Parameters
+    ----------
+    family : str or Law
+        "wishart", "gh", "nmvm", a law, or a paper: "da-fonseca-wong", "li-yin" or "gankhuu".
+    order : int or sequence of int, optional
+        The order, or one for each direction. A law's directions are its lines.
+    kind : str
+        "derivative", "cumulants", "recursion" or "integral"; for "nmvm", see the manual.
+    dates : sequence of int, optional
+        For "wishart", puts each direction at the first date (0) or a later one (1).
 
-    ``"da-fonseca-wong"``, ``"li-yin"`` and ``"gankhuu"`` give a paper's results, and take no order.
+    Returns
+    -------
+    Formula
+        It has `latex`, `text`, `closed_form` and `evaluate`.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> tf.formula("gh", 2).title
+    'Derivatives of the GH MGF'
     """
     from tailforge_derive import catalogue
     from tailforge_derive.papers import PAPERS

@@ -64,7 +64,36 @@ def _rarest(loss: Loss, default: float) -> float:
 
 
 def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
-    """Draw the density between the 0.1% and 99.9% quantiles. Scenarios get a histogram."""
+    """Draw the density between the 0.1% and 99.9% quantiles. Scenarios get a histogram.
+
+    Parameters
+    ----------
+    loss : Loss
+        The loss.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    data : array_like, shape (rows,), optional
+        Observed values of the same loss.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tf.plots.density(tf.example().total(), ax).get_ylabel()
+    'density'
+    """
     ax, ends = _axis(ax, "loss", "density"), loss.ppf([0.001, 0.999], rtol=_RTOL)
     edges = np.histogram_bin_edges(ends, 50)
     if span := variable_of(loss).margin().span:  # each bar then holds equally many values
@@ -87,7 +116,36 @@ def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
 
 
 def log_tail(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
-    """Draw the probability of exceeding each loss, on a logarithmic scale."""
+    """Draw the probability of exceeding each loss, on a logarithmic scale.
+
+    Parameters
+    ----------
+    loss : Loss
+        The loss.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    data : array_like, shape (rows,), optional
+        Observed values of the same loss.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tf.plots.log_tail(tf.example().total(), ax).get_ylabel()
+    'probability of a larger loss'
+    """
     ax, p = (
         _axis(ax, "loss", "probability of a larger loss"),
         np.geomspace(0.5, _rarest(loss, 1e-5) / 2, 80),
@@ -108,7 +166,36 @@ def _thinned(count: int) -> Array:
 
 
 def expected_shortfall(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
-    """Draw ES and VaR against the level."""
+    """Draw ES and VaR against the level.
+
+    Parameters
+    ----------
+    loss : Loss
+        The loss.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    data : array_like, shape (rows,), optional
+        Observed values of the same loss.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tf.plots.expected_shortfall(tf.example().total(), ax).get_ylabel()
+    'loss'
+    """
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
     ax, levels = _axis(ax, "level", "loss"), 1 - np.geomspace(0.5, _rarest(loss, 1e-4), 50)
@@ -128,7 +215,36 @@ def expected_shortfall(loss: Loss, ax: Axes | None = None, *, data: Any = None) 
 
 
 def qq(loss: Loss, data: Any, ax: Axes | None = None) -> Axes:
-    """Draw the quantiles of `data` against those of the loss. A good model keeps to the line."""
+    """Draw the quantiles of `data` against those of the loss. A good model keeps to the line.
+
+    Parameters
+    ----------
+    loss : Loss
+        The loss.
+    data : array_like, shape (rows,)
+        Observed values of the same loss.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tf.plots.qq(tf.example().total(), [1.0, 1.1, 1.3], ax).get_ylabel()
+    'observed quantile'
+    """
     ax, ordered = (
         _axis(ax, "model quantile", "observed quantile"),
         np.sort(_checks.vector("data", data)),
@@ -142,7 +258,32 @@ def qq(loss: Loss, data: Any, ax: Axes | None = None) -> Axes:
 
 
 def forecasts(test: Backtest, ax: Axes | None = None) -> Axes:
-    """Draw the losses of a backtest against their forecasts."""
+    """Draw the losses of a backtest against their forecasts.
+
+    Parameters
+    ----------
+    test : Backtest
+        From `backtest` or `assess`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tf.plots.forecasts(tf.assess([1.0, 3.0, 0.5], 2.0, 0.9), ax).get_ylabel()
+    'loss'
+    """
     ax = _axis(ax, "forecast" if test.dates is None else "", "loss")
     x = np.arange(len(test.losses)) if test.dates is None else test.dates
     exceeded = test.losses > test.value_at_risk
@@ -166,6 +307,38 @@ def two_date_decay(
     """Draw the mean of a total at later `dates`, given that it was in its tail at the law's date.
 
     By default the dates run until the slowest mode of the process has mostly decayed.
+
+    Parameters
+    ----------
+    law : WishartAtDate
+        A process at a finite date.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    weights : array_like, shape (n,), dict or Series, optional
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    dates : array_like, shape (dates,), optional
+        The later dates.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tf.plots.two_date_decay(tf.example(), 0.95, ax, dates=[1, 2]).get_ylabel()
+    'mean loss'
     """
     if not isinstance(law, WishartAtDate) or law.date == np.inf:
         raise InputError("law must be a Wishart process at a finite date: process.at(date)")
@@ -187,7 +360,34 @@ def two_date_decay(
 
 
 def capital_set(capital: CapitalSet, ax: Axes | None = None, *, scenarios: Any = None) -> Axes:
-    """Shade the acceptable capital of two markets. `scenarios` adds a table of losses as points."""
+    """Shade the acceptable capital of two markets. `scenarios` adds a table of losses as points.
+
+    Parameters
+    ----------
+    capital : CapitalSet
+        In two markets.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    scenarios : Scenarios or array_like, shape (rows, 2), optional
+        Losses to add as points.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axis.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = Figure().subplots()
+    >>> tf.plots.capital_set(tf.vector_tce(tf.example("two-markets"), 0.7), ax).get_ylabel()
+    'market 2'
+    """
     if len(capital.names) != 2:
         raise InputError(f"capital must be a set in two markets, not {len(capital.names)}")
     ax, corners = _axis(ax, *capital.names), capital.vertices

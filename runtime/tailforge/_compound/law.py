@@ -23,7 +23,36 @@ from .sizes import Size
 
 
 class Compound(Law):
-    """The total of a random number of independent claims."""
+    """The total of a random number of independent claims.
+
+    Parameters
+    ----------
+    counts : frozen scipy distribution
+        ``poisson``, ``nbinom`` or ``binom``.
+    claims : frozen scipy distribution or Scenarios
+        ``lognorm``, ``genpareto``, ``lomax``, ``pareto``, ``weibull_min``, ``fisk``, ``burr12``,
+        ``gamma``, ``expon`` or ``invgauss``. In `Scenarios`, each row is a claim and each column a
+        line.
+    layers : array_like, shape (n + 1,), optional
+        Break points. Each claim, or each row's total, is sliced at them, and each slice is a line:
+        ``[10, 50]`` is the one line 40 in excess of 10.
+    names : sequence of str, optional
+        One for each line. By default the layers' or the columns' own.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> book = tf.Compound(stats.poisson(197), stats.lognorm(0.72, scale=2.2), [0, 10, np.inf])
+    >>> book.names
+    ('10 xs 0', 'above 10')
+    >>> round(book.total().expected_shortfall(0.995), 4)
+    721.7876
+    """
 
     counts: Distribution
     claims: Distribution  # or Scenarios
@@ -57,14 +86,62 @@ class Compound(Law):
         return ListedJoint(*common, rows)
 
     def replace(self, **changes: Any) -> Compound:
-        """Return a new law with some arguments changed. Names that were not chosen follow suit."""
+        """Return a new law with some arguments changed. Names that were not chosen follow suit.
+
+        Parameters
+        ----------
+        **changes : Any
+            New values of the constructor's arguments, by name.
+
+        Returns
+        -------
+        Self
+            A new model, whose losses do not combine with this one's.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> book = tf.Compound(stats.poisson(2), stats.expon())
+        >>> book.replace(layers=[0, 1, 3]).names
+        ('1 xs 0', '2 xs 1')
+        """
         if self.names == Compound(self.counts, self.claims, self.layers).names:
             changes = {"names": None} | changes
         return super().replace(**changes)
 
     @classmethod
     def tweedie(cls, mean: float, dispersion: float, power: float) -> Compound:
-        """Return the Tweedie law with variance ``dispersion · mean^power``."""
+        """Return the Tweedie law with variance ``dispersion · mean^power``.
+
+        Parameters
+        ----------
+        mean : float
+            The mean, above 0.
+        dispersion : float
+            Above 0.
+        power : float
+            Strictly between 1 and 2.
+
+        Returns
+        -------
+        Compound
+            Poisson counts of gamma claims, with an atom at zero.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> round(tf.Compound.tweedie(2.0, 3.0, 1.5)[0].cdf(0), 4)
+        0.3895
+        """
         from scipy import stats
 
         mean, dispersion = (

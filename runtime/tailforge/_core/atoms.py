@@ -32,7 +32,7 @@ class AtomicMargin(Margin):
     ) -> None:
         self.form, self.location = form, location
         self.atom, self.log_mass, self.rest = atom, log_mass, rest
-        self.spread = rest.spread if rest else 0.0
+        self.spread, self.high = (rest.spread, max(rest.high, 0.0)) if rest else (0.0, 0.0)
         self.mass, self.remainder = math.exp(log_mass), -math.expm1(log_mass)
 
     def _mirrored(self) -> AtomicMargin:

@@ -19,7 +19,16 @@ from .tails import Question
 
 
 class Conditional(Linear, Shown):
-    """A model given an event. `Loss.given` returns one, and a `Tail` is one."""
+    """A model given an event. `Loss.given` returns one, and a `Tail` is one.
+
+    `to_frame` has the contribution of each line.
+
+    Examples
+    --------
+    >>> x = tf.example("danish")
+    >>> x.total().given(100).contributions().round(4)
+    array([40.734, 59.266])
+    """
 
     def __init__(self, loss: Linear, y: float, method: str, rtol: float) -> None:
         self._loss, self._y, self._method, self._rtol = loss, y, method, rtol
@@ -43,7 +52,34 @@ class Conditional(Linear, Shown):
     def expect(self, quantity: Any, *, return_error: bool = False) -> Numbers:
         """Return the conditional mean of a loss, of a polynomial in losses, or of a law's lines.
 
-        With `return_error`, return also a bound on the absolute error.
+        Parameters
+        ----------
+        quantity : Loss, Polynomial, Law or float
+            Of the same model, and of total order 12 at most.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
+
+        Returns
+        -------
+        float or ndarray
+            For a law, shape (n,). Many tails put their shape in front.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+        KernelError
+            If a kernel is missing and may not be generated.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> round(x.total().tail(level=0.99).expect(x[0] * x[1]), 4)
+        8683.4291
         """
         what, own = "the conditional mean", self._variable.joint
         if isinstance(quantity, Lines):
@@ -62,11 +98,50 @@ class Conditional(Linear, Shown):
         return self._reported(lambda event: event.expected(terms), what, return_error)
 
     def contributions(self) -> Array:
-        """Return the conditional mean of each weighted line. They sum to that of the loss."""
+        """Return the conditional mean of each weighted line. They sum to that of the loss.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            In the order of the lines.
+
+        Raises
+        ------
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> loss = tf.example("danish").total()
+        >>> loss.given(100).contributions().round(4)
+        array([40.734, 59.266])
+        """
         return np.asarray(self._reported(lambda event: event.contributions(), "a contribution"))
 
     def covariance(self) -> Array:
-        """Return the covariance matrix of the weighted lines. It sums to the loss's variance."""
+        """Return the covariance matrix of the weighted lines. It sums to the loss's variance.
+
+        Returns
+        -------
+        ndarray, shape (n, n)
+            Many tails put their shape in front.
+
+        Raises
+        ------
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> tail = tf.example("danish").total().tail(level=0.99)
+        >>> tail.covariance().round(2)
+        array([[ 870.7 , -573.15],
+               [-573.15, 1079.03]])
+        """
         return np.asarray(self._reported(lambda event: event.covariance(), "the covariance"))
 
     def _headline(self) -> str:

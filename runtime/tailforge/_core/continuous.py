@@ -24,7 +24,6 @@ class ContinuousMargin(Margin):
     """Integrates the tail that lies away from the bulk, and gets the other by subtraction."""
 
     low: float = -math.inf
-    high: float = math.inf
     centre: float  # somewhere in the bulk
     mean: float  # NaN or infinite if it diverges
     mean_error: float = 0.0

@@ -28,7 +28,28 @@ class Frozen:
         return {name: getattr(self, name) for name in _parameters(type(self))}
 
     def replace(self, **changes: Any) -> Self:
-        """Return a new object with some of the constructor's arguments changed."""
+        """Return a new object with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes : Any
+            New values of the constructor's arguments, by name.
+
+        Returns
+        -------
+        Self
+            The new object.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> tf.Wang(0.5).replace(shift=1)
+        Wang(shift=1.0)
+        """
         arguments = self._arguments()
         for name in changes.keys() - arguments.keys():
             hint = _checks.suggestion(name, arguments)
@@ -69,7 +90,29 @@ class Model(Frozen):
         return model
 
     def replace(self, **changes: Any) -> Self:
-        """Return a new model with some of the constructor's arguments changed."""
+        """Return a new model with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes : Any
+            New values of the constructor's arguments, by name.
+
+        Returns
+        -------
+        Self
+            A new model, whose losses do not combine with this one's.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> x.replace(beta=4).beta
+        4.0
+        """
         if "names" not in changes:
             changes = {name: self._matched(name, value) for name, value in changes.items()}
         return super().replace(**changes)

@@ -24,6 +24,19 @@ class Law(Model, Lines, ABC):
 
     ``law[0]``, ``law["Building"]`` and ``law.total(weights)`` are losses, which give the risk
     measures.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The name of each line.
+
+    Examples
+    --------
+    >>> x = tf.example("danish")
+    >>> x.names, len(x)
+    (('Building', 'Contents'), 2)
+    >>> round(x["Building"].value_at_risk(0.99), 4)
+    83.8238
     """
 
     names: tuple[str, ...]
@@ -45,43 +58,219 @@ class Law(Model, Lines, ABC):
     def total(self, weights: Any = None) -> Loss:
         """Return the weighted sum of the lines; by default, their plain sum.
 
-        A dict or a Series of weights is aligned by name, and a line it omits has weight zero.
+        Parameters
+        ----------
+        weights : array_like, shape (n,), dict or Series, optional
+            The weight of each line. One that a dict leaves out is 0, and None is all 1.
+
+        Returns
+        -------
+        Loss
+            The total.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.example("five-stocks")
+        >>> round(x.total({"IBM": 2, "Apple": -1}).value_at_risk(0.99), 4)
+        6.7108
         """
         joint = self._joint
         form = joint.total if weights is None else joint.form(joint.aligned("weights", weights))
         return Loss(self, form)
 
     def mean(self) -> Array:
-        """Return the mean of each line."""
+        """Return the mean of each line.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            In the order of `names`; ``inf`` for a line that has none.
+
+        Raises
+        ------
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.example("five-stocks")
+        >>> x.mean().round(4)
+        array([-0.186 , -0.1259, -0.0143, -0.089 , -0.0183])
+        """
         return np.asarray(everything(self._joint).checked_means(self._joint))
 
     def covariance(self) -> Array:
-        """Return the covariance matrix of the lines."""
+        """Return the covariance matrix of the lines.
+
+        Returns
+        -------
+        ndarray, shape (n, n)
+            In the order of `names`.
+
+        Raises
+        ------
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.example("five-stocks")
+        >>> x.covariance()[0].round(4)
+        array([3.3989, 1.4181, 1.0921, 1.8352, 1.3422])
+        """
         return np.asarray(everything(self._joint).line_covariance(self._joint).value)
 
     def cgf(self, v: Any) -> Numbers:
         """Return ``log E exp(v · lines)``, or ``inf`` outside the strip where it is finite.
 
-        `v` is real or complex, and its last axis runs over the lines.
+        Parameters
+        ----------
+        v : array_like, shape (..., n)
+            Real or complex points, with one entry for each line.
+
+        Returns
+        -------
+        float, complex or ndarray, shape (...)
+            One value for each point.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> round(x.cgf([0.01, 0.02]), 4)
+        1.0865
         """
         return mgf.evaluate(self._joint, v, logarithm=True)
 
     def mgf(self, v: Any) -> Numbers:
-        """Return ``E exp(v · lines)``, or ``inf`` outside the strip where it is finite."""
+        """Return ``E exp(v · lines)``, or ``inf`` outside the strip where it is finite.
+
+        Parameters
+        ----------
+        v : array_like, shape (..., n)
+            Real or complex points, with one entry for each line.
+
+        Returns
+        -------
+        float, complex or ndarray, shape (...)
+            One value for each point.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> x.mgf([[0.01, 0], [1, 0]]).round(4)
+        array([1.2811,    inf])
+        """
         return mgf.evaluate(self._joint, v)
 
     def mgf_derivative(self, v: Any, orders: Any) -> Numbers:
-        """Return the MGF differentiated ``orders[k]`` times in ``v[k]``, up to 12 times in all."""
+        """Return the MGF differentiated ``orders[k]`` times in ``v[k]``, up to 12 times in all.
+
+        Parameters
+        ----------
+        v : array_like, shape (..., n)
+            Real or complex points, with one entry for each line.
+        orders : sequence of n int, or dict
+            How often to differentiate in each line.
+
+        Returns
+        -------
+        float, complex or ndarray, shape (...)
+            One value for each point.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+        KernelError
+            If a kernel is missing and may not be generated.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> round(x.mgf_derivative([0, 0], (1, 1)), 4)
+        854.6224
+        """
         return mgf.evaluate(self._joint, v, orders)
 
     def over(self, horizon: float) -> Law:
-        """Return the sum of `horizon` independent copies, line by line, which is a new model."""
+        """Return the sum of `horizon` independent copies, line by line, which is a new model.
+
+        Parameters
+        ----------
+        horizon : float
+            A whole number, or any above 0 if the law is infinitely divisible.
+
+        Returns
+        -------
+        Law
+            Of the same family if that is closed under sums, and else a `Repeated`.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.example("five-stocks")
+        >>> round(x.over(10).total().expected_shortfall(0.99), 4)
+        52.2862
+        """
         from .._sums.horizons import over
 
         return over(self, _checks.positive("horizon", horizon))
 
     def sample(self, size: int, rng: Seed = None) -> Array:
-        """Draw `size` outcomes, one along each index of the first axis."""
+        """Draw `size` outcomes, one along each index of the first axis.
+
+        Parameters
+        ----------
+        size : int
+            How many to draw.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of randomness.
+
+        Returns
+        -------
+        ndarray, shape (size, n)
+            For a Wishart law, shape (size, n, n).
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.example("five-stocks")
+        >>> x.sample(100, rng=0).shape
+        (100, 5)
+        """
         return self._joint.sample(_checks.integer("size", size), _checks.generator(rng))
 
 

@@ -75,6 +75,7 @@ class Margin(ABC):
     form: Form
     location: float = 0.0
     residue: float = 0.0  # what rounding left out of `location`
+    high: float = math.inf  # Y is never greater
     tail_index: float = math.inf
     spread: float = 0.0  # roughly the bulk's width
     span: float = 0.0  # of the lattice that Y lies on, if it does

@@ -91,6 +91,12 @@ class Polynomial(Arithmetic):
     """A polynomial in losses of one model, for `Tail.expect`. Made by arithmetic on losses.
 
     Factors are not multiplied out, so ``(x[0] - c) ** 4`` keeps its digits however large c is.
+
+    Examples
+    --------
+    >>> x = tf.example("danish")
+    >>> round(x.total().tail(level=0.99).expect((x[0] - 80) ** 2 * x[1]), 4)
+    108329.5628
     """
 
     def __init__(self, law: Lines, terms: Iterable[tuple[float, Monomial]]) -> None:

@@ -22,6 +22,16 @@ class Tail(Conditional):
     """One tail of a loss, or one for each of many thresholds. Made by `Loss.tail`.
 
     With an array of thresholds or levels, every result has that array's shape in front.
+    `to_frame` has the contribution of each line, in each tail.
+
+    Examples
+    --------
+    >>> tail = tf.example("danish").total().tail(level=0.99)
+    >>> tail.to_frame().round(2)
+              contribution
+    line
+    Building         76.87
+    Contents        120.42
     """
 
     def __init__(self, loss: Linear, request: Request) -> None:
@@ -97,7 +107,33 @@ class Tail(Conditional):
         return self._tails.shaped(found.checked("the log-probability", self._rtol))
 
     def mean(self, *, return_error: bool = False) -> Numbers:
-        """Return the mean of the loss in the tail, and with `return_error` a bound on its error."""
+        """Return the mean of the loss in the tail, and with `return_error` a bound on its error.
+
+        Parameters
+        ----------
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
+
+        Returns
+        -------
+        float or ndarray
+            The mean; ``inf`` if it diverges.
+
+        Raises
+        ------
+        InputError
+            If the tail is empty.
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> tail = tf.example("danish").total().tail(level=0.99)
+        >>> round(tail.mean(), 4)
+        197.2882
+        """
         tails, cut = self._tails, self._tails.cut
         value = tails.origin + tails.sign * cut.mean
         size = abs(value)
@@ -110,20 +146,128 @@ class Tail(Conditional):
         return tails.shaped(value), tails.shaped(np.where(size < np.inf, found.error, 0.0)[()])
 
     def variance(self, *, return_error: bool = False) -> Numbers:
-        """Return the variance of the loss in the tail."""
+        """Return the variance of the loss in the tail.
+
+        Parameters
+        ----------
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
+
+        Returns
+        -------
+        float or ndarray
+            The variance; ``inf`` if it diverges.
+
+        Raises
+        ------
+        InputError
+            If the tail is empty.
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> tail = tf.example("danish").total().tail(level=0.99)
+        >>> round(tail.variance(), 4)
+        803.4294
+        """
         return self._reported(lambda tail: tail.central(2), "the moment", return_error)
 
     def central_moment(self, order: int, *, return_error: bool = False) -> Numbers:
-        """Return ``E[(loss − tail mean)^order]`` in the tail."""
+        """Return ``E[(loss − tail mean)^order]`` in the tail.
+
+        Parameters
+        ----------
+        order : int
+            From 1 to 12.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
+
+        Returns
+        -------
+        float or ndarray
+            The moment.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+        KernelError
+            If a kernel is missing and may not be generated.
+
+        Examples
+        --------
+        >>> tail = tf.example("danish").total().tail(level=0.99)
+        >>> round(tail.central_moment(3), 4)
+        44489.8591
+        """
         check_order(order := _checks.integer("order", order, 1))
         return self._reported(lambda tail: tail.central(order), "the moment", return_error)
 
     def skewness(self, *, return_error: bool = False) -> Numbers:
-        """Return the skewness of the loss in the tail."""
+        """Return the skewness of the loss in the tail.
+
+        Parameters
+        ----------
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
+
+        Returns
+        -------
+        float or ndarray
+            The skewness; ``inf`` if it diverges.
+
+        Raises
+        ------
+        InputError
+            If the tail is empty.
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> tail = tf.example("danish").total().tail(level=0.99)
+        >>> round(tail.skewness(), 4)
+        1.9536
+        """
         return self._reported(lambda tail: tail.standardised(3), "the skewness", return_error)
 
     def kurtosis(self, *, return_error: bool = False) -> Numbers:
-        """Return the kurtosis of the loss in the tail. It is not excess: a normal law has 3."""
+        """Return the kurtosis of the loss in the tail. It is not excess: a normal law has 3.
+
+        Parameters
+        ----------
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
+
+        Returns
+        -------
+        float or ndarray
+            The kurtosis; ``inf`` if it diverges.
+
+        Raises
+        ------
+        InputError
+            If the tail is empty.
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> tail = tf.example("danish").total().tail(level=0.99)
+        >>> round(tail.kurtosis(), 4)
+        8.668
+        """
         return self._reported(lambda tail: tail.standardised(4), "the kurtosis", return_error)
 
     def contributions(self, order: int = 1) -> Array:
@@ -131,6 +275,33 @@ class Tail(Conditional):
 
         Order 1 gives the conditional means, which sum to `mean`. Order k gives
         ``E[(line − its mean) (loss − its mean)^(k−1)]``, which sum to the k-th central moment.
+
+        Parameters
+        ----------
+        order : int
+            From 1 to 12.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            Many tails put their shape in front.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        DivergenceError
+            If a moment that this needs does not exist.
+        AccuracyError
+            If the result cannot reach its tolerance.
+        KernelError
+            If a kernel is missing and may not be generated.
+
+        Examples
+        --------
+        >>> tail = tf.example("danish").total().tail(level=0.99)
+        >>> tail.contributions().round(4)
+        array([ 76.8707, 120.4175])
         """
         check_order(order := _checks.integer("order", order, 1))
         if order == 1:

@@ -21,7 +21,34 @@ from .joint import CustomJoint
 
 
 class CustomLaw(Law):
-    """A law given by ``cgf = log E exp(Σ variables[k] · line k)``. Made by `from_cgf`."""
+    """A law given by ``cgf = log E exp(Σ variables[k] · line k)``. Made by `from_cgf`.
+
+    Parameters
+    ----------
+    cgf : sympy.Expr
+        ``log E exp(Σ variables[k] · line k)``.
+    variables : sequence of n sympy symbols
+        One for each line.
+    parameters : dict, optional
+        A number for each other symbol.
+    domain : sequence of sympy inequalities, optional
+        Where the MGF is finite. It is checked against what is derived.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> t = sp.Symbol("t")
+    >>> x = tf.from_cgf(-2 * sp.log(1 - t), [t])
+    >>> x.cgf
+    -2*log(1 - t)
+    """
 
     _expression: sp.Expr
     variables: tuple[sp.Symbol, ...]
@@ -67,7 +94,31 @@ class CustomLaw(Law):
         return with_call(self._expression, super().cgf)
 
     def replace(self, **changes: Any) -> CustomLaw:
-        """Return a new law with some arguments, or some parameters by name, changed."""
+        """Return a new law with some arguments, or some parameters by name, changed.
+
+        Parameters
+        ----------
+        **changes : Any
+            New values of the constructor's arguments, by name.
+
+        Returns
+        -------
+        Self
+            A new model, whose losses do not combine with this one's.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> t = sp.Symbol("t")
+        >>> a = sp.Symbol("a")
+        >>> tf.from_cgf(a * t**2, [t], {a: 1}).replace(a=2)[0].variance()
+        4.0
+        """
         symbols = {symbol.name: symbol for symbol in self.parameters}
         values = {symbols[name]: changes.pop(name) for name in list(changes) if name in symbols}
         return super().replace(**{"parameters": {**self.parameters, **values}} | changes)
@@ -76,7 +127,31 @@ class CustomLaw(Law):
         return f"{super().__repr__()} <{self.summary()}>"
 
     def summary(self, weights: Any = None) -> str:
-        """Say what the cgf shows of a total: its strip, its support, and any atom or lattice."""
+        """Say what the cgf shows of a total: its strip, its support, and any atom or lattice.
+
+        Parameters
+        ----------
+        weights : array_like, shape (n,), dict or Series, optional
+            The weight of each line. One that a dict leaves out is 0, and None is all 1.
+
+        Returns
+        -------
+        str
+            One sentence, or the reason why the total is refused.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> t = sp.Symbol("t")
+        >>> x = tf.from_cgf(-2 * sp.log(1 - t), [t])
+        >>> x.summary()
+        'strip (-inf, 1), support [0, inf], no atom, no lattice'
+        """
         form = variable_of(self.total(weights)).form
         try:
             return str(self._joint.facts(form))
@@ -84,7 +159,21 @@ class CustomLaw(Law):
             return str(error)
 
     def latex(self) -> str:
-        """Return the cgf as LaTeX. ``tf.formula(law, order)`` gives its derivatives."""
+        """Return the cgf as LaTeX. ``tf.formula(law, order)`` gives its derivatives.
+
+        Returns
+        -------
+        str
+            An ``align*`` environment.
+
+        Examples
+        --------
+        >>> import sympy as sp
+        >>> t = sp.Symbol("t")
+        >>> x = tf.from_cgf(-2 * sp.log(1 - t), [t])
+        >>> "log" in x.latex()
+        True
+        """
         return latex.display([(sp.Symbol("K"), self._expression)])
 
 
@@ -97,10 +186,39 @@ def from_cgf(
 ) -> CustomLaw:
     """Return the law whose cumulant generating function is the sympy expression `cgf`.
 
-    `variables` are its symbols, one for each line. `parameters` maps each other symbol to a
-    number; new numbers recompile nothing. The strip on which the MGF is finite, the support, an
-    atom and a lattice are derived from the expression; `CustomLaw.summary` shows them. `domain`
-    may list inequalities under which the MGF is finite, and is then checked against the strip.
+    The strip on which the MGF is finite, the support, an atom and a lattice are derived from the
+    expression; `CustomLaw.summary` shows them. New values of the parameters recompile nothing.
+
+    Parameters
+    ----------
+    cgf : sympy.Expr
+        ``log E exp(Σ variables[k] · line k)``.
+    variables : sequence of n sympy symbols
+        One for each line.
+    parameters : dict, optional
+        A number for each other symbol.
+    domain : sequence of sympy inequalities, optional
+        Where the MGF is finite. It is checked against what is derived.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Returns
+    -------
+    CustomLaw
+        The law.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> t = sp.Symbol("t")
+    >>> x = tf.from_cgf(-2 * sp.log(1 - t), [t])
+    >>> round(x[0].expected_shortfall(0.99), 4)
+    7.7693
     """
     return CustomLaw(cgf, variables, parameters, domain, names)
 

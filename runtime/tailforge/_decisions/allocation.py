@@ -33,6 +33,41 @@ def allocate(
     ``"es"`` and ``"var"`` are Euler's allocations, which sum to those measures.
     ``"tail-covariance"`` splits ES in proportion to each line's tail covariance with the total.
     With `budget`, the same proportions split that amount instead.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    principle : str
+        "es", "var" or "tail-covariance".
+    weights : array_like, shape (n,), dict or Series, optional
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    budget : float, optional
+        The capital to split. By default the risk measure.
+    rtol : float
+        The relative tolerance.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The capital, in the order of the lines.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    DivergenceError
+        If a moment that this needs does not exist.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("danish")
+    >>> tf.allocate(x, 0.99, budget=100).round(4)
+    array([38.9637, 61.0363])
     """
     _checks.choice("principle", principle, PRINCIPLES)
     loss = checked_law(law).total(weights)
@@ -58,6 +93,37 @@ def allocate_mean_variance(
 
     It minimises the mean of ``Σ (line − p)²`` in `tail`, plus `risk_aversion` times its variance.
     `tail` may belong to any loss of the same model.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    tail : Tail
+        One tail of a loss of the same model.
+    budget : float
+        The capital to split.
+    risk_aversion : float
+        The weight of the variance, from 0 on.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The capital, in the order of the lines.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    DivergenceError
+        If a moment that this needs does not exist.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("danish")
+    >>> tf.allocate_mean_variance(x, x.total().tail(level=0.99), 200, 0.5).round(4)
+    array([ 79.4711, 120.5289])
     """
     if not isinstance(tail, Conditional):
         raise InputError(f"tail must come from loss.tail(...), and is a {type(tail).__name__}")

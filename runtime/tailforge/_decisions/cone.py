@@ -21,6 +21,23 @@ class Cone(Frozen):
 
     It must contain every position that is non-negative in each market, and not every position.
     `names`, which a data frame brings, are matched with the lines of a law.
+
+    Parameters
+    ----------
+    generators : array_like, shape (rays, n)
+        The rays.
+    names : sequence of str, optional
+        The markets.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> tf.Cone([[1, 0], [0, 1], [1, -0.8]]).generators.shape
+    (3, 2)
     """
 
     generators: Array
@@ -50,17 +67,83 @@ class Cone(Frozen):
 
     @classmethod
     def orthant(cls, dimension: int) -> Self:
-        """Return the cone in which nothing can move between markets."""
+        """Return the cone in which nothing can move between markets.
+
+        Parameters
+        ----------
+        dimension : int
+            The number of markets.
+
+        Returns
+        -------
+        Cone
+            The cone.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> tf.Cone.orthant(2).generators
+        array([[1., 0.],
+               [0., 1.]])
+        """
         return cls(np.eye(_checks.integer("dimension", dimension, 1)))
 
     @classmethod
     def from_generators(cls, rows: Any) -> Self:
-        """Return the cone that the rows span."""
+        """Return the cone that the rows span.
+
+        Parameters
+        ----------
+        rows : array_like, shape (rays, n)
+            The rays.
+
+        Returns
+        -------
+        Cone
+            The cone.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> tf.Cone.from_generators([[1, 0], [0, 1]]).generators
+        array([[1., 0.],
+               [0., 1.]])
+        """
         return cls(rows)
 
     @classmethod
     def transaction_costs(cls, matrix: Any) -> Self:
-        """Return the cone in which a unit sent from i arrives in j as ``1 − matrix[i, j]``."""
+        """Return the cone in which a unit sent from i arrives in j as ``1 − matrix[i, j]``.
+
+        Parameters
+        ----------
+        matrix : array_like, shape (n, n)
+            The share that is lost on the way.
+
+        Returns
+        -------
+        Cone
+            The cone.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> cone = tf.Cone.transaction_costs([[0, 0.2], [0.1, 0]])
+        >>> len(tf.vector_tce(tf.example("two-markets"), 0.7, cone).bounds)
+        2
+        """
         names, matrix = _labels.of_lines(None, {"matrix": matrix})
         costs = _checks.square("matrix", matrix)
         if costs.min() < 0 or costs.max() > 1 or costs.diagonal().any():

@@ -26,7 +26,37 @@ NO_PARITY = "no weights have these shares of ES: some long-only portfolio has an
 
 
 def risk_parity(law: Law, level: float, budgets: Any = None) -> Portfolio:
-    """Return the positive weights, summing to 1, whose contributions to ES follow `budgets`."""
+    """Return the positive weights, summing to 1, whose contributions to ES follow `budgets`.
+
+    For scenarios, some rows tie at VaR there, and the shares hold for one way of splitting that tie.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    budgets : array_like, shape (n,), dict or Series, optional
+        Positive shares, in any unit. By default all are equal.
+
+    Returns
+    -------
+    Portfolio
+        The weights, with their ES, VaR and mean loss.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> tf.risk_parity(x, 0.99).weights.round(3)
+    array([0.186, 0.198, 0.219, 0.215, 0.182])
+    """
     means, level, joint = line_means(law), _checks.level(level), joint_of(law)
     shares = np.ones(len(law)) if budgets is None else joint.aligned("budgets", budgets, None)
     if shares.min() <= 0:

@@ -25,7 +25,35 @@ OBJECTIVES = "es", "mean", "ratio"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio(Shown):
-    """Optimal weights, and the risk and the mean of their loss."""
+    """Optimal weights, and the risk and the mean of their loss.
+
+    `to_frame` has the weight of each line.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (n,)
+        In the order of the lines.
+    expected_shortfall : float
+        The ES of their loss.
+    value_at_risk : float
+        Its VaR.
+    mean : float
+        Its mean, so a gain is negative.
+    names : tuple of str
+        The lines.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> tf.optimize_portfolio(x, 0.99).to_frame().round(3)
+                   weight
+    line
+    Amazon          0.082
+    Goldman Sachs   0.175
+    IBM             0.327
+    Google          0.342
+    Apple           0.074
+    """
 
     weights: Array
     expected_shortfall: float
@@ -72,7 +100,55 @@ def optimize_portfolio(
     max_es: float | None = None,
     objective: str = "es",
 ) -> Portfolio:
-    """Return the best weights that sum to `budget`."""
+    """Return the best weights that sum to `budget`.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    budget : float
+        The sum of the weights.
+    target_mean : float, optional
+        The mean loss, so −0.02 for a return of 2%. It leaves only ES to minimise.
+    bounds : pair, sequence of n pairs, or dict of pairs, optional
+        The least and the most of each weight. None is no bound, so ``(0, None)`` is long only.
+    groups : list of (names, low, high), optional
+        Limits on the sum of some lines' weights. None leaves a side open.
+    previous : array_like, shape (n,), dict or Series, optional
+        The weights that are held now.
+    max_turnover : float, optional
+        The most Σ|w − previous|.
+    max_leverage : float, optional
+        The most Σ|w|.
+    max_mean : float, optional
+        The most mean loss, so a floor on the return.
+    max_es : float, optional
+        The most ES.
+    objective : str
+        "es" for the least ES, "mean" for the least mean loss, or "ratio" for the greatest mean gain
+        for each unit of ES.
+
+    Returns
+    -------
+    Portfolio
+        The weights, with their ES, VaR and mean loss.
+
+    Raises
+    ------
+    InputError
+        If the constraints conflict, naming which, or leave the problem unbounded.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> best = tf.optimize_portfolio(x, 0.99, bounds=(0, None), groups=[(["IBM"], None, 0.3)])
+    >>> best.weights.round(3)
+    array([0.083, 0.183, 0.3  , 0.353, 0.081])
+    """
     _checks.choice("objective", objective, OBJECTIVES)
     more = groups, previous, max_turnover, max_leverage, max_mean
     frontier = _Frontier.of(law, level, budget, bounds, more, max_es)
@@ -96,7 +172,56 @@ def efficient_frontier(
     max_mean: float | None = None,
     max_es: float | None = None,
 ) -> list[Portfolio]:
-    """Return the portfolio of least ES for each target mean loss."""
+    """Return the portfolio of least ES for each target mean loss.
+
+    By default the targets run from the mean of the safest portfolio to the least mean within the
+    constraints. Where that has no limit, they go as far again as the lines' means range.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    target_means : array_like, shape (targets,), optional
+        Mean losses, so a gain is negative.
+    points : int
+        How many targets, if none are given.
+    budget : float
+        The sum of the weights.
+    bounds : pair, sequence of n pairs, or dict of pairs, optional
+        The least and the most of each weight. None is no bound, so ``(0, None)`` is long only.
+    groups : list of (names, low, high), optional
+        Limits on the sum of some lines' weights. None leaves a side open.
+    previous : array_like, shape (n,), dict or Series, optional
+        The weights that are held now.
+    max_turnover : float, optional
+        The most Σ|w − previous|.
+    max_leverage : float, optional
+        The most Σ|w|.
+    max_mean : float, optional
+        The most mean loss, so a floor on the return.
+    max_es : float, optional
+        The most ES.
+
+    Returns
+    -------
+    list of Portfolio
+        One for each target.
+
+    Raises
+    ------
+    InputError
+        If the constraints conflict, naming which, or leave the problem unbounded.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> [round(each.expected_shortfall, 2) for each in tf.efficient_frontier(x, 0.99, points=3)]
+    [4.34, 5.02, 6.57]
+    """
     more = groups, previous, max_turnover, max_leverage, max_mean
     frontier = _Frontier.of(law, level, budget, bounds, more, max_es)
     if target_means is None:

@@ -22,7 +22,24 @@ from .._types import RTOL, Array
 
 
 class Sensitivities(Shown):
-    """A risk measure and its derivatives in the weights. Made by `sensitivities`."""
+    """A risk measure and its derivatives in the weights. Made by `sensitivities`.
+
+    `to_frame` has the weight, the gradient and the contribution of each line.
+
+    Attributes
+    ----------
+    value : float
+        The risk.
+    gradient : ndarray, shape (n,)
+        Its derivative in each weight.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> found = tf.sensitivities(x, [0.2] * 5, 0.99)
+    >>> found.hessian.shape
+    (5, 5)
+    """
 
     value: float
     gradient: Array
@@ -98,7 +115,27 @@ class Sensitivities(Shown):
         return _products(self._law, measure, finite(self._at_var.expect(self._law)), self._rtol)
 
     def is_convex(self) -> bool:
-        """Tell whether the Hessian is positive semi-definite, up to its tolerance."""
+        """Tell whether the Hessian is positive semi-definite, up to its tolerance.
+
+        Returns
+        -------
+        bool
+            The verdict.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.example("five-stocks")
+        >>> found = tf.sensitivities(x, [0.2] * 5, 0.99)
+        >>> found.is_convex()
+        True
+        """
         values = np.linalg.eigvalsh(self.hessian)
         return bool(values[0] >= -len(values) * self._rtol * np.abs(values).max())
 
@@ -127,6 +164,42 @@ def sensitivities(
     """Return ES or, with ``measure="var"``, VaR of ``law.total(weights)``, with its derivatives.
 
     Warns with `NonUniqueWarning` if a tie between scenarios makes the gradient one of many.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    weights : array_like, shape (n,), dict or Series
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    measure : str
+        "es" or "var".
+    method : str
+        "auto", or for a law that has two routes "mixture" or "fourier".
+    rtol : float
+        The relative tolerance.
+
+    Returns
+    -------
+    Sensitivities
+        The value, the gradient and, when it is asked for, the Hessian.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    DivergenceError
+        If a moment that this needs does not exist.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> found = tf.sensitivities(x, [0.2] * 5, 0.99)
+    >>> found.gradient.round(4)
+    array([4.7999, 4.4578, 3.9892, 4.0835, 4.9179])
     """
     _checks.choice("measure", measure, ("es", "var"))
     tail = (
@@ -144,7 +217,37 @@ def sensitivities(
 def tail_probability_gradient(
     law: Law, weights: Any, threshold: float, *, rtol: float = RTOL
 ) -> Array:
-    """Return the gradient of ``P(loss > threshold)``: the density times the lines' means there."""
+    """Return the gradient of ``P(loss > threshold)``: the density times the lines' means there.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    weights : array_like, shape (n,), dict or Series
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    threshold : float
+        A value of the total.
+    rtol : float
+        The relative tolerance.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The gradient.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> tf.tail_probability_gradient(x, [0.2] * 5, 3.0).round(4)
+    array([0.047 , 0.0439, 0.0385, 0.0402, 0.0476])
+    """
     loss, threshold, density = _crossing(law, weights, threshold, rtol)
     if not density:
         return np.zeros(len(law))
@@ -154,7 +257,37 @@ def tail_probability_gradient(
 def tail_probability_hessian(
     law: Law, weights: Any, threshold: float, *, rtol: float = RTOL
 ) -> Array:
-    """Return the Hessian of ``P(loss > y)`` in the weights: ``−∂(f E[X X' | loss = y]) / ∂y``."""
+    """Return the Hessian of ``P(loss > y)`` in the weights: ``−∂(f E[X X' | loss = y]) / ∂y``.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    weights : array_like, shape (n,), dict or Series
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    threshold : float
+        A value of the total.
+    rtol : float
+        The relative tolerance.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The Hessian.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> tf.tail_probability_hessian(x, [0.2] * 5, 3.0).shape
+    (5, 5)
+    """
     loss, threshold, density = _crossing(law, weights, threshold, rtol)
     if not density:
         return np.zeros((len(law),) * 2)
@@ -192,6 +325,43 @@ def risk_measure_gradient(
 
     - ``P(H > t)``, as `probability_gradient`. It is zero for VaR, at ``threshold = VaR``.
     - ``E[(H − t)₊]``, as `stop_loss_gradient`. It is zero for ES, at ``threshold = VaR``.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    weights : array_like, shape (n,), dict or Series
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    threshold : float
+        A value of the total.
+    probability_gradient : float or array_like, shape (n,), optional
+        The gradient of ``P(H > t)``.
+    stop_loss_gradient : float or array_like, shape (n,), optional
+        The gradient of ``E[(H − t)₊]``, instead.
+    rtol : float
+        The relative tolerance.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The gradient.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    DivergenceError
+        If a moment that this needs does not exist.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> w = [0.2] * 5
+    >>> var = x.total(w).value_at_risk(0.99)
+    >>> tf.risk_measure_gradient(x, w, var, stop_loss_gradient=0).round(4)
+    array([4.7999, 4.4578, 3.9892, 4.0835, 4.9179])
     """
     if (probability_gradient is None) == (stop_loss_gradient is None):
         raise InputError("give exactly one of probability_gradient and stop_loss_gradient")
@@ -223,6 +393,43 @@ def risk_measure_hessian(
     With H and t as in `risk_measure_gradient`, it needs two facts about ρ, both with t held
     fixed: the gradient g of ``P(H > t)``, and the Hessian of ``E[(H − t)₊]``. For ES at
     ``threshold = VaR`` the latter is ``g g' / f``, so the two cancel and zeros serve for both.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    weights : array_like, shape (n,), dict or Series
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    threshold : float
+        A value of the total.
+    probability_gradient : float or array_like, shape (n,)
+        The gradient of ``P(H > t)``.
+    stop_loss_hessian : float or array_like, shape (n, n)
+        The Hessian of ``E[(H − t)₊]``.
+    rtol : float
+        The relative tolerance.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The Hessian.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    DivergenceError
+        If a moment that this needs does not exist.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> w = [0.2] * 5
+    >>> var = x.total(w).value_at_risk(0.99)
+    >>> tf.risk_measure_hessian(x, w, var, probability_gradient=0, stop_loss_hessian=0).shape
+    (5, 5)
     """
     loss, threshold, density = _crossing(law, weights, threshold, rtol)
     if not density:

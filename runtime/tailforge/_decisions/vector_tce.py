@@ -28,7 +28,25 @@ from .rules import TIGHT
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CapitalSet(Shown):
-    """The acceptable capital vectors: ``normals @ capital >= bounds``. See `vector_tce`."""
+    """The acceptable capital vectors: ``normals @ capital >= bounds``. See `vector_tce`.
+
+    `to_frame` has a row for each face.
+
+    Attributes
+    ----------
+    normals : ndarray, shape (faces, n)
+        The normal of each face, which sums to 1.
+    bounds : ndarray, shape (faces,)
+        Its bound.
+    names : tuple of str
+        The markets.
+
+    Examples
+    --------
+    >>> capital = tf.vector_tce(tf.example("two-markets"), 0.7)
+    >>> capital.bounds.round(4)
+    array([11.    ,  7.3333])
+    """
 
     normals: Array
     bounds: Array
@@ -53,7 +71,29 @@ class CapitalSet(Shown):
         return Labelled({"face": np.arange(len(self.bounds))}, columns)
 
     def contains(self, capital: Any) -> Any:
-        """Tell whether a capital vector, or each row of a matrix, is acceptable, up to rounding."""
+        """Tell whether a capital vector, or each row of a matrix, is acceptable, up to rounding.
+
+        Parameters
+        ----------
+        capital : array_like, shape (..., n)
+            Capital in each market.
+
+        Returns
+        -------
+        bool or ndarray of bool
+            One verdict for each vector.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> capital = tf.vector_tce(tf.example("two-markets"), 0.7)
+        >>> capital.contains([12, 8])
+        True
+        """
         points = _checks.array("capital", self._ordered("capital", capital))
         if points.shape[-1:] != (len(self.names),):
             raise InputError(
@@ -84,7 +124,29 @@ class CapitalSet(Shown):
         return _checks.frozen(corners[np.lexsort(corners.T[::-1])])
 
     def cheapest(self, prices: Any = None) -> Array:
-        """Return the acceptable capital vector that costs least; by default each unit costs 1."""
+        """Return the acceptable capital vector that costs least; by default each unit costs 1.
+
+        Parameters
+        ----------
+        prices : array_like, shape (n,), optional
+            The price of a unit in each market.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            The capital in each market.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> capital = tf.vector_tce(tf.example("two-markets"), 0.7)
+        >>> capital.cheapest([1, 1.05]).round(4)
+        array([11.    ,  7.3333])
+        """
         size, unit = len(self.names), np.abs(self.bounds).max() or 1.0
         prices = (
             np.ones(size)
@@ -111,6 +173,34 @@ def vector_tce(
     A bad event contains, with any outcome, all that are worse in the cone's order. Its
     probability is at least ``1 − level`` for the lower variant, and more than that for the upper.
     `cone` defaults to the orthant.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    cone : Cone, optional
+        How capital may move between markets. By default it may not.
+    variant : str
+        "lower" or "upper".
+
+    Returns
+    -------
+    CapitalSet
+        The acceptable capital.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> tf.vector_tce(tf.example("two-markets"), 0.7).vertices.round(4)
+    array([[11.    ,  7.3333]])
     """
     return _capital_set(law, level, cone, variant, worst_events.bounds, worst_events.events)
 
@@ -122,6 +212,34 @@ def vector_wce(
 
     It is coherent, and lies within the TCE. Equally likely scenarios may be any number; with
     unequal probabilities all sets of them are tried, for up to 22 scenarios.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    cone : Cone, optional
+        How capital may move between markets. By default it may not.
+    variant : str
+        "lower" or "upper".
+
+    Returns
+    -------
+    CapitalSet
+        The acceptable capital.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> tf.vector_wce(tf.example("two-markets"), 0.7).vertices.round(4)
+    array([[11.    ,  7.3333]])
     """
     routes = worst_events.unrestricted_bounds, worst_events.unrestricted_events
     return _capital_set(law, level, cone, variant, *routes)

@@ -92,7 +92,31 @@ _PARTS: dict[str, Builders] = {
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Return the law, or the process, in a model file."""
+    """Return the law, or the process, in a model file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Law or WishartProcess
+        The model.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> tf.save(tf.example("danish"), "danish.toml")
+    >>> tf.load("danish.toml") == tf.example("danish")
+    True
+    """
     return load_with_source(Path(path))[0]
 
 
@@ -195,7 +219,28 @@ def _built(entries: dict[str, Any], builders: Builders, *other_keys: str) -> Any
 
 
 def save(law: Any, path: str | os.PathLike[str]) -> None:
-    """Write a law or a process to a model file, which `load` reads back exactly."""
+    """Write a law or a process to a model file, which `load` reads back exactly.
+
+    Parameters
+    ----------
+    law : Law or WishartProcess
+        One that holds Python code cannot be saved; pickle it.
+    path : str or path
+        The file.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> tf.save(tf.example("danish"), "danish.toml")
+    >>> tf.load("danish.toml") == tf.example("danish")
+    True
+    """
     _atomic.write(path, as_toml(law))
 
 

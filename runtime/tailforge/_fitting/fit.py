@@ -32,7 +32,58 @@ def fit(
     sizes: str | None = None,
     step: float | None = None,
 ) -> Fit:
-    """Fit a law to losses."""
+    """Fit a law to losses.
+
+    A family never fits worse than one that it contains; where one of its limits fits best, the
+    law is that limit. A fit that does not converge warns with `ConvergenceWarning`.
+
+    Parameters
+    ----------
+    data : array_like, shape (rows, n), data frame or Table
+        Losses, with one row for each period. For "compound", one row for each claim, with its date.
+        For "wishart-process", matrices of shape (dates, n, n), or a dict of them by date.
+    model : str
+        "gh", "nig", "hyperbolic", "variance-gamma", "skew-t", "student-t" or "normal", by maximum
+        likelihood; "best", for the least AIC among those and their symmetric variants; "compound",
+        for the annual total of claims; "matrix-gamma" or "wishart-process", by moments.
+    symmetric : bool
+        Whether to hold the skew at zero.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+    tolerance : float
+        The climb stops once it gains less log-likelihood than this for each row.
+    max_iterations : int
+        The most steps.
+    volatility : str, optional
+        "garch", "gjr-garch" or "ewma". Each line is filtered, and the law is the next period's.
+    threshold : float, optional
+        For "compound", the least claim that is reported. By default 0, or the least claim if that
+        fits far better.
+    counts : str, optional
+        For "compound", "poisson" or "nbinom". By default the one of least AIC.
+    sizes : str, optional
+        For "compound", a family that `Compound` takes, or "empirical" for the claims as they stand.
+        By default the one of least AIC.
+    step : float, optional
+        For "wishart-process", the time between two matrices.
+
+    Returns
+    -------
+    Fit
+        The law, and how it was reached.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> losses = tf.example("five-stocks").sample(400, rng=0)
+    >>> found = tf.fit(losses, "student-t")
+    >>> found.converged, len(found.law)
+    (True, 5)
+    """
     options = Options(volatility, threshold, counts, sizes, step)
     found = fit_quietly(data, model, symmetric, names, tolerance, max_iterations, options)
     if not found.converged:

@@ -21,7 +21,47 @@ from .observed import Observed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Shown):
-    """A fitted law."""
+    """A fitted law. Made by `fit`.
+
+    `to_frame` has a row for each candidate, or without any the parameters of each line, with the
+    diagonals of matrices.
+
+    Attributes
+    ----------
+    law : Law or WishartProcess
+        The fitted law. With `volatility`, that of the next period.
+    model : str
+        Its family.
+    symmetric : bool
+        Whether the skew was held at zero.
+    log_likelihood : float or None
+        None for a fit by moments, and for claims as they stand.
+    aic : float or None
+        Akaike's criterion.
+    converged : bool
+        Whether a maximum was reached.
+    iterations : int
+        The steps that it took.
+    message : str
+        How the fit ended.
+    candidates : tuple of Fit
+        Every fit that was compared, the best first.
+    volatility : str or None
+        The filter.
+    counts : str or None
+        The family of a compound law's counts.
+    sizes : str or None
+        That of its claims.
+    notes : tuple of str
+        What was left out or assumed.
+
+    Examples
+    --------
+    >>> losses = tf.example("five-stocks").sample(400, rng=0)
+    >>> found = tf.fit(losses, "normal")
+    >>> found.converged, found.law.mu.shape
+    (True, (5,))
+    """
 
     law: Any
     model: str
@@ -50,7 +90,46 @@ class Fit(Shown):
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> Interval:
-        """Return bootstrap intervals for the VaR and the ES of a total."""
+        """Return bootstrap intervals for the VaR and the ES of a total.
+
+        Data are simulated from the fit and fitted again, so the family is taken to be the right one.
+        If over a tenth of those fits fail, that is an `AccuracyError`.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level, strictly between 0 and 1, such as 0.99.
+        confidence : float
+            The chance that an interval covers the true value.
+        weights : array_like, shape (n,), dict or Series, optional
+            The weight of each line. One that a dict leaves out is 0, and None is all 1.
+        resamples : int
+            How many data sets to simulate.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of randomness.
+        executor : concurrent.futures.Executor, optional
+            Where to run the jobs. By default they run in this process.
+        progress : bool, optional
+            Whether to show a progress bar. By default a terminal gets one.
+
+        Returns
+        -------
+        Interval
+            The two intervals.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> losses = tf.example("five-stocks").sample(400, rng=0)
+        >>> found = tf.fit(losses, "normal")
+        >>> low, high = found.interval(0.975, rng=0).expected_shortfall
+        >>> low < found.law.total().expected_shortfall(0.975) < high
+        True
+        """
         return intervals_of(
             self, [_checks.level(level)], confidence, weights, resamples, rng, executor, progress
         )[0]

@@ -63,12 +63,49 @@ def backtest(
 ) -> Backtest:
     """Forecast each row's VaR and ES from a fit to the `window` rows before it.
 
-    `data` holds losses, earliest first unless it has dates. `model` is one of `fit`'s, or
-    "scenarios" for the window itself. Each fit serves `refit_every` rows. `executor` and
-    `progress` are as for `sweep`.
-
+    With `volatility`, the total is filtered, and between refits the filter takes in each new row.
     Where a window cannot be fitted, the last good fit serves on; before the first, the window's
     own scenarios do. `ConvergenceWarning` and `failures` report that.
+
+    Parameters
+    ----------
+    data : array_like, shape (rows, n), data frame or Table
+        Losses, earliest first unless they have dates.
+    model : str
+        One of `fit`'s for one period, or "scenarios" for the window itself.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    window : int
+        The rows in each fit.
+    refit_every : int
+        The rows that each fit serves.
+    weights : array_like, shape (n,), dict or Series, optional
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    symmetric : bool
+        Whether to hold the skew at zero.
+    volatility : str, optional
+        "garch", "gjr-garch" or "ewma", to filter changing volatility out first.
+    executor : concurrent.futures.Executor, optional
+        Where to run the jobs. By default they run in this process.
+    progress : bool, optional
+        Whether to show a progress bar. By default a terminal gets one.
+
+    Returns
+    -------
+    Backtest
+        The forecasts, and the verdicts on them.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> losses = tf.example("five-stocks").sample(400, rng=0)
+    >>> test = tf.backtest(losses, "normal", 0.95, window=200, refit_every=100)
+    >>> len(test.losses), round(test.expected_exceedances)
+    (200, 10)
     """
     _checks.choice("model", model, (*MODELS, "scenarios"))
     if volatility is not None:

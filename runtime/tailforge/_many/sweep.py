@@ -27,7 +27,27 @@ MOST_IN_A_JOB = 500  # portfolios
 class Sweep(Shown):
     """Results with one axis for each swept parameter, then one for the portfolios if given.
 
-    `contributions` has one more axis, for the lines.
+    `to_frame` has a row for each combination, and a column for each line's contribution.
+
+    Attributes
+    ----------
+    value_at_risk : ndarray
+        The VaR.
+    expected_shortfall : ndarray
+        The ES.
+    contributions : ndarray
+        The same shape, with one more axis for the lines.
+    names : tuple of str
+        The lines.
+    axes : dict
+        The labels along each axis.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> grid = tf.sweep(x, 0.99, weights=np.eye(5)[:2], parameters={"psi": [0.2, 0.5, 1]})
+    >>> list(grid.to_frame().index.names)
+    ['psi', 'portfolio']
     """
 
     value_at_risk: Array
@@ -37,8 +57,8 @@ class Sweep(Shown):
     axes: Mapping[str, Sequence[Any]] | None = None
 
     def _headline(self) -> str:
-        shape, axes = self.value_at_risk.shape, self._axes()
-        return f"Sweep over {' × '.join(f'{n:,} of {axis}' for n, axis in zip(shape, axes)) or 'nothing'}"
+        sizes = (f"{len(labels):,} of {axis}" for axis, labels in self._axes().items())
+        return f"Sweep over {' × '.join(sizes) or 'nothing'}"
 
     def _axes(self) -> Mapping[str, Sequence[Any]]:
         return self.axes or {f"axis {k}": range(n) for k, n in enumerate(self.value_at_risk.shape)}
@@ -68,9 +88,41 @@ def sweep(
 ) -> Sweep:
     """Return VaR, ES and contributions for every combination of parameters and portfolio.
 
-    `parameters` maps arguments of ``law.replace`` to the values to try. `weights` has one
-    portfolio in each row; without it, the plain total is used. Jobs run here, on threads where
-    those help, or on any `executor`. The progress bar shows on a terminal, or as `progress` says.
+    Without an executor, large batches of portfolios run on threads, in compiled code.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    weights : array_like, shape (portfolios, n), or data frame, optional
+        One portfolio in each row. By default the plain total.
+    parameters : dict, optional
+        The values to try of arguments of ``law.replace``.
+    executor : concurrent.futures.Executor, optional
+        Where to run the jobs. By default they run in this process.
+    progress : bool, optional
+        Whether to show a progress bar. By default a terminal gets one.
+
+    Returns
+    -------
+    Sweep
+        The figures.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+    AccuracyError
+        If the result cannot reach its tolerance.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> grid = tf.sweep(x, 0.99, weights=np.eye(5)[:2], parameters={"psi": [0.2, 0.5, 1]})
+    >>> grid.expected_shortfall.shape
+    (3, 2)
     """
     level, grid = (
         _checks.level(level),

@@ -18,7 +18,39 @@ from . import verdicts
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Shown):
-    """Forecasts and outcomes."""
+    """Forecasts, what happened, and the verdicts. Made by `backtest` and `assess`.
+
+    `to_frame` has a row for each forecast.
+
+    Attributes
+    ----------
+    level : float
+        The level of the forecasts.
+    losses : ndarray, shape (forecasts,)
+        What happened.
+    value_at_risk : ndarray, shape (forecasts,)
+        The forecasts of VaR.
+    expected_shortfall : ndarray, shape (forecasts,), or None
+        Those of ES, if there are any.
+    converged : ndarray of bool, shape (forecasts,)
+        Whether each one's fit converged.
+    exceedances : int
+        How many losses exceeded VaR.
+    expected_exceedances : float
+        How many were due.
+    p_value : float
+        That of Kupiec's test: a small one says that VaR is exceeded too often or too rarely.
+    dates : ndarray of datetime64, shape (forecasts,), or None
+        Their dates.
+    failures : dict
+        The reason for each refit that failed, by its date or row.
+
+    Examples
+    --------
+    >>> test = tf.assess([1.0, 3.0, 0.5, 2.5], 2.0, 0.9)
+    >>> test.exceedances, test.zone
+    (2, 'yellow')
+    """
 
     level: float
     losses: Array
@@ -98,7 +130,36 @@ def time_order(dates: Array | None) -> tuple[Array | slice, Array | None]:
 def assess(
     losses: Any, value_at_risk: Any, level: float, expected_shortfall: Any = None
 ) -> Backtest:
-    """Put anyone's forecasts to the tests of a backtest."""
+    """Put anyone's forecasts to the tests of a backtest.
+
+    Parameters
+    ----------
+    losses : array_like, shape (rows,), or Series
+        What happened, earliest first unless it has dates. A loss is positive.
+    value_at_risk : float or array_like, shape (rows,)
+        The forecast for each row. A Series is matched by its labels.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    expected_shortfall : float or array_like, shape (rows,), optional
+        The same for ES.
+
+    Returns
+    -------
+    Backtest
+        The verdicts.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> losses = np.random.default_rng(0).standard_normal(1000)
+    >>> test = tf.assess(losses, 2.326, 0.99, expected_shortfall=2.665)
+    >>> test.zone
+    'green'
+    """
     values, _, rows, dates = _labels.table("losses", losses, None)
     if values.shape[1] != 1:
         raise InputError(f"losses must be one series, not {values.shape[1]} columns")

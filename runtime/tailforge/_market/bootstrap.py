@@ -22,7 +22,27 @@ Refit = Callable[[np.random.Generator], Law]  # to data that are simulated from 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Interval(Shown):
-    """Confidence intervals for VaR and ES."""
+    """Confidence intervals for VaR and ES. Made by `Fit.interval`.
+
+    Attributes
+    ----------
+    level : float
+        The level of VaR and ES.
+    confidence : float
+        That of the intervals.
+    value_at_risk : tuple of float
+        Low and high.
+    expected_shortfall : tuple of float
+        Low and high.
+    resamples : int
+        How many refits they rest on.
+
+    Examples
+    --------
+    >>> found = tf.fit([1.0, 2.5, 0.3, 1.7, 2.2, 0.9], "normal").interval(0.9, rng=0)
+    >>> list(found.to_frame().columns)
+    ['low', 'high']
+    """
 
     level: float
     confidence: float

@@ -91,7 +91,14 @@ class Symmetric(Frozen, ABC):
 
 
 class Normal(Symmetric):
-    """The standard normal generator."""
+    """The standard normal generator.
+
+    Examples
+    --------
+    >>> x = tf.Mixture(tf.GIG(1, 1, 2), 0, 1.0, generator=tf.Normal())
+    >>> round(x[0].isf(0.01), 4)
+    3.2114
+    """
 
     _log_normaliser = LOG_ROOT_TWO_PI
     _variance_law = 0.0, math.inf, math.inf
@@ -122,7 +129,24 @@ def shape_of(generator: Symmetric) -> Shape:
 
 
 class StudentT(Symmetric):
-    """The standard Student t generator with `df` degrees of freedom. Its variance is not 1."""
+    """The standard Student t generator with `df` degrees of freedom. Its variance is not 1.
+
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> x = tf.Mixture(tf.GIG(1, 1, 2), 0, 1.0, generator=tf.StudentT(6))
+    >>> round(x[0].isf(0.01), 4)
+    4.1521
+    """
 
     df: float
 
@@ -151,7 +175,14 @@ class StudentT(Symmetric):
 
 
 class Laplace(Symmetric):
-    """The generator with density ``exp(−|z|) / 2``."""
+    """The generator with density ``exp(−|z|) / 2``.
+
+    Examples
+    --------
+    >>> x = tf.Mixture(tf.GIG(1, 1, 2), 0, 1.0, generator=tf.Laplace())
+    >>> round(x[0].isf(0.01), 4)
+    5.0766
+    """
 
     _variance_law = 1.0, 0.0, 1.0
 
@@ -178,6 +209,12 @@ class Logistic(Symmetric):
     """The elliptical logistic generator: density ∝ ``e^−u / (1 + e^−u)²`` at ``u = z²/2``.
 
     This is Landsman and Valdez's generator, not scipy's logistic distribution.
+
+    Examples
+    --------
+    >>> x = tf.Mixture(tf.GIG(1, 1, 2), 0, 1.0, generator=tf.Logistic())
+    >>> round(x[0].isf(0.01), 4)
+    3.8143
     """
 
     _max_dimension = 3
@@ -190,7 +227,24 @@ class Logistic(Symmetric):
 
 
 class ExponentialPower(Symmetric):
-    """The generator with density ∝ ``exp(−|z|^p / p)``: Laplace at p = 1 and normal at p = 2."""
+    """The generator with density ∝ ``exp(−|z|^p / p)``: Laplace at p = 1 and normal at p = 2.
+
+    Parameters
+    ----------
+    p : float
+        The power.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> x = tf.Mixture(tf.GIG(1, 1, 2), 0, 1.0, generator=tf.ExponentialPower(1.5))
+    >>> round(x[0].isf(0.01), 4)
+    3.7816
+    """
 
     p: float
 
@@ -219,6 +273,29 @@ class Generator(Symmetric):
     the Hessian of VaR. `max_dimension` says up to how many dimensions a spherical law has this
     margin: ``inf`` for a scale mixture of normals. It defaults to 3 for a density that falls
     away from zero, which is always enough, and to 1 otherwise.
+
+    Parameters
+    ----------
+    density : callable, optional
+        Of an array of z.
+    log_density : callable, optional
+        Its logarithm, instead.
+    score : callable, optional
+        The derivative of that.
+    max_dimension : float, optional
+        The most dimensions of a spherical law with this margin.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> shape = tf.Generator(lambda z: 1 / (1 + z * z) ** 4)
+    >>> x = tf.Mixture(tf.GIG(1, 1, 2), 0, 1.0, generator=shape)
+    >>> round(x[0].isf(0.01), 4)
+    1.5062
     """
 
     density: Callable[[Array], Any] | None

@@ -23,6 +23,33 @@ class GeneralizedHyperbolic(MixtureLaw):
 
     Scalars give one line, and `dispersion` is then σ². It may be singular. ``chi = 0`` is the
     variance gamma law, ``psi = 0`` the skew t, and ``chi = psi = inf`` the normal.
+
+    Parameters
+    ----------
+    lam : float
+        The index λ of the mixing law.
+    chi : float
+        Its parameter χ ≥ 0.
+    psi : float
+        Its parameter ψ ≥ 0.
+    mu : float or array_like, shape (n,)
+        The location.
+    dispersion : float or array_like, shape (n, n)
+        Positive semi-definite. For one line it is σ².
+    gamma : float or array_like, shape (n,)
+        The skew: the drift for each unit of W.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> round(tf.GeneralizedHyperbolic(-0.8, 1.3, 0.7, 0, 1.0, 0.2)[0].value_at_risk(0.99), 4)
+    3.439
     """
 
     lam: float
@@ -48,7 +75,33 @@ class GeneralizedHyperbolic(MixtureLaw):
 
     @classmethod
     def normal(cls, mu: Any, dispersion: Any, names: Names = None) -> Self:
-        """Return the normal law with mean `mu` and covariance `dispersion`."""
+        """Return the normal law with mean `mu` and covariance `dispersion`.
+
+        Parameters
+        ----------
+        mu : float or array_like, shape (n,)
+            The location.
+        dispersion : float or array_like, shape (n, n)
+            Positive semi-definite. For one line it is σ².
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.normal(0, 4.0)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        4.6527
+        """
         return cls(0.0, math.inf, math.inf, mu, dispersion, 0.0, names)
 
     @classmethod
@@ -56,12 +109,69 @@ class GeneralizedHyperbolic(MixtureLaw):
         """Return the Student t law. Its covariance is ``dispersion · df / (df − 2)``.
 
         ``df = inf`` is the normal law.
+
+        Parameters
+        ----------
+        df : float
+            The degrees of freedom.
+        mu : float or array_like, shape (n,)
+            The location.
+        dispersion : float or array_like, shape (n, n)
+            Positive semi-definite. For one line it is σ².
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.student_t(4, 0, 1.0)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        3.7469
         """
         return cls.skew_t(df, mu, dispersion, 0.0, names)
 
     @classmethod
     def skew_t(cls, df: float, mu: Any, dispersion: Any, gamma: Any, names: Names = None) -> Self:
-        """Return the skew t law: ``lam = −df/2``, ``chi = df`` and ``psi = 0``."""
+        """Return the skew t law: ``lam = −df/2``, ``chi = df`` and ``psi = 0``.
+
+        Parameters
+        ----------
+        df : float
+            The degrees of freedom.
+        mu : float or array_like, shape (n,)
+            The location.
+        dispersion : float or array_like, shape (n, n)
+            Positive semi-definite. For one line it is σ².
+        gamma : float or array_like, shape (n,)
+            The skew: the drift for each unit of W.
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.skew_t(6, 0, 1.0, 0.2)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        3.8588
+        """
         if _checks.number("df", df, infinite=True) == math.inf:
             return cls(0.0, math.inf, math.inf, mu, dispersion, gamma, names)
         df = _checks.positive("df", df)
@@ -71,21 +181,117 @@ class GeneralizedHyperbolic(MixtureLaw):
     def variance_gamma(
         cls, lam: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
     ) -> Self:
-        """Return the variance gamma law: ``chi = 0``. ``psi = 2 lam`` gives E[W] = 1."""
+        """Return the variance gamma law: ``chi = 0``. ``psi = 2 lam`` gives E[W] = 1.
+
+        Parameters
+        ----------
+        lam : float
+            The index λ of the mixing law.
+        psi : float
+            Its parameter ψ ≥ 0.
+        mu : float or array_like, shape (n,)
+            The location.
+        dispersion : float or array_like, shape (n, n)
+            Positive semi-definite. For one line it is σ².
+        gamma : float or array_like, shape (n,)
+            The skew: the drift for each unit of W.
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.variance_gamma(2, 4, 0, 1.0)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        2.5959
+        """
         return cls(lam, 0.0, psi, mu, dispersion, gamma, names)
 
     @classmethod
     def nig(
         cls, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
     ) -> Self:
-        """Return the normal inverse Gaussian law: ``lam = −1/2``."""
+        """Return the normal inverse Gaussian law: ``lam = −1/2``.
+
+        Parameters
+        ----------
+        chi : float
+            Its parameter χ ≥ 0.
+        psi : float
+            Its parameter ψ ≥ 0.
+        mu : float or array_like, shape (n,)
+            The location.
+        dispersion : float or array_like, shape (n, n)
+            Positive semi-definite. For one line it is σ².
+        gamma : float or array_like, shape (n,)
+            The skew: the drift for each unit of W.
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, 0, 1.0, 0.2)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        2.5326
+        """
         return cls(-0.5, chi, psi, mu, dispersion, gamma, names)
 
     @classmethod
     def hyperbolic(
         cls, chi: float, psi: float, mu: Any, dispersion: Any, gamma: Any = 0.0, names: Names = None
     ) -> Self:
-        """Return the hyperbolic law in n dimensions: ``lam = (n + 1)/2``."""
+        """Return the hyperbolic law in n dimensions: ``lam = (n + 1)/2``.
+
+        Parameters
+        ----------
+        chi : float
+            Its parameter χ ≥ 0.
+        psi : float
+            Its parameter ψ ≥ 0.
+        mu : float or array_like, shape (n,)
+            The location.
+        dispersion : float or array_like, shape (n, n)
+            Positive semi-definite. For one line it is σ².
+        gamma : float or array_like, shape (n,)
+            The skew: the drift for each unit of W.
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.hyperbolic(1, 2, 0, 1.0)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        3.2114
+        """
         size = len(_checks.square("dispersion", _labels.frame("dispersion", dispersion).values))
         return cls((size + 1) / 2, chi, psi, mu, dispersion, gamma, names)
 
@@ -100,7 +306,41 @@ class GeneralizedHyperbolic(MixtureLaw):
         shape: Any = None,
         names: Names = None,
     ) -> Self:
-        """Convert from Barndorff-Nielsen's parameters. `shape` is the matrix Δ, by default I."""
+        """Convert from Barndorff-Nielsen's parameters. `shape` is the matrix Δ, by default I.
+
+        Parameters
+        ----------
+        lam : float
+            The index λ of the mixing law.
+        alpha : float
+            The steepness.
+        beta : float or array_like, shape (n,)
+            The asymmetry.
+        delta : float
+            The scale.
+        mu : float or array_like, shape (n,)
+            The location.
+        shape : array_like, shape (n, n), optional
+            The matrix Δ.
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.from_alpha_beta_delta(1, 2, 0.5, 1, 0)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        3.4075
+        """
         names, shape, beta, mu = _labels.of_lines(names, {"shape": shape}, beta=beta, mu=mu)
         beta, alpha = _checks.vector("beta", beta), _checks.number("alpha", alpha)
         shape = np.eye(len(beta)) if shape is None else _checks.definite("shape", shape, len(beta))
@@ -117,7 +357,24 @@ class GeneralizedHyperbolic(MixtureLaw):
         return cls(lam, delta**2, psi, mu, shape, shape @ beta, names)
 
     def to_alpha_beta_delta(self) -> dict[str, Any]:
-        """Return the arguments of `from_alpha_beta_delta`, with a `shape` of determinant 1."""
+        """Return the arguments of `from_alpha_beta_delta`, with a `shape` of determinant 1.
+
+        Returns
+        -------
+        dict
+            The arguments, by name.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, [0, 0], [[1, 0.3], [0.3, 2]], [0.2, 0])
+        >>> round(x.to_alpha_beta_delta()["delta"], 4)
+        1.1756
+        """
         if self.chi == math.inf or self._joint.root.shape[1] < len(self):
             raise InputError("a normal law, or a singular dispersion, has no (alpha, beta, delta)")
         size = math.exp(np.linalg.slogdet(self.dispersion)[1] / len(self))
@@ -141,6 +398,37 @@ class GeneralizedHyperbolic(MixtureLaw):
         """Convert from ``alpha_bar = sqrt(chi psi)`` with E[W] = 1.
 
         ``alpha_bar = 0`` is the variance gamma law if lam > 0, and the skew t if lam < −1.
+
+        Parameters
+        ----------
+        lam : float
+            The index λ of the mixing law.
+        alpha_bar : float
+            ``sqrt(chi psi)``.
+        mu : float or array_like, shape (n,)
+            The location.
+        dispersion : float or array_like, shape (n, n)
+            Positive semi-definite. For one line it is σ².
+        gamma : float or array_like, shape (n,)
+            The skew: the drift for each unit of W.
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.from_alpha_bar(-0.5, 1.2, 0, 1.0)
+        >>> round(x[0].value_at_risk(0.99), 4)
+        2.6632
         """
         lam, alpha_bar = (
             _checks.number("lam", lam),
@@ -156,7 +444,24 @@ class GeneralizedHyperbolic(MixtureLaw):
         return cls(lam, chi, psi, mu, dispersion, gamma, names)
 
     def to_alpha_bar(self) -> dict[str, Any]:
-        """Return the arguments of `from_alpha_bar`."""
+        """Return the arguments of `from_alpha_bar`.
+
+        Returns
+        -------
+        dict
+            The arguments, by name.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, [0, 0], [[1, 0.3], [0.3, 2]], [0.2, 0])
+        >>> round(x.to_alpha_bar()["alpha_bar"], 4)
+        1.4142
+        """
         if (mean := self._mixing.mean) == math.inf:
             raise InputError(
                 "alpha_bar needs E[W] = 1, but W has no mean when psi = 0 and lam ≥ −1"
@@ -170,7 +475,30 @@ class GeneralizedHyperbolic(MixtureLaw):
 
     @classmethod
     def from_scipy(cls, frozen: Any) -> Self:
-        """Convert a frozen ``scipy.stats.genhyperbolic`` or ``norminvgauss``."""
+        """Convert a frozen ``scipy.stats.genhyperbolic`` or ``norminvgauss``.
+
+        Parameters
+        ----------
+        frozen : frozen scipy distribution
+            Of one variable.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> x = tf.GeneralizedHyperbolic.from_scipy(stats.norminvgauss(2, 1))
+        >>> round(x[0].value_at_risk(0.99), 4)
+        3.3758
+        """
         name = getattr(getattr(frozen, "dist", None), "name", None)
         shapes = {"genhyperbolic": ["p", "a", "b"], "norminvgauss": ["a", "b"]}.get(str(name))
         if shapes is None:
@@ -186,6 +514,27 @@ class GeneralizedHyperbolic(MixtureLaw):
 
         By default the normal and Student t limits give scipy's ``norm`` and ``t``. It has no law
         for the other limits.
+
+        Parameters
+        ----------
+        name : str
+            "genhyperbolic" or "norminvgauss".
+
+        Returns
+        -------
+        frozen scipy distribution
+            The same law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, [0, 0], [[1, 0.3], [0.3, 2]], [0.2, 0])
+        >>> x.marginal(0).to_scipy("norminvgauss").dist.name
+        'norminvgauss'
         """
         import scipy.stats
 

@@ -53,6 +53,29 @@ class MixtureLaw(Law):
 
         With one line, `x` may be a scalar or a plain vector of points. The columns of a data
         frame are matched with the lines by name.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., n)
+            The points.
+
+        Returns
+        -------
+        float or ndarray, shape (...)
+            One value for each point.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, [0, 0], [[1, 0.3], [0.3, 2]], [0.2, 0])
+        >>> round(x.logpdf([0.5, 1]), 4)
+        -2.1906
         """
         points = _checks.array("x", _labels.columns_in_order("x", x, self.names))
         if len(self) == 1 and (points.ndim < 2 or points.shape[-1] != 1):
@@ -65,13 +88,62 @@ class MixtureLaw(Law):
         return logs if logs.ndim else float(logs)
 
     def pdf(self, x: Any) -> Numbers:
-        """Return the density of the vector at each point."""
+        """Return the density of the vector at each point.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., n)
+            The points.
+
+        Returns
+        -------
+        float or ndarray, shape (...)
+            One value for each point.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, [0, 0], [[1, 0.3], [0.3, 2]], [0.2, 0])
+        >>> x.pdf([[0.5, 1], [0, 0]]).round(4)
+        array([0.1118, 0.2756])
+        """
         return np.exp(self.logpdf(x))
 
     def transform(self, matrix: Any, shift: Any = 0.0, names: Sequence[str] | None = None) -> Self:
         """Return the law of ``matrix @ lines + shift``, which is a new model.
 
         The columns of a data frame are matched with the lines, and its rows name the new ones.
+
+        Parameters
+        ----------
+        matrix : array_like, shape (m, n)
+            The weights of each new line.
+        shift : float or array_like, shape (m,)
+            What is added.
+        names : sequence of str, optional
+            One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+        Returns
+        -------
+        Self
+            The law of m new lines.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, [0, 0], [[1, 0.3], [0.3, 2]], [0.2, 0])
+        >>> x.transform([[1, 1]], shift=3).mu
+        array([3.])
         """
         rows = _labels.row_labels(matrix) if _labels.is_frame(matrix) else None
         matrix = _labels.columns_in_order("matrix", matrix, self.names)
@@ -90,7 +162,35 @@ class MixtureLaw(Law):
         return self.replace(mu=mu, dispersion=root @ root.T, gamma=gamma, names=names)
 
     def quadratic(self, linear: Any, matrix: Any, constant: float = 0.0) -> Loss:
-        """Return the loss ``constant + linear·X + X' matrix X``."""
+        """Return the loss ``constant + linear·X + X' matrix X``, such as that of an option book.
+
+        The law must be generalized hyperbolic, or one of its limits.
+
+        Parameters
+        ----------
+        linear : float or array_like, shape (n,), dict or Series
+            The loss for each unit of a line.
+        matrix : array_like, shape (n, n)
+            Half the loss's Hessian. Only its symmetric part counts.
+        constant : float
+            The loss where all lines are zero.
+
+        Returns
+        -------
+        Loss
+            It has its own distribution and tail moments, and does not combine with other losses.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.nig(1, 2, [0, 0], [[1, 0.3], [0.3, 2]], [0.2, 0])
+        >>> round(x.quadratic([1, -1], [[0.1, 0], [0, -0.2]]).expected_shortfall(0.99), 4)
+        4.0846
+        """
         from .._quadratic.law import Quadratic
 
         if not self._joint.hyperbolic:
@@ -101,7 +201,29 @@ class MixtureLaw(Law):
         return book[0] if book.matrix.any() else self.total(book.linear) + book.constant
 
     def marginal(self, lines: Any) -> Self:
-        """Return the law of some of the lines, by number or by name, which is a new model."""
+        """Return the law of some of the lines, by number or by name, which is a new model.
+
+        Parameters
+        ----------
+        lines : int, str or a sequence of them
+            The lines to keep.
+
+        Returns
+        -------
+        Self
+            Their law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.example("five-stocks")
+        >>> x.marginal(["IBM", "Apple"]).names
+        ('IBM', 'Apple')
+        """
         kept = [self._joint.index(line) for line in ([lines] if np.isscalar(lines) else lines)]
         return self.replace(
             mu=self.mu[kept],
@@ -114,8 +236,32 @@ class MixtureLaw(Law):
 class Mixture(MixtureLaw):
     """``mu + W gamma + sqrt(W) A Z`` with ``A A' = dispersion``, for any W > 0 and spherical Z.
 
-    `mixing` is a `GIG`, `WeightedPoints`, a pair (values, probabilities), or a frozen scipy
-    distribution. `generator` is the law of one coordinate of Z, by default `Normal`.
+    Parameters
+    ----------
+    mixing : GIG, WeightedPoints, pair or frozen scipy distribution
+        The law of W.
+    mu : float or array_like, shape (n,)
+        The location.
+    dispersion : float or array_like, shape (n, n)
+        Positive semi-definite. For one line it is σ².
+    gamma : float or array_like, shape (n,)
+        The skew: the drift for each unit of W.
+    generator : optional
+        The law of one coordinate of Z: `Normal`, the default, `StudentT`, `Laplace`, `Logistic`,
+        `ExponentialPower` or `Generator`.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(tf.Mixture(stats.lognorm(0.5), 0, 1.0, 0.2)[0].value_at_risk(0.99), 4)
+    3.0011
     """
 
     mixing: Any

@@ -20,6 +20,25 @@ class GIG(Frozen):
 
     ``chi = 0`` is a gamma law and needs ``lam > 0``. ``psi = 0`` is an inverse gamma law and
     needs ``lam < 0``. ``chi = psi = inf`` is the limit W = 1.
+
+    Parameters
+    ----------
+    lam : float
+        The index λ of the mixing law.
+    chi : float
+        Its parameter χ ≥ 0.
+    psi : float
+        Its parameter ψ ≥ 0.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> tf.Mixture(tf.GIG(1, 1, 2), 0, 1.0).mixing
+    GIG(lam=1.0, chi=1.0, psi=2.0)
     """
 
     lam: float
@@ -43,7 +62,25 @@ class GIG(Frozen):
 
 
 class WeightedPoints(Frozen):
-    """A mixing variable that takes each of the positive `values` with its probability."""
+    """A mixing variable that takes each of the positive `values` with its probability.
+
+    Parameters
+    ----------
+    values : array_like, shape (rows,)
+        The values.
+    probabilities : array_like, shape (rows,), optional
+        They must sum to 1. By default all are equal.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> round(tf.Mixture(tf.WeightedPoints([1, 4], [0.9, 0.1]), 0, 1.0)[0].isf(0.01), 4)
+    2.8263
+    """
 
     values: Array
     probabilities: Array

@@ -68,14 +68,19 @@ class Convolution:
             )
         edges = np.unique(np.clip(np.concatenate(parts), start, top))
         edges = edges[edges < math.inf]
-        beyond, middles = claims.sf(edges), edges[:-1] / 2 + edges[1:] / 2
+        beyond, middles = self._sf(edges), edges[:-1] / 2 + edges[1:] / 2
         chances = -np.diff(beyond)
         with np.errstate(all="ignore"):  # Simpson's rule for the mean in each range
             shares = np.nan_to_num(
-                (beyond[:-1] + 4 * claims.sf(middles) - 5 * beyond[1:]) / 6 / chances
+                (beyond[:-1] + 4 * self._sf(middles) - 5 * beyond[1:]) / 6 / chances
             )
         sizes = edges[:-1] + np.diff(edges) * np.clip(shares, 0, 1)
         return self._total(np.append(sizes, edges[-1])), np.append(chances, beyond[-1])
+
+    def _sf(self, sizes: Array) -> Array:
+        """scipy's inverse Gaussian gives NaN far out."""
+        found = self.law.claims.sf(sizes)
+        return np.where(np.isnan(found), sizes < self.law.claims.median(), found)
 
     def _claim_mean(self) -> float:
         claims = self.law.claims

@@ -36,7 +36,28 @@ def stop_loss(variable: Variable, d: Array, rtol: float) -> Estimate:
 
 
 class Layer(Frozen):
-    """``min((loss − attachment)+, limit)``. Made by `Loss.layer`."""
+    """``min((loss − attachment)+, limit)``. Made by `Loss.layer`.
+
+    Parameters
+    ----------
+    loss : Loss
+        The loss.
+    attachment : float
+        Where the payments begin.
+    limit : float
+        The most that is paid: the layer's width.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> layer = tf.example("danish").total().layer(100, 50)
+    >>> round(layer.mean(), 4)
+    2.4586
+    """
 
     loss: Loss
     attachment: float
@@ -84,11 +105,55 @@ class Layer(Frozen):
         return found
 
     def mean(self, *, rtol: float = RTOL) -> float:
-        """Return the mean payment, which is the layer's pure premium."""
+        """Return the mean payment, which is the layer's pure premium.
+
+        Parameters
+        ----------
+        rtol : float
+            The relative tolerance.
+
+        Returns
+        -------
+        float
+            The mean, which is finite for any finite limit.
+
+        Raises
+        ------
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> layer = tf.example("danish").total().layer(100, 50)
+        >>> round(layer.mean(), 4)
+        2.4586
+        """
         return float(self._above(np.zeros(1), _checks.tolerance(rtol))[0])
 
     def variance(self, *, rtol: float = RTOL) -> float:
-        """Return the variance of the payment."""
+        """Return the variance of the payment.
+
+        Parameters
+        ----------
+        rtol : float
+            The relative tolerance.
+
+        Returns
+        -------
+        float
+            The variance.
+
+        Raises
+        ------
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> layer = tf.example("danish").total().layer(100, 50)
+        >>> round(layer.variance(), 4)
+        84.3312
+        """
         mean = self.mean(rtol=rtol)
         if self.limit < math.inf:
             value, error, _ = np.sum(
@@ -102,12 +167,64 @@ class Layer(Frozen):
         return float(p * tail.variance() + mean**2 / p * -math.expm1(tail.log_probability))
 
     def sf(self, y: Any, *, rtol: float = RTOL) -> Numbers:
-        """Return ``P(payment > y)``."""
+        """Return ``P(payment > y)``.
+
+        Parameters
+        ----------
+        y : float or array_like
+            Thresholds. The result has their shape.
+        rtol : float
+            The relative tolerance.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> layer = tf.example("danish").total().layer(100, 50)
+        >>> layer.sf([0, 25]).round(4)
+        array([0.1002, 0.0441])
+        """
         y = _checks.thresholds("threshold y", y)
         return self.loss.sf(self._on_the_loss(y), rtol=rtol)
 
     def cdf(self, y: Any, *, rtol: float = RTOL) -> Numbers:
-        """Return ``P(payment ≤ y)``."""
+        """Return ``P(payment ≤ y)``.
+
+        Parameters
+        ----------
+        y : float or array_like
+            Thresholds. The result has their shape.
+        rtol : float
+            The relative tolerance.
+
+        Returns
+        -------
+        float or ndarray
+            The probabilities.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> layer = tf.example("danish").total().layer(100, 50)
+        >>> layer.cdf([0, 50]).round(4)
+        array([0.8998, 1.    ])
+        """
         y = _checks.thresholds("threshold y", y)
         return self.loss.cdf(self._on_the_loss(y), rtol=rtol)
 
@@ -115,12 +232,64 @@ class Layer(Frozen):
         return np.where(y < 0, -np.inf, np.where(y < self.limit, self.attachment + y, np.inf))
 
     def value_at_risk(self, level: Any, *, rtol: float = RTOL) -> Numbers:
-        """Return the least y with ``P(payment ≤ y) ≥ level``."""
+        """Return the least y with ``P(payment ≤ y) ≥ level``.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Levels strictly between 0 and 1. The result has their shape.
+        rtol : float
+            The relative tolerance.
+
+        Returns
+        -------
+        float or ndarray
+            The VaR.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> layer = tf.example("danish").total().layer(100, 50)
+        >>> layer.value_at_risk([0.5, 0.95]).round(4)
+        array([ 0.    , 21.2234])
+        """
         found = np.clip(self.loss.value_at_risk(level, rtol=rtol) - self.attachment, 0, self.limit)
         return found if np.ndim(found) else float(found)
 
     def expected_shortfall(self, level: Any, *, rtol: float = RTOL) -> Numbers:
-        """Return the mean of the worst ``1 − level`` of payments."""
+        """Return the mean of the worst ``1 − level`` of payments.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Levels strictly between 0 and 1. The result has their shape.
+        rtol : float
+            The relative tolerance.
+
+        Returns
+        -------
+        float or ndarray
+            The ES.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> layer = tf.example("danish").total().layer(100, 50)
+        >>> round(layer.expected_shortfall(0.9), 4)
+        24.5862
+        """
         start, level = self.value_at_risk(level, rtol=rtol), _checks.levels("level", level)
         found = start + self._above(np.ravel(start), rtol).reshape(np.shape(start)) / (1 - level)
         return np.minimum(found, self.limit) if np.ndim(found) else min(float(found), self.limit)

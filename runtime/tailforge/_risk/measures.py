@@ -19,7 +19,13 @@ from .distorted import Curves, Distorted
 
 
 class RiskMeasure(Frozen, ABC):
-    """The base of the risk measures."""
+    """The base of the measures that `Loss.risk` and `Loss.contributions` take.
+
+    Examples
+    --------
+    >>> isinstance(tf.Wang(0.5), tf.RiskMeasure)
+    True
+    """
 
     @abstractmethod
     def _evaluate(self, variable: Variable, by_line: bool, rtol: float) -> Estimate: ...
@@ -54,7 +60,24 @@ class _Distorting(RiskMeasure):
 
 
 class Distortion(_Distorting):
-    """The mean under the survival function g(S)."""
+    """The mean under the survival function g(S).
+
+    Parameters
+    ----------
+    g : callable
+        Of a probability, or an array of them. It must not decrease, and g(0) = 0 and g(1) = 1.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> loss = tf.example("danish").total()
+    >>> round(loss.risk(tf.Distortion(lambda s: np.minimum(s / 0.01, 1))), 4)
+    197.2882
+    """
 
     g: Callable[..., Any]
 
@@ -100,7 +123,24 @@ class Distortion(_Distorting):
 
 
 class Wang(_Distorting):
-    """The distortion ``g(s) = Φ(Φ⁻¹(s) + shift)``."""
+    """The distortion ``g(s) = Φ(Φ⁻¹(s) + shift)``.
+
+    Parameters
+    ----------
+    shift : float
+        Above 0, it loads the mean.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> loss = tf.example("danish").total()
+    >>> round(loss.risk(tf.Wang(0.5)), 4)
+    72.5305
+    """
 
     shift: float
 
@@ -122,7 +162,24 @@ def _power_curves(power: float) -> Curves:
 
 
 class ProportionalHazard(_Distorting):
-    """The distortion ``g(s) = s^r``."""
+    """The distortion ``g(s) = s^r``.
+
+    Parameters
+    ----------
+    r : float
+        Above 0. Below 1, it loads the mean.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> loss = tf.example("danish").total()
+    >>> round(loss.risk(tf.ProportionalHazard(0.8)), 4)
+    62.5123
+    """
 
     r: float
 
@@ -134,7 +191,24 @@ class ProportionalHazard(_Distorting):
 
 
 class DualPower(_Distorting):
-    """The distortion ``g(s) = 1 − (1 − s)^k``."""
+    """The distortion ``g(s) = 1 − (1 − s)^k``.
+
+    Parameters
+    ----------
+    k : float
+        Above 0. A whole k gives the mean of the worst of k outcomes.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> loss = tf.example("danish").total()
+    >>> round(loss.risk(tf.DualPower(3)), 4)
+    83.738
+    """
 
     k: float
 
@@ -147,7 +221,26 @@ class DualPower(_Distorting):
 
 
 class RangeVaR(_Distorting):
-    """The mean of VaR between two levels."""
+    """The mean of VaR between two levels.
+
+    Parameters
+    ----------
+    low : float
+        The lower level, from 0 on.
+    high : float
+        The upper level, up to 1.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> loss = tf.example("danish").total()
+    >>> round(loss.risk(tf.RangeVaR(0.95, 0.99)), 4)
+    138.986
+    """
 
     low: float
     high: float
@@ -168,7 +261,24 @@ class RangeVaR(_Distorting):
 
 
 class Expectile(RiskMeasure):
-    """The e with ``level · E[(loss − e)+] = (1 − level) · E[(e − loss)+]``."""
+    """The e with ``level · E[(loss − e)+] = (1 − level) · E[(e − loss)+]``.
+
+    Parameters
+    ----------
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> loss = tf.example("danish").total()
+    >>> round(loss.risk(tf.Expectile(0.99)), 4)
+    137.2977
+    """
 
     level: float
 
@@ -180,7 +290,26 @@ class Expectile(RiskMeasure):
 
 
 class EntropicVaR(RiskMeasure):
-    """The least ``(K(z) − log(1 − level)) / z`` over z > 0, for the loss's cgf K."""
+    """The least ``(K(z) − log(1 − level)) / z`` over z > 0, for the loss's cgf K.
+
+    It is ``inf`` for a tail that is too heavy to have an MGF.
+
+    Parameters
+    ----------
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> loss = tf.example("danish").total()
+    >>> round(loss.risk(tf.EntropicVaR(0.99)), 4)
+    249.9151
+    """
 
     level: float
 

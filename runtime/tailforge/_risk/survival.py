@@ -57,6 +57,8 @@ class Survival:
         beyond = beyond_error = 0.0
         if end == math.inf:
             end, beyond, beyond_error = self._far_end(tolerance)
+        if end >= self.whole.high:
+            end, beyond, beyond_error = self.whole.high, 0.0, 0.0
         if beyond == math.inf or end <= self.start:
             return Area(beyond, beyond_error, np.empty((0, 2)), np.empty((0, 2)))
         points, are_all = self.margin.steps(self.start, end)

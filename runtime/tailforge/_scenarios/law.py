@@ -23,6 +23,25 @@ class Scenarios(Law):
     Rows are equally likely unless `probabilities` is given. A data frame, or a `Table`, brings its
     column names, and a Series of probabilities is matched with its index.
     Totals that differ only by the rounding of their sum count as tied.
+
+    Parameters
+    ----------
+    values : array_like, shape (rows, n) or (rows,), data frame or Table
+        The losses.
+    probabilities : array_like, shape (rows,), optional
+        They must sum to 1. By default all are equal.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> tf.Scenarios([[1, 0], [2, 3], [4, 1], [9, 1]]).total().expected_shortfall(0.5)
+    7.5
     """
 
     values: Array
@@ -61,6 +80,34 @@ def discretize(
 
     Rounding up makes every outcome worse. `bound` defaults to the largest absolute value. A law
     other than `Scenarios` needs `samples`: its cell probabilities are then simulated.
+
+    Parameters
+    ----------
+    law : Law
+        The joint law of n lines.
+    cells : int
+        The steps along each line.
+    bound : float, optional
+        The grid's reach.
+    samples : int, optional
+        How many outcomes to simulate.
+    rng : int or numpy.random.Generator, optional
+        The seed or source of randomness.
+
+    Returns
+    -------
+    Scenarios
+        The corners that have some probability.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> tf.discretize(tf.example("two-markets"), 4).values.shape
+    (8, 2)
     """
     cells = _checks.integer("cells", cells, 1)
     joint = joint_of(checked_law(law))

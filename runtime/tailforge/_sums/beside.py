@@ -21,7 +21,7 @@ class BesideMargin(Margin):
 
     def __init__(self, form: Form, narrow: Narrowed, inner: Margin, rest: Measure) -> None:
         self.form, self.narrow, self.inner, self.rest = form, narrow, inner, rest
-        for name in "location", "residue", "tail_index", "spread", "span":
+        for name in "location", "residue", "high", "tail_index", "spread", "span":
             setattr(self, name, getattr(inner, name))
 
     def _mirrored(self) -> BesideMargin:

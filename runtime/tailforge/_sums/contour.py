@@ -117,7 +117,7 @@ class Inversion:
                 # Higher up there are fewer terms to split off, but the way there is longer.
                 is_last = rest and 4 * corner >= last
                 if attempt := self._with_arms(
-                    corner, MOST_TERMS if is_last else 60 + 4 * corner / panel
+                    corner, MOST_TERMS if is_last else 300 + 2 * corner / panel
                 ):
                     tries += 1
                     yield attempt
@@ -232,7 +232,10 @@ class Inversion:
             size = np.maximum(size, -z.real * self.integrand.gap) if has_baseline else size
             if (small := size + 3 * ARM[1:count] < NEGLIGIBLE - 20 * has_baseline).any():
                 end = int(small.argmax()) + 1
-                return ARM[: end + 1] if size[:end].max() < 20 else None
+                # The moment has kinks of its own, so it may grow where the transform does not.
+                first, last = np.abs(self.product.tilts(z[[0, end - 1]])[2])
+                has_died = last * np.exp(size[end - 1]) <= 1e-17 * first
+                return ARM[: end + 1] if size[:end].max() < 20 and has_died else None
         return None
 
     def _split(self, leg: Leg, shifts: Array, before: Array) -> Integrals:

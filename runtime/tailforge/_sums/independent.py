@@ -27,7 +27,26 @@ from .terms import summand_of
 
 
 class Independent(Law):
-    """Independent laws, side by side. Made by `independent`."""
+    """Independent laws, side by side. Made by `independent`.
+
+    Parameters
+    ----------
+    laws : sequence of Law
+        The parts.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> firm = tf.independent(tf.example("danish"), tf.example("five-stocks"))
+    >>> len(firm.laws), len(firm)
+    (2, 7)
+    """
 
     laws: tuple[Law, ...]
 
@@ -46,7 +65,32 @@ class Independent(Law):
 
 
 def independent(*laws: Law, names: Sequence[str] | None = None) -> Independent:
-    """Return the law whose lines are those of all `laws`, which are independent of each other."""
+    """Return the law whose lines are those of all `laws`, which are independent of each other.
+
+    Parameters
+    ----------
+    *laws : Law
+        The parts.
+    names : sequence of str, optional
+        One for each line. By default the parts' own, with the part's number where they clash.
+
+    Returns
+    -------
+    Independent
+        The joint law, which is a new model. A law that is given twice counts as two independent
+        copies.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> firm = tf.independent(tf.example("danish"), tf.example("five-stocks"))
+    >>> firm.total().tail(level=0.99).contributions()[:3].round(4)
+    array([ 76.6059, 119.9683,   0.1346])
+    """
     return Independent(laws, names)
 
 

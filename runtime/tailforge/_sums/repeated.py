@@ -27,7 +27,26 @@ from .terms import drawn, summand_of
 
 
 class Repeated(Law):
-    """The sum of `horizon` independent copies of a mixture or a table. Made by `Law.over`."""
+    """The sum of `horizon` independent copies of a mixture or a table. Made by `Law.over`.
+
+    Parameters
+    ----------
+    law : Law
+        That of one period.
+    horizon : float
+        The number of periods.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> x.over(10).horizon
+    10.0
+    """
 
     law: Law
     horizon: float

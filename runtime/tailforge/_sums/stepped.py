@@ -40,7 +40,7 @@ class SteppedMargin(Margin):
     def __init__(self, side: Side) -> None:
         self.side, self.summand = side, side.summand
         self.open, self.closed = SummandMargin(side), SummandMargin(side, closed=True)
-        self.form, self.location = self.open.form, self.open.location
+        self.form, self.location, self.high = self.open.form, self.open.location, side.summand.high
         self.spread, self.tail_index, self.span = (
             self.open.spread,
             self.open.tail_index,

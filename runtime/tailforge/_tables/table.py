@@ -14,7 +14,7 @@ from .._types import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(Shown):
-    """Losses read from a file. Made by `read_table`; `Scenarios`, `fit` and `backtest` take it.
+    r"""Losses read from a file. Made by `read_table`; `Scenarios`, `fit` and `backtest` take it.
 
     Attributes
     ----------
@@ -32,6 +32,16 @@ class Table(Shown):
         The file, the columns and rows that were used, and what they were read as.
     in_time_order : bool
         Whether the file showed the order of its rows in time. If not, they keep its own order.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("book.csv").write_text("Fire,Flood\n1.5,0\n2,7.25\n")
+    >>> tf.read_table("book.csv").to_frame()
+         Fire  Flood
+    row
+    0     1.5   0.00
+    1     2.0   7.25
     """
 
     values: Array

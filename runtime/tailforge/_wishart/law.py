@@ -33,12 +33,60 @@ class MatrixLaw(Law):
         return Loss(self, Form({self._joint.date: theta + theta.T}))
 
     def linear(self, theta: Any) -> Loss:
-        """Return the loss ``tr[theta x]``, for a symmetric `theta`."""
+        """Return the loss ``tr[theta x]``, for a symmetric `theta`.
+
+        Parameters
+        ----------
+        theta : array_like, shape (n, n)
+            Symmetric.
+
+        Returns
+        -------
+        Loss
+            The loss.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> round(x.linear([[1, 0.5], [0.5, -2]]).mean(), 4)
+        -24.1704
+        """
         theta = _labels.in_order("theta", theta, self.names, is_matrix=True)
         return Loss(self, Form({self._joint.date: _checks.symmetric("theta", theta, len(self))}))
 
     def logpdf(self, x: Any) -> Numbers:
-        """Return the log-density at each matrix."""
+        """Return the log-density at each matrix, against the measure of its upper triangle.
+
+        It needs ``beta > n − 1`` and a noncentrality of rank 2 at most, and for a process ω = βσ².
+
+        Parameters
+        ----------
+        x : array_like, shape (..., n, n)
+            Symmetric matrices.
+
+        Returns
+        -------
+        float or ndarray, shape (...)
+            One value for each matrix; ``-inf`` unless it is positive definite.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> round(x.logpdf([[20, 10], [10, 30]]), 4)
+        -11.4782
+        """
         from .density import logpdf
 
         n = len(self)
@@ -61,6 +109,28 @@ class Wishart(MatrixLaw):
     `scale` is positive definite and `noncentrality` semi-definite; without it the law is the
     matrix gamma. For n lines, `beta` is any number from n − 1 up, or a smaller integer that is
     at least the rank of `noncentrality`. Samples have the shape (size, n, n).
+
+    Parameters
+    ----------
+    beta : float
+        The degrees of freedom.
+    scale : array_like, shape (n, n)
+        Positive definite.
+    noncentrality : array_like, shape (n, n), optional
+        Positive semi-definite.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> x = tf.Wishart(3.24, [[7.09, 4.65], [4.65, 9.60]])
+    >>> round(x[0, 1].value_at_risk(0.99), 4)
+    71.0529
     """
 
     beta: float
@@ -87,7 +157,20 @@ class Wishart(MatrixLaw):
         return MatrixJoint(self.names, self._identity, Static(self.beta, self.scale, start), STATIC)
 
     def mean(self) -> Array:
-        """Return the mean matrix, whose diagonal holds the means of the lines."""
+        """Return the mean matrix, whose diagonal holds the means of the lines.
+
+        Returns
+        -------
+        ndarray, shape (n, n)
+            The mean.
+
+        Examples
+        --------
+        >>> x = tf.example("danish")
+        >>> x.mean().round(4)
+        array([[22.9716, 15.066 ],
+               [15.066 , 31.104 ]])
+        """
         return np.asarray(self.beta * self.scale + self._joint.source.start)
 
 

@@ -25,6 +25,33 @@ class WishartProcess(Model):
     Give `beta`, for ``ω = beta σ²``, or any `omega` with ``omega − (n − 1) σ²`` positive
     semi-definite. `sigma` is symmetric positive definite. `x0` defaults to the stationary mean,
     which needs a stable `m`.
+
+    Parameters
+    ----------
+    m : array_like, shape (n, n)
+        The drift.
+    sigma : array_like, shape (n, n)
+        The volatility.
+    beta : float, optional
+        The degrees of freedom.
+    omega : array_like, shape (n, n), optional
+        The inflow, instead.
+    x0 : array_like, shape (n, n), optional
+        The start.
+    names : sequence of str, optional
+        One for each line. By default the arguments' labels, or x1, x2 and so on.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> m, sigma = [[-0.5, 0.1], [0, -0.3]], [[0.4, 0.1], [0.1, 0.3]]
+    >>> process = tf.WishartProcess(m, sigma, beta=2.5)
+    >>> round(process.at(1).total().tail(level=0.95).expect(process.at(2)[0]), 4)
+    0.8866
     """
 
     m: Array
@@ -77,6 +104,29 @@ class WishartProcess(Model):
         """Return the law at a date. ``math.inf`` gives the stationary law.
 
         Losses at any dates of one process can be added, multiplied and conditioned on.
+
+        Parameters
+        ----------
+        date : float
+            A time from 0 on, or ``math.inf`` for the stationary law.
+
+        Returns
+        -------
+        WishartAtDate
+            The law.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> m, sigma = [[-0.5, 0.1], [0, -0.3]], [[0.4, 0.1], [0.1, 0.3]]
+        >>> process = tf.WishartProcess(m, sigma, beta=2.5)
+        >>> process.at(np.inf).mean().round(4)
+        array([[0.4792, 0.2708],
+               [0.2708, 0.4167]])
         """
         return WishartAtDate(self, date)
 
@@ -84,6 +134,24 @@ class WishartProcess(Model):
         """Return Da Fonseca and Wong's equivalent process whose lines do not covary locally.
 
         It has a diagonal σ with the same diagonal of σ², and starts at its own stationary mean.
+
+        Returns
+        -------
+        WishartProcess
+            The equivalent process.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> m, sigma = [[-0.5, 0.1], [0, -0.3]], [[0.4, 0.1], [0.1, 0.3]]
+        >>> process = tf.WishartProcess(m, sigma, beta=2.5)
+        >>> process.without_dependence().sigma.round(4)
+        array([[0.4123, 0.    ],
+               [0.    , 0.3162]])
         """
         sigma = np.diag(np.sqrt(self._dynamics.variance.diagonal()))
         omega = np.diag(self.omega.diagonal()) if self.beta is None else None
@@ -97,6 +165,34 @@ class WishartProcess(Model):
         The draws are exact when ``ω = β σ²``. Otherwise the rest of ω is added between exact
         steps of at most `max_step`, with a bias of second order in the step. The default is a
         twentieth of the interval or of the fastest time scale of m, whichever is shorter.
+
+        Parameters
+        ----------
+        dates : array_like, shape (dates,)
+            Increasing times from 0 on.
+        size : int
+            How many to draw.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of randomness.
+        max_step : float, optional
+            The longest step, for a general ω.
+
+        Returns
+        -------
+        ndarray, shape (size, dates, n, n)
+            The paths.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> m, sigma = [[-0.5, 0.1], [0, -0.3]], [[0.4, 0.1], [0.1, 0.3]]
+        >>> process = tf.WishartProcess(m, sigma, beta=2.5)
+        >>> process.sample_paths([0.5, 1], 10, rng=0).shape
+        (10, 2, 2, 2)
         """
         dates = np.atleast_1d(_checks.array("dates", dates, infinite=True))
         if dates.ndim != 1 or (dates < 0).any() or (dates[1:] <= dates[:-1]).any():
@@ -109,7 +205,27 @@ class WishartProcess(Model):
 
 
 class WishartAtDate(MatrixLaw):
-    """The law of a `WishartProcess` at one date. Made by `WishartProcess.at`."""
+    """The law of a `WishartProcess` at one date. Made by `WishartProcess.at`.
+
+    Parameters
+    ----------
+    process : WishartProcess
+        The process.
+    date : float
+        A time from 0 on, or ``math.inf`` for the stationary law.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> m, sigma = [[-0.5, 0.1], [0, -0.3]], [[0.4, 0.1], [0.1, 0.3]]
+    >>> process = tf.WishartProcess(m, sigma, beta=2.5)
+    >>> process.at(1.0).date
+    1.0
+    """
 
     process: WishartProcess
     date: float
@@ -122,7 +238,28 @@ class WishartAtDate(MatrixLaw):
         self._set(process=process, date=date, names=joint.names, _identity=joint.identity)
 
     def replace(self, **changes: Any) -> WishartAtDate:
-        """Return the law at another `date`, or with some of the process's arguments changed."""
+        """Return the law at another `date`, or with some of the process's arguments changed.
+
+        Parameters
+        ----------
+        **changes : Any
+            New values of the constructor's arguments, by name.
+
+        Returns
+        -------
+        Self
+            A new model, whose losses do not combine with this one's.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> tf.example("table-1").replace(date=2).date
+        2.0
+        """
         process, date = changes.pop("process", self.process), changes.pop("date", self.date)
         return WishartAtDate(process.replace(**changes) if changes else process, date)
 
@@ -131,7 +268,24 @@ class WishartAtDate(MatrixLaw):
         return joint_at(self.process, self.date)
 
     def mean(self) -> Array:
-        """Return the mean matrix, whose diagonal holds the means of the lines."""
+        """Return the mean matrix, whose diagonal holds the means of the lines.
+
+        Returns
+        -------
+        ndarray, shape (n, n)
+            The mean.
+
+        Raises
+        ------
+        AccuracyError
+            If the result cannot reach its tolerance.
+
+        Examples
+        --------
+        >>> tf.example("table-1").mean().round(4)
+        array([[0.84  , 0.3266],
+               [0.3266, 0.22  ]])
+        """
         propagator, inflow = flow.over(self.process.m, self.process.omega, self.date)
         return np.asarray(inflow + propagator @ self.process.x0 @ propagator.T)
 
