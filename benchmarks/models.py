@@ -31,13 +31,17 @@ def compound() -> Iterator[Result]:
         warnings.simplefilter("ignore")
         from aggregate import build
 
+    @np.errstate(all="ignore")
+    def theirs() -> float:
+        return build("agg D 197 claims sev 2.197 * lognorm 0.7166 poisson").tvar(0.995)
+
     law = tf.Compound(stats.poisson(197), stats.lognorm(0.7166, scale=2.197))
     coarse, fine = (Convolution(law, np.ones(1), 1400, 2**k).risks(0.995)[1] for k in (19, 20))
     yield compare(
         "Compound lognormal: build, and 99.5% ES",
         partial(_shortfall, 197),
         "aggregate",
-        lambda: build("agg D 197 claims sev 2.197 * lognorm 0.7166 poisson").tvar(0.995),
+        theirs,
         (4 * fine - coarse) / 3,
         faster=5,
     )
@@ -104,7 +108,7 @@ def options() -> Iterator[Result]:
 
 
 def portfolios() -> Iterator[Result]:
-    """skfolio's 20 S&P stocks, 8,312 days. The error is of the objective, against the better one."""
+    """skfolio's 20 S&P stocks, 8,312 days. Errors are of the objective, against the better."""
     from skfolio import RiskMeasure
     from skfolio.datasets import load_sp500_dataset
     from skfolio.optimization import MeanRisk, ObjectiveFunction, RiskBudgeting
