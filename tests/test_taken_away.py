@@ -1,13 +1,16 @@
 """The package that `generate --output` writes, in a process that has only numpy and numba."""
 
 import json
+import math
 import re
 import subprocess
 import sys
 
 import pytest
+import sympy as sp
 from scipy import stats
 
+import tailforge as tf
 from cases import WONG, close, reference
 from tailforge._cli.main import main
 from tailforge._kernels import generation, store
@@ -70,3 +73,13 @@ def test_an_installed_copy_checks_where_it_generates(monkeypatch, tmp_path):
     monkeypatch.setattr(generation, "default_folder", store.cache_folder)
     command = ["generate", "--family", "gh", "--order", "6"]
     assert [main([*command, *flag]) for flag in (["--check"], [], ["--check"])] == [1, 0, 0]
+
+
+def test_a_law_from_a_cgf_goes_with_it(cli):
+    t = sp.Symbol("t")
+    tf.save(tf.from_cgf(-2.5 * sp.log(1 - t) + t, [t]), "gamma.toml")
+    assert cli("generate", "--model", "gamma.toml", "--output", "mine").status == 0
+    code = "from mine import law\nprint(law.mgf_derivative(0.5, 1).real)\nlaw.cgf(1.5)"
+    done = subprocess.run([sys.executable], input=GUARD + code, capture_output=True, text=True)
+    assert float(done.stdout) == close(6 * 2**2.5 * math.exp(0.5))
+    assert "inside the strip" in done.stderr

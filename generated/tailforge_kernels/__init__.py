@@ -1,4 +1,4 @@
-# seal: 4b4c0a6b78362e6e
+# seal: 6920087943c6e515
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "19913417835858a6"
+STAMP = "e8018de5c10cd4c8"

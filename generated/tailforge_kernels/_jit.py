@@ -1,4 +1,4 @@
-# seal: dee2ea217d9b6d64
+# seal: 495105b6345319ca
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

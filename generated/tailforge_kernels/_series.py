@@ -1,4 +1,4 @@
-# seal: 57d90fbac33101f2
+# seal: eedaf577fd196c22
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

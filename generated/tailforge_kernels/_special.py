@@ -1,4 +1,4 @@
-# seal: 2a645e803c43e29c
+# seal: f1d06ef65d448333
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

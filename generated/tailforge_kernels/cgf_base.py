@@ -1,4 +1,4 @@
-# seal: f88947365f7597fd
+# seal: 84e04e0dd0181e12
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: 4ae6d26ea44a29a7
+# seal: 1a616a72dad69ebc
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

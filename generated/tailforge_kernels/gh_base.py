@@ -1,4 +1,4 @@
-# seal: 4e1fca92fab952cc
+# seal: a965633a5211fe4e
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

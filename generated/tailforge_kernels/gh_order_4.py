@@ -1,4 +1,4 @@
-# seal: b9ad5fd0cc631959
+# seal: fcfdbfd5dde28569
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

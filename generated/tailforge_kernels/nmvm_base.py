@@ -1,4 +1,4 @@
-# seal: b50ff1217c692547
+# seal: 570ce43118152238
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

@@ -1,4 +1,4 @@
-# seal: be529f3019765881
+# seal: 501156b517368db8
 # Generated from quadratic_base.py.jinja by `tailforge generate`. Do not edit.
 """The MGF of a quadratic form in a GH vector, less a threshold and over W, weighted by W^k.
 

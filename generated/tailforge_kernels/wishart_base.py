@@ -1,4 +1,4 @@
-# seal: d0ae387a256a2655
+# seal: 0d1e90946c553944
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from . import modules
 
-ROOTS = ("_mixture/gh.py", "_wishart/law.py")
+ROOTS = ("_mixture/gh.py", "_wishart/law.py", "_custom/expansion.py")
 STORE = "_kernels/store.py"  # which is replaced, since nothing can be generated in the package
 
 

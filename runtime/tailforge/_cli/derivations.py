@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _atomic, _checks
+from .._core.law import Law
 from .._errors import InputError, KernelError
 from .._formulas import formula
 from .._kernels import store
@@ -29,6 +30,9 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument(
         "--check", action="store_true", help="write nothing; fail if a file is stale"
+    )
+    parser.add_argument(
+        "--model", type=Path, metavar="FILE", help="add this law from a cgf to the package"
     )
     parser.set_defaults(run=_generate)
 
@@ -74,6 +78,18 @@ def _generate(arguments: argparse.Namespace) -> None:
     store.check_order(order)
     from .._kernels import generation
 
+    more = []
+    if arguments.model:
+        from .._core.joint import joint_of
+        from .._custom.joint import CustomJoint
+        from .._files.models import load
+
+        if arguments.check or not arguments.output:
+            raise InputError("--model goes with --output, and not with --check")
+        law = load(arguments.model)
+        if not isinstance(law, Law) or not isinstance(joint := joint_of(law), CustomJoint):
+            raise InputError("--model takes a law from a cgf; the other families need no file")
+        more, families = [joint.compiled.standalone()], sorted({*(arguments.family or ()), "cgf"})
     if arguments.check:
         folder = arguments.output or generation.default_folder()
         if stale := generation.stale(folder, families, order):
@@ -83,7 +99,7 @@ def _generate(arguments: argparse.Namespace) -> None:
     folder = arguments.output or generation.default_folder()
     print(f"Generating into {folder}", flush=True)
     start = time.perf_counter()
-    for module, changed in generation.generate(folder, families, order):
+    for module, changed in generation.generate(folder, families, order, more):
         counts = ", ".join(f"{name} {count}" for name, count in module.operations.items())
         state = f"{'written' if changed else 'unchanged'} at {time.perf_counter() - start:.1f} s"
         print(f"{module.file}: {state}" + f"; operations: {counts}" * bool(counts), flush=True)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from tailforge_derive.emit.custom import CannotEmit, program
+from tailforge_derive.emit.modules import Module, render
 from tailforge_derive.facts import origin
 
 from .._errors import InputError
@@ -72,6 +73,12 @@ class Compiled:
         if self.singular_at_origin:  # 0/0 in a line that the loss does not hold: step just aside
             weights = np.where(weights == 0, 1e-40 * np.abs(weights).max(), weights)
         return np.concatenate([weights, self._tail, [slope]])
+
+    def standalone(self) -> Module:
+        """Return the law as a module of a package to take away."""
+        arrays = {name: getattr(self, name).tolist() for name in ("drift", "deviations", "radii")}
+        given = {"steps": self.program.steps, "constants": self.constants, "arrays": arrays}
+        return render("package_law", "law/__init__", **given)
 
     def ray(self, weights: Array) -> Ray:
         """Return K along a direction."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._core.joint import Tilted
@@ -11,7 +13,9 @@ from .._kernels import store
 from .._kernels.lattice import Lattice, lattice
 from .._kernels.series import Arithmetic, Series, cumulants
 from .._types import EPSILON, RTOL, Array
-from .compiled import Compiled
+
+if TYPE_CHECKING:
+    from .compiled import Compiled
 
 CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)
 MOST_STEPS = 20_000

@@ -28,7 +28,7 @@ NO_PARITY = "no weights have these shares of ES: some long-only portfolio has an
 def risk_parity(law: Law, level: float, budgets: Any = None) -> Portfolio:
     """Return the positive weights, summing to 1, whose contributions to ES follow `budgets`.
 
-    For scenarios, some rows tie at VaR there, and the shares hold for one way of splitting that tie.
+    For scenarios, rows then tie at VaR, and the shares hold for one split of that tie.
 
     Parameters
     ----------

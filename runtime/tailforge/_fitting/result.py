@@ -92,7 +92,7 @@ class Fit(Shown):
     ) -> Interval:
         """Return bootstrap intervals for the VaR and the ES of a total.
 
-        Data are simulated from the fit and fitted again, so the family is taken to be the right one.
+        Data are simulated from the fit and fitted again, so its family is taken to be right.
         If over a tenth of those fits fail, that is an `AccuracyError`.
 
         Parameters

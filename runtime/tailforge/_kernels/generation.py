@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from tailforge_derive.emit import modules, package, verify
@@ -29,11 +30,13 @@ def verified(family: str, order: int) -> Module:
     return module
 
 
-def generate(folder: Path, families: Sequence[str], order: int) -> Iterator[tuple[Module, bool]]:
+def generate(
+    folder: Path, families: Sequence[str], order: int, more: Sequence[Module] = ()
+) -> Iterator[tuple[Module, bool]]:
     """Write the kernels into `folder`, yielding each module and whether its file changed."""
     store.check_order(order)
     folder.mkdir(parents=True, exist_ok=True)
-    for module in _expected(folder, families, order, verified):
+    for module in chain(_expected(folder, families, order, verified), more):
         yield module, _place(module, folder)
 
 
