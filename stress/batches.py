@@ -1,7 +1,7 @@
 """Higher moments over arrays of thresholds and levels, against one tail at a time.
 
 For a generalized hyperbolic law the single tail takes the other route, Fourier inversion, where
-there is a strip. Elsewhere the check is of the interpolation alone.
+that answers. Elsewhere the check is of the interpolation alone.
 """
 
 from __future__ import annotations
@@ -31,6 +31,10 @@ def _size(name: str, value: Any, tail: tf.Tail) -> Any:
     return max(abs(value), 1.0 * (name == "skewness"))
 
 
+def _single(tail: tf.Tail, name: str, line: tf.Loss) -> tuple[Any, Any]:
+    return (value := _asked(tail, name, line)), _size(name, value, tail)
+
+
 def judge(rng: np.random.Generator) -> Verdict:
     """Draw a law and a batch, and compare a few of its entries."""
     while True:  # until the moments exist
@@ -48,9 +52,10 @@ def judge(rng: np.random.Generator) -> Verdict:
             method = (
                 "fourier" if loss.tail_index() == loss.tail_index("lower") == np.inf else "auto"
             )
-            single = make(**{key: points[k]}, method=method)
-            value = _asked(single, name, line)
-            singles.append((value, _size(name, value, single)))
+            try:
+                singles.append(_single(make(**{key: points[k]}, method=method), name, line))
+            except tf.AccuracyError:
+                singles.append(_single(make(**{key: points[k]}), name, line))
     except tf.TailforgeError:
         return Verdict("unchecked")
     try:

@@ -71,7 +71,7 @@ def gamma(rng: np.random.Generator) -> Trial:
 def listed(rng: np.random.Generator) -> Trial:
     """Draw a few claims on a lattice."""
     counts, span = _counts(rng, 1.3), float(rng.choice([1, 0.1, 250, 0.25]))
-    steps = np.append(rng.integers(0, 15, rng.integers(1, 6)), [1, 2])
+    steps = np.append(rng.integers(0, 15, rng.integers(1, 6)), [1, 2, 3])
     chances = rng.dirichlet(np.ones(len(steps)))
     loss = tf.Compound(counts, tf.Scenarios(steps * span, chances))[0]
     n, weights = _weights(counts)
@@ -86,6 +86,7 @@ def listed(rng: np.random.Generator) -> Trial:
         return found if np.count_nonzero(masses[k]) > 1 else None
 
     share = (1 - masses[0]) * rng.choice([rng.uniform(0.02, 0.98), log_uniform(rng, -8, -2)])
+    share = max(share, 1.001 * masses[np.flatnonzero(masses)[-2:]].sum())  # so that the tail varies
     return Trial(loss, "upper", share, truth, span=span, rtol=promised(share))
 
 

@@ -36,8 +36,8 @@ FAMILIES = {
     "wishart": Family(wishart.draw),
     "gh": Family(gh.draw),
     "elliptical": Family(elliptical.draw),
-    "process": Family(process.draw, laws=10_000),
-    "batches": Family(batches.judge, laws=5_000),
+    "process": Family(process.draw, laws=10_000, quick=60),
+    "batches": Family(batches.judge, laws=5_000, quick=60),
     "compound-gamma": Family(compound.gamma, laws=1_000, quick=15),
     "compound-listed": Family(compound.listed, laws=1_000, quick=15),
     "compound-sliced": Family(compound.sliced, laws=1_000, quick=6),
@@ -45,10 +45,10 @@ FAMILIES = {
     "student-sums": Family(sums.student, laws=500, quick=15),
     "quadratic": Family(sums.quadratic, laws=3_000),
     "cgf": Family(cgf.draw, laws=20_000),
-    "regimes": Family(regimes.draw, laws=5_000),
-    "lattice": Family(lattice.draw, laws=5_000),
-    "textbook": Family(textbook.draw, laws=5_000),
-    "volatility": Family(volatility.draw, laws=2_000),
+    "regimes": Family(regimes.draw, laws=5_000, quick=60),
+    "lattice": Family(lattice.draw, laws=5_000, quick=60),
+    "textbook": Family(textbook.draw, laws=5_000, quick=60),
+    "volatility": Family(volatility.draw, laws=2_000, quick=60),
 }
 REFUSALS = 0.001  # the share of a family that may be refused
 OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked")

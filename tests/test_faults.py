@@ -183,9 +183,9 @@ def test_only_the_result_reaches_standard_output(tmp_path):
     code = """
 import ctypes, sys
 from tailforge._cli.main import main
-from tailforge._decisions import portfolio
-solve = portfolio.linprog
-portfolio.linprog = lambda *a, **k: (ctypes.CDLL(None).puts(b"HiGHS"), solve(*a, **k))[1]
+from tailforge._decisions import programme
+solve = programme.linprog
+programme.linprog = lambda *a, **k: (ctypes.CDLL(None).puts(b"HiGHS"), solve(*a, **k))[1]
 sys.exit(main(["optimize", "a.csv", "--json", "--min-weight", "0"]))
 """
     out = subprocess.check_output(

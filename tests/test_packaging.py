@@ -103,12 +103,18 @@ def sources(tmp_path_factory):
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
 def test_each_kind_of_install_runs_the_report(sources, kind, tmp_path):
-    site = tmp_path / "site"
+    # One place for all three, so that numba's cache, which checks the source, serves each.
+    shutil.rmtree(site := tmp_path.parent / "site", ignore_errors=True)
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, sources[kind])
     assert (site / "tailforge" / "py.typed").exists()
     options = {
         "cwd": tmp_path,
-        "env": os.environ | {"PYTHONPATH": str(site), "TAILFORGE_CACHE": str(tmp_path / "cache")},
+        "env": os.environ
+        | {
+            "PYTHONPATH": str(site),
+            "TAILFORGE_CACHE": str(tmp_path / "cache"),
+            "NUMBA_CACHE_DIR": str(tmp_path.parent / "compiled"),
+        },
     }
     assert str(site) in run(
         sys.executable, "-c", "import tailforge; print(tailforge.__file__)", **options

@@ -1,14 +1,16 @@
 """The Wishart density, and the process from a series of matrices."""
 
+from itertools import accumulate
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import tailforge as tf
 from cases import DISPERSION, close, within_sampling_error
 
-PROCESS = tf.WishartProcess([[-0.9, 0.3], [-0.2, -0.6]], [[0.3, 0.1], [0.1, 0.2]], beta=3.5)
+PROCESS = tf.WishartProcess([[-0.9, 0.3], [-0.2, -0.6]], [[0.3, 0.1], [0.1, 0.2]], beta=3)
 
 
 def test_the_central_and_the_scalar_density_are_scipys():
@@ -39,7 +41,14 @@ def test_densities_that_are_not_offered():
 
 @pytest.fixture(scope="module")
 def path():
-    return PROCESS.sample_paths(np.arange(1, 20_001) / 12, 1, rng=0)[0]
+    """With β = 3, the process is the sum of the squares of three Ornstein-Uhlenbeck processes."""
+    flow, variance = linalg.expm(PROCESS.m / 12), PROCESS.sigma @ PROCESS.sigma
+    root = np.linalg.cholesky(
+        linalg.solve_continuous_lyapunov(PROCESS.m, flow @ variance @ flow.T - variance)
+    )
+    shocks = root @ np.random.default_rng(0).normal(size=(20_200, 2, 3))
+    factors = np.array(list(accumulate(shocks, lambda state, shock: flow @ state + shock)))[200:]
+    return factors @ factors.swapaxes(1, 2)
 
 
 def test_a_long_path_gives_the_parameters_back(path):

@@ -64,7 +64,7 @@ def test_a_short_sweep(family):
     assert [verdict for verdict in verdicts if verdict.outcome in ("wrong", "uncovered")] == []
     counts = Counter(verdict.outcome for verdict in verdicts)
     assert counts["refused"] <= sweep.REFUSALS * len(verdicts)
-    assert counts["unchecked"] < 5
+    assert counts["unchecked"] < len(verdicts) / 30
 
 
 ONCE_FAILED = {

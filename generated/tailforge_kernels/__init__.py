@@ -1,4 +1,4 @@
-# seal: 6920087943c6e515
+# seal: 883dff51f5d49780
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "e8018de5c10cd4c8"
+STAMP = "747d91d66f1bda45"

@@ -1,4 +1,4 @@
-# seal: 495105b6345319ca
+# seal: fc01178c54a5a4f4
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

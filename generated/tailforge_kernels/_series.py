@@ -1,4 +1,4 @@
-# seal: eedaf577fd196c22
+# seal: 633aa64c148d9782
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: f1d06ef65d448333
+# seal: fbaedc0c45f3a2bb
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

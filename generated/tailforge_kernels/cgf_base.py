@@ -1,4 +1,4 @@
-# seal: 84e04e0dd0181e12
+# seal: 2f2508405508e7ac
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

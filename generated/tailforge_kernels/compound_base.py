@@ -1,4 +1,4 @@
-# seal: 1a616a72dad69ebc
+# seal: 221ebd16546c7268
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

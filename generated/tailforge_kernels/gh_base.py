@@ -1,4 +1,4 @@
-# seal: a965633a5211fe4e
+# seal: 475d483464b462ce
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: eef48fa3cbc7d4c7
+# seal: 07351eb6ce891e99
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

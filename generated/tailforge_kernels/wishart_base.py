@@ -1,4 +1,4 @@
-# seal: 0d1e90946c553944
+# seal: ffd13eb2c41de1fe
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

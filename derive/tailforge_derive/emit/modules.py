@@ -71,8 +71,11 @@ def render(template: str, name: str, **values: Any) -> Module:
 
 def support() -> list[Module]:
     """Return the modules that all families share."""
-    with mpmath.workdps(40):
-        series = mpmath.taylor(lambda x: mpmath.rgamma(1 + x), 0, 23)
+    with mpmath.workdps(60):  # 1/Γ(1 + x), from the zeta values in its logarithmic derivative
+        slopes = [mpmath.euler, *((-1) ** k * mpmath.zeta(k + 1) for k in range(1, 23))]
+        series = [mpmath.mpf(1)]
+        for n in range(1, 24):
+            series.append(mpmath.fdot(slopes[:n], series[::-1]) / n)
     constants = {
         "reciprocal_gamma": list(map(float, series)),
         "stirling": [float(sp.bernoulli(2 * k) / sp.factorial(2 * k)) for k in range(1, 13)],

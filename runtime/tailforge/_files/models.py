@@ -8,6 +8,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Callable, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -272,7 +273,10 @@ def _table(entries: Mapping[str, Any], path: str) -> str:
         elif isinstance(value, Mapping) and key in (*_PARTS, "observed"):
             tables.append(f"\n[{path}{key}]\n{_table(value, f'{path}{key}.')}")
         elif isinstance(value, Mapping):
-            tables.append(f"\n[{path}{key}]\n{tomli_w.dumps(value)}")
+            nested = reduce(
+                lambda inner, name: {name: inner}, f"{path}{key}".split(".")[::-1], value
+            )
+            tables.append(f"\n{tomli_w.dumps(nested)}")
         elif isinstance(value, np.ndarray):
             plain.append(f"{key} = {_array(value)}\n")
         elif value is not None:

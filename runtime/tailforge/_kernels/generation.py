@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
-from tailforge_derive.emit import modules, package, verify
+from tailforge_derive.emit import modules, package
 from tailforge_derive.emit.modules import Module
 
 from .. import _atomic
-from .._errors import KernelError
 from . import store
 
 
@@ -22,21 +21,13 @@ def default_folder() -> Path:
     return store.SHIPPED if in_checkout else store.cache_folder()
 
 
-def verified(family: str, order: int) -> Module:
-    """Derive and emit a family's kernels, and check them against their formulas."""
-    module = modules.of_order(family, order)
-    if wrong := verify.discrepancies(family, order, store.execute(module.name, module.source)):
-        raise KernelError(f"{module.name} disagrees with its formulas in {', '.join(wrong)}")
-    return module
-
-
 def generate(
     folder: Path, families: Sequence[str], order: int, more: Sequence[Module] = ()
 ) -> Iterator[tuple[Module, bool]]:
     """Write the kernels into `folder`, yielding each module and whether its file changed."""
     store.check_order(order)
     folder.mkdir(parents=True, exist_ok=True)
-    for module in chain(_expected(folder, families, order, verified), more):
+    for module in chain(_expected(folder, families, order, store.verified), more):
         yield module, _place(module, folder)
 
 

@@ -11,11 +11,15 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import tailforge_kernels
 
 from .. import _atomic
 from .._errors import InputError, KernelError
+
+if TYPE_CHECKING:
+    from tailforge_derive.emit.modules import Module
 
 FAMILIES = ("wishart", "gh", "nmvm", "cgf")
 SHIPPED_ORDER = 4
@@ -73,9 +77,17 @@ def _find_or_generate(family: str, order: int) -> ModuleType:
             f"run `tailforge generate --family {family} --order {order}`"
         )
     _log.warning("tailforge: generating the %s kernels of order %d", family, order)
-    from .generation import verified
-
     return load_or_make(f"{family}_order_{order}", lambda: verified(family, order).source)
+
+
+def verified(family: str, order: int) -> Module:
+    """Derive and emit a family's kernels, and check them against their formulas."""
+    from tailforge_derive.emit import modules, verify
+
+    module = modules.of_order(family, order)
+    if wrong := verify.discrepancies(family, order, execute(module.name, module.source)):
+        raise KernelError(f"{module.name} disagrees with its formulas in {', '.join(wrong)}")
+    return module
 
 
 def load_or_make(name: str, make: Callable[[], str]) -> ModuleType:

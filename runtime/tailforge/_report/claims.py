@@ -8,13 +8,15 @@ import numpy as np
 
 from .._compound.law import Compound
 from .._errors import TailforgeError
-from .._fitting.observed import Observed
 from .._scenarios.law import Scenarios
+from .figures import Report
 from .tables import Table, number
 
 
-def fit_tables(law: Compound, observed: Observed) -> Iterator[Table]:
+def against_claims(report: Report) -> Iterator[Table]:
     """Yield the tail of the sizes, and each year against the annual law."""
+    if (observed := report.observed) is None or not isinstance(law := report.law, Compound):
+        return
     if not isinstance(law.claims, Scenarios):
         wanted = observed.claims * np.array([0.5, 0.1, 0.05, 0.01, 0.005, 0.002, 0])
         shown = np.unique(np.abs(observed.ranks - wanted[:, None]).argmin(axis=1))[::-1]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from . import tables
+from .claims import against_claims
 from .figures import Level, Report
 
 
@@ -24,7 +25,7 @@ def as_text(report: Report) -> str:
         tables.contributions(report),
         *tables.extras(report),
         *tables.against_data(report),
-        *tables.against_claims(report),
+        *against_claims(report),
         *tables.verification(report),
     ]
     return (

@@ -19,6 +19,7 @@ from .._types import Distribution
 from .._wishart.process import WishartAtDate
 from . import tables
 from .canvas import as_svg
+from .claims import against_claims
 from .figures import Report
 from .tables import Table
 
@@ -115,7 +116,7 @@ def as_html(report: Report) -> str:
             ],
         ),
         Section("Shape", plots=drawn),
-        Section("Fit to the claims", list(tables.against_claims(report)), sizes),
+        Section("Fit to the claims", list(against_claims(report)), sizes),
         Section("Checks", [*tables.against_data(report), *tables.verification(report)]),
         Section("Model", [tables.parameters(report)]),
     ]

@@ -170,14 +170,6 @@ def against_data(report: Report) -> Iterator[Table]:
     yield Table("VaR exceedances", ["Level", "Observed", "Expected", "p-value"], counts, caption)
 
 
-def against_claims(report: Report) -> Iterator[Table]:
-    """A compound law beside the claims that it was fitted to."""
-    if report.observed is not None:
-        from .claims import fit_tables
-
-        yield from fit_tables(report.law, report.observed)  # type: ignore[arg-type]
-
-
 def verification(report: Report) -> Iterator[Table]:
     """The figures by the independent route."""
     rows = [
