@@ -21,7 +21,6 @@ markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:

@@ -154,3 +154,17 @@ def test_a_student_t_over_two_days():
         for ends in ((-np.inf, 4), (4, np.inf))
     )
     assert GH.student_t(4, 0, 1.0).over(2)[0].sf(y) == close(expected)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [tf.from_cgf(3 * (sp.exp(t) - 1), [t]), tf.Compound(stats.poisson(3), tf.Scenarios([1.0]))],
+)
+def test_a_lattice_beside_a_density_with_a_jump(counts):
+    firm, k = tf.independent(counts, tf.Wishart(2, 1)), np.arange(60)
+    masses = stats.poisson.pmf(k, 3) * stats.chi2.sf(7.5 + k, 2)
+    tail = (firm[1] - firm[0]).tail(threshold=7.5)
+    assert [tail.probability, tail.expect(firm[0])] == close(
+        [masses.sum(), k @ masses / masses.sum()]
+    )
+    assert firm.total().sf(9) == close(stats.poisson.pmf(k, 3) @ stats.chi2.sf(9 - k, 2))

@@ -150,7 +150,9 @@ def log_tail(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
         _axis(ax, "loss", "probability of a larger loss"),
         np.geomspace(0.5, _rarest(loss, 1e-5) / 2, 80),
     )
-    ax.semilogy(loss.isf(p, rtol=_RTOL), p, color=_MODEL, label="model")
+    ax.semilogy(y := loss.isf(p, rtol=_RTOL), p, color=_MODEL, label="model")
+    if loss.tail_index() < 4 and y[0] > 1e-3 * y[-1] > 0:  # a power tail is then a line
+        ax.set_xscale("log")
     if data is not None:
         worst = np.sort(_checks.vector("data", data))[::-1]
         ranks = _thinned(len(worst) // 2 + 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import dataclasses
 import math
 from fractions import Fraction
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _atomic, _checks, _distributions, _labels
 from .._compound.law import Compound
+from .._core.joint import joint_of
 from .._core.law import Law
 from .._errors import AccuracyError, InputError
 from .._files import models
@@ -18,6 +20,7 @@ from .._fitting import MODELS, OTHER_MODELS
 from .._mixture.gh import GeneralizedHyperbolic
 from .._report import formats, tables
 from .._report.figures import Report
+from .._sums.joint import SummandJoint
 from .._tables.table import Table
 from .._types import RTOL
 from .._wishart.law import Wishart
@@ -85,9 +88,7 @@ def _add_report_options(parser: argparse.ArgumentParser) -> None:
         help="bootstrap VaR and ES from the data (default: 0.9)",
     )
     parser.add_argument("--verify", action="store_true", help="recompute by an independent route")
-    parser.add_argument(
-        "--rtol", type=float, default=RTOL, help="relative tolerance (default: 1e-10)"
-    )
+    parser.add_argument("--rtol", type=float, help="relative tolerance (default: 1e-10)")
 
 
 def _fraction(text: str) -> float:
@@ -110,12 +111,24 @@ def _over_horizon(report: Report, horizon: float, is_filtered: bool) -> None:
         report.data_source += f"; the last {runs:,} sums of {length} rows"
 
 
+def _relax(report: Report, levels: list[float]) -> None:
+    """The atoms of listed claims, and of sums of scenarios, can keep the default out of reach."""
+    for rtol in RTOL, 1e-8, 1e-6:
+        with contextlib.suppress(AccuracyError):
+            for level in levels:
+                tail = report.loss.tail(level=level, rtol=rtol)
+                tail.threshold, tail.mean()
+            report.rtol = rtol
+            report.notes += [f"this law's figures hold to {rtol:g}, not {RTOL:g}"] * (rtol > RTOL)
+            return
+
+
 def _complete(
     report: Report, arguments: argparse.Namespace, record: dict[str, Any], found: Fit | None
 ) -> None:
     """Compute a report, verify it and write its page, as the options ask."""
     report.rtol, measures = (
-        _checks.tolerance(arguments.rtol),
+        _checks.tolerance(RTOL if arguments.rtol is None else arguments.rtol),
         list(map(measure, arguments.measure or ())),
     )
     levels = list(dict.fromkeys(arguments.level or LEVELS))
@@ -128,6 +141,8 @@ def _complete(
         if arguments.interval:
             raise InputError("--interval is for one period, so it does not go with --horizon")
         _over_horizon(report, arguments.horizon, bool(record.get("volatility")))
+    if arguments.rtol is None and isinstance(joint_of(report.law), SummandJoint):
+        _relax(report, levels)
     report.add_levels(levels)
     for each in measures:
         report.add_measure(each)

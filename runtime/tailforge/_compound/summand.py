@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._kernels.lattice import Lattice
 from .._kernels.series import Arithmetic, Series
 from .._sums.algebra import MOST_ATOMS
 from .._sums.summand import Directions, Escape, Levels, Place, Summand, Terms, check_size
@@ -116,14 +117,9 @@ class RandomSum(Summand):
         if self.count == Count.exactly(1):
             return Terms(shifts, np.zeros(len(z)), parts, errors)
         grid, sizes = directions.grid, np.abs(parts[:, 0])
-        total, moving = sizes.sum(axis=0), np.flatnonzero(shifts)
-        check_size(2.0 ** min(len(moving), 99))
-        reaches = [self.count.reach(total, sizes[k]) + 1 + grid.order for k in moving]
-        check_size(math.prod(reaches) * grid.size * max(len(z), 256))
-        shape = tuple(map(int, reaches))
-        counts = np.indices(shape).reshape(len(shape), math.prod(shape)).T
-        factors = np.ones((len(counts), len(shifts)), complex)
-        factors[:, moving] = np.exp(2j * np.pi * counts / shape)
+        total = sizes.sum(axis=0)
+        factors, counts, steps = self._torus(shifts, sizes, grid, len(z))
+        shape = tuple(map(int, np.ptp(counts, axis=0) + 1))
         claims = np.einsum("cj,jpn->pcn", factors, parts).reshape(grid.size, -1)
         do = Arithmetic.on(grid, claims.shape[1])
         value, error = self.count.cgf(Series(claims, np.tile(errors.sum(axis=0), len(counts))), do)
@@ -142,7 +138,30 @@ class RandomSum(Summand):
         errors = np.broadcast_to(
             error.mean(axis=axes) / math.sqrt(len(counts)), (len(counts), grid.size, len(z))
         )
-        return Terms(counts @ shifts[moving], level, moments.swapaxes(0, 1), errors)
+        return Terms(counts @ steps, level, moments.swapaxes(0, 1), errors)
+
+    def _torus(
+        self, shifts: Array, sizes: Array, grid: Lattice, nodes: int
+    ) -> tuple[Array, Array, Array]:
+        """Return each piece's factor at each point, the powers that those resolve, and their steps.
+
+        Each shift has an axis of its own, unless all lie on a lattice.
+        """
+        total, moving, span = sizes.sum(axis=0), np.flatnonzero(shifts), self.claim.span
+        if span:
+            most, steps = self.count.reach(total, total) + grid.order, np.array([span])
+            powers = np.round(shifts / span)[:, None]
+            lows, highs = most * powers.min(axis=0, initial=0), most * powers.max(axis=0, initial=0)
+        else:
+            check_size(2.0 ** min(len(moving), 99))
+            powers, steps = np.eye(len(shifts))[:, moving], shifts[moving]
+            highs = np.array([self.count.reach(total, sizes[k]) + grid.order for k in moving])
+            lows = 0 * highs
+        check_size(np.prod(highs - lows + 1) * max(grid.size * max(nodes, 256), len(shifts)))
+        shape = tuple(map(int, highs - lows + 1))
+        places = np.indices(shape).reshape(len(shape), math.prod(shape)).T
+        factors = np.exp(2j * np.pi * (places[:, None] * powers % shape / shape).sum(axis=2))
+        return factors, np.where(places > highs, places - shape, places), steps
 
     def atoms(self) -> Array:
         values, chances = self.claim.atoms

@@ -16,7 +16,7 @@ from .._errors import DivergenceError
 from .._fourier.transform import Transform
 from .._kernels.series import Arithmetic, Series
 from .._types import EPSILON, Array
-from .summand import Directions, Escape, Levels, Place, Summand
+from .summand import Directions, Escape, Levels, Place, Summand, Terms, check_size
 
 
 class Leaf(Summand):
@@ -120,11 +120,12 @@ class TransformLeaf(Varying):
     def __init__(self, joint: Joint, weights: Array, transform: Transform) -> None:
         super().__init__(joint, weights)
         self.transform, self.span, self.edge = transform, transform.span, transform.edge
+        self._lattices: dict[object, Terms] = {}
         self.low, self.high, self.spread = transform.low, transform.high, transform.spread
         self.typical = transform.mean if math.isfinite(transform.mean) else 0.0
         self.own_place = Place(transform.location, self.typical)
         self.blur = transform.mean_error + transform.blur * self.spread + abs(transform.residue)
-        self.turn *= transform.may_bend and not self.span
+        self.turn *= bool(transform.may_bend or self.span)
         self.has_density, self.log_atoms = not self.span, 0.0 if self.span else transform.log_atom
         self.log_top = transform.log_atom if self.high == 0 and not self.span else -math.inf
 
@@ -185,3 +186,42 @@ class TransformLeaf(Varying):
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
         return []
+
+    def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
+        return (self.low, self.high) if self.span else (0.0, 0.0)
+
+    def _points(self, x: float) -> Array:
+        """Return the points of the lattice that matter under a tilt, by Chernoff's bound."""
+        steps = np.outer([-1, 1], 2.0 ** np.arange(-8, 5) / self.spread).ravel()
+        tilts = np.append(
+            x, x + steps[(-self.transform.mirrored().edge < x + steps) & (x + steps < self.edge)]
+        )
+        cgf = np.array([self.exponent(np.array([t + 0j])).value[0].real for t in tilts])
+        ends = (cgf[1:] - cgf[0] + 50) / (tilts[1:] - x)
+        low = max(np.nanmax(ends[tilts[1:] < x], initial=-np.inf), self.low)
+        high = min(np.nanmin(ends[tilts[1:] > x], initial=np.inf), self.high)
+        check_size(256 * (high - low) / self.span)
+        return np.arange(math.floor(low / self.span), math.ceil(high / self.span) + 1)
+
+    def terms(self, z: Array, x: float, directions: Directions) -> Terms:
+        """On a lattice each point is a term, which an FFT over one period finds."""
+        if not self.span:
+            return super().terms(z, x, directions)
+        key = x, directions.weights.tobytes(), directions.grid
+        if (found := self._lattices.get(key)) is None:
+            points = self._points(x)
+            period = x + 2j * np.pi / self.span * np.arange(len(points)) / len(points)
+            period[0] += 1e-30j / self.spread
+            _, level, (moments,), (errors,) = super().terms(period, x, directions)
+            sizes = np.exp(level - level[0].real)
+            masses = np.fft.fft(moments * sizes)[:, points % len(points)].T / len(points)
+            doubts = np.tile(
+                (errors * np.abs(sizes)).mean(axis=1) / len(points) ** 0.5, (len(points), 1)
+            )
+            found = self._lattices[key] = Terms(points * self.span, level[:1].real, masses, doubts)
+        check_size(found.moments.size * len(z))
+        each_node = (np.repeat(each[..., None], len(z), axis=-1) for each in found[2:])
+        return Terms(found.shifts, np.repeat(found.level, len(z)), *each_node)
+
+    def atoms(self) -> Array:
+        return self._points(0.0) * self.span if self.span else super().atoms()

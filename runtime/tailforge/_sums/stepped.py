@@ -57,6 +57,10 @@ class SteppedMargin(Margin):
         return self._past(self.closed, y, rtol)
 
     def _past(self, margin: SummandMargin, y: Numbers, rtol: float) -> Cut:
+        if not self.span and np.size(y) >= WORTHWHILE and len(self._atoms) > 1:
+            pieces = np.searchsorted(self._atoms, y, "left" if margin.closed else "right")
+            runs = (pieces == piece for piece in np.unique(pieces))  # each of which is smooth
+            return Cut.assembled(len(y), ((run, margin.beyond(y[run], rtol)) for run in runs))
         if not self.span:
             cut = margin.beyond(y, rtol)
             return cut._replace(detail=[(1.0, margin, cut)])
