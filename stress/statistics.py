@@ -16,7 +16,7 @@ LAWS = {
     "student-t": GH.student_t(5, 0, 1.0),
     "nig": GH.nig(1, 1, 0, 1.0, 0.2),
 }
-SERIES, FITS = 4000, {"normal": 400, "student-t": 200, "nig": 120}
+SERIES, FITS = 4000, {"normal": 1600, "student-t": 200, "nig": 120}
 
 
 def rejected(level: float, days: int, seed: int) -> list[bool]:

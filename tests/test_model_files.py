@@ -40,6 +40,13 @@ KINDS = {
         stats.lognorm(0.5, scale=2.0), **LINES, generator=tf.ExponentialPower(1.5)
     ),
     "scenarios": lambda: tf.Scenarios([[1.0, 2.0], [3.0, -4.0]], [0.25, 0.75], NAMES),
+    "compound": lambda: tf.Compound(
+        stats.nbinom(5, 0.25), stats.lomax(2.5, scale=8.0), [0, 10, math.inf], NAMES
+    ),
+    "independent": lambda: tf.independent(
+        tf.Compound(stats.poisson(3.0), tf.Scenarios([[1.0, 2.0], [3.0, 4.0]], names=NAMES)),
+        tf.GeneralizedHyperbolic.student_t(4.0, 0.1, 2.0, ["Market"]).over(10),
+    ),
     "cgf": lambda: tf.from_cgf(
         -shape * sp.log(1 - t / 3) + 0.1 * t**2 + sp.pi * t, [t], {shape: 2.5}, [t < 3], ["Fire"]
     ),

@@ -44,4 +44,5 @@ def test_its_surface_has_only_grown():
 
     now = dict(map(parts, surface()))
     for name, arguments in map(parts, (RELEASED / "surface.txt").read_text().splitlines()):
-        assert arguments <= now[name] | {each.partition("=")[0] for each in now[name]}
+        is_free = name.startswith("tailforge ") and not now[name]  # an option that takes any value
+        assert is_free or arguments <= now[name] | {each.partition("=")[0] for each in now[name]}

@@ -20,7 +20,7 @@ MOST_ROWS, MOST_COLUMNS = 12, 10
 class Labelled(NamedTuple):
     """Columns by name, and one or more levels of labels for the rows."""
 
-    index: Mapping[str, Sequence[Any] | Any]
+    rows: Mapping[str, Sequence[Any] | Any]
     columns: Mapping[str, Sequence[Any] | Any]
 
 

@@ -24,7 +24,9 @@ def _shocks(days: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Return working days, and skewed returns with heavy tails and a variance of about 1."""
     correlation = [[1, -0.2, 0.5], [-0.2, 1, 0.1], [0.5, 0.1, 1]]
     law = GeneralizedHyperbolic.nig(1.5, 1.5, [0.15, 0.03, 0.1], correlation, [-0.12, 0, -0.08])
-    return np.busday_offset("2015-01-02", np.arange(days)).astype(str), law.sample(days, rng)
+    return np.busday_offset(np.datetime64("2015-01-02"), np.arange(days)).astype(str), law.sample(
+        days, rng
+    )
 
 
 def _returns(rng: np.random.Generator) -> Rows:

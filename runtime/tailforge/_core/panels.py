@@ -87,7 +87,9 @@ def integrate(
             [sums, errors, np.where(is_noise, np.fmax(squares, last * last / 4), squares)]
         )
         total = done + found.sum(axis=2)
-        split = (errors > allowed(total[0])[:, None] / (2 * len(panels))).any(axis=0)
+        split = (
+            np.count_nonzero(errors > allowed(total[0])[:, None] / (2 * len(panels)), axis=0) > 0
+        )
         if 2 * split.sum() > most:  # so spend what is left on the worst
             split[
                 np.argsort(-np.nan_to_num(errors / allowed(total[0])[:, None]).max(axis=0))[

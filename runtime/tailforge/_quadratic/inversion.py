@@ -180,7 +180,8 @@ def many_excesses(
     y: Array, spectrum: Array, scalars: Array, unit: float, bend: float, rtol: float
 ) -> tuple[Array, Array]:
     """The same to first order, with one more axis for the thresholds."""
-    levels, tables, one = np.empty(len(y)), np.empty((2, 3, len(y))), np.int64(1)
+    # A literal 1 would make numba compile the integral a second time.
+    levels, tables, one = np.empty(len(y)), np.empty((2, 3, len(y))), min(len(y), 1)
     for j in range(len(y)):
         levels[j], found = excess_moments(y[j], spectrum, scalars, unit, one, bend, rtol, one)
         for k in range(3):

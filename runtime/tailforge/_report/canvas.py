@@ -50,7 +50,7 @@ def as_svg(draw: Callable[..., Any], inches: tuple[float, float]) -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         warnings.simplefilter("ignore", matplotlib.MatplotlibDeprecationWarning)
-        with matplotlib.rc_context(defaults | _STYLE):  # type: ignore[operator]
+        with matplotlib.rc_context(defaults | _STYLE):  # type: ignore[arg-type]
             figure, image = Figure(figsize=inches, layout="constrained"), io.BytesIO()
             FigureCanvasSVG(figure)
             draw(ax=figure.add_subplot())

@@ -70,8 +70,8 @@ class Survival:
             heights, errors = self._heights(y, cut.probability, cut.error)
             widths = np.diff(edges)
             found = Area(
-                widths @ heights,
-                widths @ errors,
+                float(widths @ heights),
+                float(widths @ errors),
                 ends,
                 np.column_stack([heights] * 2),
             )
