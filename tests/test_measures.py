@@ -138,3 +138,8 @@ def test_layers_without_a_mean_and_of_scenarios():
 def test_bad_arguments(make, message):
     with pytest.raises(tf.InputError, match=message):
         make()
+
+
+def test_weight_on_probabilities_that_underflow_is_refused():
+    with pytest.raises(tf.AccuracyError):
+        GH.normal(0, 1.0)[0].risk(tf.ProportionalHazard(0.005))

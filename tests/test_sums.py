@@ -168,3 +168,9 @@ def test_a_lattice_beside_a_density_with_a_jump(counts):
         [masses.sum(), k @ masses / masses.sum()]
     )
     assert firm.total().sf(9) == close(stats.poisson.pmf(k, 3) @ stats.chi2.sf(9 - k, 2))
+
+
+def test_narrow_modes_survive_a_long_horizon():
+    loss, k = tf.Mixture(([1.0, 2.0], [0.5, 0.5]), 0, 1e-4, 1.0).over(200)[0], np.arange(201)
+    expected = stats.binom.pmf(k, 200, 0.5) @ stats.norm.sf(310.3, 200 + k, 0.01 * (200 + k) ** 0.5)
+    assert loss.sf(310.3) == close(expected)

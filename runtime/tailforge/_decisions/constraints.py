@@ -177,7 +177,7 @@ class Admissible:
         spare = _least(
             sizes, 0 * sizes, abs(self.budget), 0 * sizes, np.maximum(self.upper, -self.lower)
         )[0]
-        risk = max(map(abs, [*targets[1:], forced, spare])) or sizes.min()
+        risk = float(np.abs(np.array([*targets[1:], forced, spare])).max()) or sizes.min()
         units = np.minimum(2.0 ** np.round(np.log2(100 * risk / sizes)), abs(self.budget) or 1.0)
         matrix, more, lower, upper = rules.stacked(self.more, self.lower, self.upper)
         first = np.pad(rows, ((0, 0), (0, len(lower) - len(sizes))))

@@ -92,7 +92,11 @@ class Survival:
                 break
             height = float(self.weight(np.array([point]), np.array([cut.probability]))[0])
             if not height and cut.error < 1e-2:
-                return point, 0.0, 0.0
+                # A probability that has underflowed may still have weight.
+                lost = self.weight(np.array([point]), np.array([1e-300]))[0] * (
+                    cut.log_probability > -math.inf
+                )
+                return point, 0.0, float(lost * (point - self.start))
             logs.append(cut.log_probability)
             size = height * (point - self.start + self.unit)
             if k > 1:

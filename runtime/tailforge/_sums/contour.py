@@ -48,7 +48,7 @@ def _power_of_two(x: float) -> float:
 
 
 class Inversion:
-    """One integral at y. `size` says what each row's tolerance is relative to."""
+    """One integral at y. `allowed` gives the error that each row may have, from their values."""
 
     def __init__(
         self,
@@ -71,9 +71,8 @@ class Inversion:
         self.ascent = survey.ascent(self.x)
         self.integrand = Integrand(product, y, power, self.x, peak)
         distance = abs(y - self.summand.typical) if self.x * self.summand.spread < 0.1 else 0.0
-        if (
-            np.interp(WIDEST * self.ascent.unit, *self.ascent[1:]) > -20
-        ):  # it turns about zero there
+        # What is left of the transform beyond its first fall oscillates about zero, not the bulk.
+        if np.interp(WIDEST * self.ascent.unit, self.ascent.heights, self.ascent.bounds) > -20:
             distance = max(distance, abs(y) / 2)
         self.unit = _power_of_two(1 / max(1 / self.ascent.unit, distance))
 
@@ -144,6 +143,7 @@ class Inversion:
         first = _power_of_two(min(x, unit, self.summand.edge - x)) if x else unit
         heights = first * 2.0 ** np.arange(max(math.log2(WIDEST * unit / first), 1))
         heights = np.append(heights, WIDEST * unit * np.arange(1, height / unit / WIDEST + 1))
+        # A corner must be met exactly. Any other end is rounded up, so that panels are shared.
         enough = heights[heights < height]
         last = heights[len(enough)] if len(enough) < len(heights) else height
         heights = (

@@ -18,7 +18,7 @@ from .._mixture.transform import GHTransform, tilted_moment
 from .._mixture.variable import GigMixing, Mixing
 from .._types import EPSILON, Array
 from .leaves import Leaf, TransformLeaf, Varying
-from .summand import Escape, Place
+from .summand import Escape, Levels, Place
 
 CHUNK = 2**17  # pairs of a value of W and a node
 
@@ -151,7 +151,7 @@ class AveragedLeaf(Varying):
         self.blur = 1e-14 * abs(self.own_place.centre)
 
     def _averaged(self, z: Array, given: Sequence[Array], powers: Sequence[int]) -> Array:
-        """Return K and a tilted moment, each with its error. `given` is for `tilted_moment`."""
+        """Return K, its error, a tilted moment, its error, and the log of the terms' total size."""
         w, loss, inner = self.w[:, None], self.loss, self.inner
         q = (w * (loss.sigma**2 / 2 * z * z)).ravel()
         exponents = (
@@ -188,14 +188,11 @@ class AveragedLeaf(Varying):
             errors += panels.truncation(by_panel)[0].sum(axis=1)
         mass = np.abs(totals[0])
         moment = totals[-1] / totals[0]
-        return np.array(
-            [
-                peak + np.log(totals[0]),
-                errors[0] / mass,
-                moment,
-                (errors[-1] + np.abs(moment) * errors[0]) / mass,
-            ]
+        error, bound = (
+            (errors[-1] + np.abs(moment) * errors[0]) / mass,
+            peak + np.log(np.abs(masses).sum(axis=0)),
         )
+        return np.array([peak + np.log(totals[0]), errors[0] / mass, moment, error, bound])
 
     def _in_chunks(
         self, z: Array, given: Sequence[Array] = (), powers: Sequence[int] = ()
@@ -205,8 +202,13 @@ class AveragedLeaf(Varying):
             [self._averaged(z[k : k + length], given, powers) for k in range(0, len(z), length)]
         )
 
+    def levels(self, z: Array, top: float) -> Levels:
+        """Narrow modes at a few values of W make the transform revive."""
+        actual, *_, bound = self._in_chunks(z).real
+        return Levels(actual, bound if self.is_discrete else actual)
+
     def _cgf(self, z: Array, centred: bool) -> Series:
-        value, error, _, _ = self._in_chunks(z)
+        value, error, *_ = self._in_chunks(z)
         return Series(value - z * (centred * self.own_place.centre), error.real / EPSILON)
 
     def _moment(
@@ -220,7 +222,7 @@ class AveragedLeaf(Varying):
             rows @ self.loss.covariances,
             rows @ law.dispersion @ rows.T,
         )
-        _, _, value, error = self._in_chunks(z, given, [power for power in powers if power])
+        _, _, value, error, _ = self._in_chunks(z, given, [power for power in powers if power])
         return value, error.real
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
