@@ -90,6 +90,9 @@ ONCE_FAILED = {
     "a reviving transform that both rules alias alike": ("cgf", 292),
     "a revival that only the contour's own tilt shows": ("cgf", 12698),
     "cumulants that cancel inside a cgf": ("regimes", 4968),
+    "an arm that ends in a valley between narrow peaks": ("modes", 100),
+    "gamma claims of a huge shape": ("modes", 178),
+    "a narrow peak between two nodes": ("modes", 46),
 }
 
 

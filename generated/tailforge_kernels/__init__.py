@@ -1,4 +1,4 @@
-# seal: 883dff51f5d49780
+# seal: d179a3e07c719774
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "747d91d66f1bda45"
+STAMP = "1f49919bf84b1263"

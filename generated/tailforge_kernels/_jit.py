@@ -1,4 +1,4 @@
-# seal: fc01178c54a5a4f4
+# seal: 9cd429766fd28310
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 633aa64c148d9782
+# seal: de333107199bdf07
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

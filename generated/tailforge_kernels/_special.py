@@ -1,4 +1,4 @@
-# seal: fbaedc0c45f3a2bb
+# seal: 28aa37050e347227
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: 2f2508405508e7ac
+# seal: a8b85607105af26a
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: 221ebd16546c7268
+# seal: 0e8d818ac2f85bea
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 
@@ -79,6 +79,32 @@ LOG_SERIES = (
     0.3333333333333333,
     -0.5,
 )
+STIRLING_SERIES = (
+    0.17964437236883057,
+    -0.029550653594771242,
+    0.00641025641025641,
+    -0.0019175269175269176,
+    0.0008417508417508417,
+    -0.0005952380952380953,
+    0.0007936507936507937,
+    -0.002777777777777778,
+    0.08333333333333333,
+)
+
+
+@helper
+def _stirling_correction(a: float) -> float:
+    if a < 7:
+        return math.lgamma(a) - (-a + (a - 0.5)*math.log(a) + 0.91893853320467274)
+    total = 0.0
+    for coefficient in STIRLING_SERIES:
+        total = total / (a * a) + coefficient
+    return total / a
+
+
+@helper
+def _log_ratio(x: complex, a: float) -> complex:
+    return log1p((x - a) * (1 / a)) if norm(x - a) < a / 2 else log(x * (1 / a))
 
 
 @helper
@@ -171,9 +197,12 @@ def gamma(points: Array, a: float, b: float) -> Array:
     for node in range(len(points)):
         x = points[node]
         values[node] = (
-            -x
-            + (a - 1)*log(x)
-            - math.lgamma(a)
+            -(x - a)
+            + _log_ratio(x, a)*(a - 1)
+            - _stirling_correction(a)
+            - 1/2*log(a)
+            - 0.57236494292470009
+            - 0.34657359027997265
         )
     return values
 

@@ -1,4 +1,4 @@
-# seal: 475d483464b462ce
+# seal: 6bfc3b6a1287762c
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

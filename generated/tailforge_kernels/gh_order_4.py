@@ -1,4 +1,4 @@
-# seal: 43459acd8a0c6ab0
+# seal: 11ef87f7341beed7
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

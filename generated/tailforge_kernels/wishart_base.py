@@ -1,4 +1,4 @@
-# seal: ffd13eb2c41de1fe
+# seal: 0b46b7e67439dd9a
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -142,11 +142,17 @@ def _compound_base() -> dict[str, Any]:
 
     u = compound.u
     found = {"exp": compound.remainder(sp.exp(u), 18), "log": compound.remainder(sp.log(1 + u), 42)}
+    logs = {name: compound.log_density(name) for name in compound.SURVIVAL}
+    calls = {
+        compound.gap: sp.Symbol("(x - a)"),
+        compound.log_ratio: sp.Symbol("_log_ratio(x, a)"),
+        compound.correction: sp.Symbol("_stirling_correction(a)"),
+    }
+    logs["gamma"] = compound.about_the_mean(logs["gamma"]).xreplace(calls)
     return {
-        "densities": {
-            name: list(map(code, compound.log_density(name).as_ordered_terms()))
-            for name in compound.SURVIVAL
-        },
+        "densities": {name: list(map(code, f.as_ordered_terms())) for name, f in logs.items()},
+        "stirling": printer.code(compound.STIRLING.evalf(17)).replace("cmath", "math"),
+        "corrections": list(map(float, compound.stirling_series(9))),
         "remainders": {k: (code(f), list(map(float, series))) for k, (f, series) in found.items()},
         "radii": {"exp": 1.0, "log": 0.4},
         "slope": code(sp.factor(found["log"][0].diff(u))),

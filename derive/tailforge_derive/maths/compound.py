@@ -36,6 +36,9 @@ CGF: dict[str, sp.Expr] = {
 }
 # A binomial count has n trials of chance q. With both negative, it is negative binomial.
 BINOMIAL, POISSON = trials * sp.log(1 + odds * u), rate * u
+STIRLING = (a - sp.S.Half) * sp.log(a) - a + sp.log(2 * sp.pi) / 2
+# x − a, log(x / a), and log Γ(a) less STIRLING.
+gap, log_ratio, correction = sp.symbols("gap log_ratio correction")
 
 
 @cache
@@ -54,6 +57,17 @@ def density(family: str) -> sp.Expr:
 def log_density(family: str) -> sp.Expr:
     """Return its logarithm as a sum, which is analytic in a wedge about the positive axis."""
     return sp.expand_log(sp.log(density(family)), force=True)
+
+
+def about_the_mean(gamma: sp.Expr) -> sp.Expr:
+    """Rewrite the gamma law's log-density, whose terms of size ``a log a`` would cancel."""
+    small = {sp.log(x): log_ratio + sp.log(a), sp.log(sp.gamma(a)): STIRLING + correction}
+    return sp.collect(sp.expand(gamma.xreplace(small).subs(x, a + gap)), log_ratio)
+
+
+def stirling_series(terms: int) -> list[sp.Expr]:
+    """Return the coefficients of 1/a, 1/a³ and so on in ``log Γ(a)`` less `STIRLING`."""
+    return [sp.bernoulli(2 * k) / (2 * k * (2 * k - 1)) for k in range(1, terms + 1)]
 
 
 def remainder(function: sp.Expr, terms: int) -> tuple[sp.Expr, list[sp.Expr]]:

@@ -59,6 +59,12 @@ class Count(NamedTuple):
             return self.mean * (size - 1)
         return self.trials * np.log(np.maximum(1 - self.odds + self.odds * size, 0.0))
 
+    def log_size(self, value: Array) -> Array:
+        """Return ``log |E value^N|`` for complex values."""
+        if not self.odds:
+            return self.mean * (value.real - 1)
+        return np.asarray(self.trials * np.log(np.abs(1 - self.odds + self.odds * value)))
+
     def log_none(self, chance: float) -> float:
         """Return the log-probability that no claim is of a kind that has this chance."""
         if not self.odds:

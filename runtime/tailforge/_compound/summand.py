@@ -81,9 +81,7 @@ class RandomSum(Summand):
 
     def levels(self, z: Array, top: float) -> Levels:
         count, (actual, size) = self.count, self.claim.sizes(z)
-        level, bound = count.log_mean(actual.real), count.log_mean(size)
-        if count.odds:
-            level = count.trials * np.log(np.abs(1 - count.odds + count.odds * actual))
+        level, bound = count.log_size(actual), count.log_mean(size)
         if np.ptp(z.real) or (found := self.claim.survey(z.real[0], top)) is None:
             return Levels(level, bound)
         # What counts of a rough transform is its root mean square over each octave.
@@ -100,6 +98,14 @@ class RandomSum(Summand):
         later = np.maximum.accumulate(np.append(means[octaves], rest)[::-1])[::-1]
         later = np.log(later[np.searchsorted(heights, z.imag)]) + bound[0]
         return Levels(level, np.maximum(count.log_mean(np.abs(actual)), later))
+
+    def headroom(self, z: Array, directions: Directions) -> Array:
+        """The phases of the shifted pieces are free already, so only that of the other counts."""
+        if self.count.odds == 1 or not self.has_density:
+            return np.zeros(len(z))
+        shifts, (parts, _) = self.claim.pieces(z, directions)
+        piece = parts[shifts == 0, 0].sum(axis=0)
+        return np.asarray(self.count.log_mean(np.abs(piece)) - self.count.log_size(piece))
 
     def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
         shifts = self.claim.shifts(directions)

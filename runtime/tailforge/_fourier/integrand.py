@@ -55,6 +55,7 @@ class Node(NamedTuple):
     baseline: complex  # what was taken off
     noise: float
     phase: float
+    level: float  # the log of |M(z) exp(−zy − peak)|, which does not underflow
 
 
 @inner
@@ -75,7 +76,7 @@ def node_at(cgf: Cgf, path: Path, y: float, u: float, work: Array) -> Node:
         found, error = exponent(cgf, z, y, work)
         value = exp(found - path.peak) * tangent
         noise = norm(value) * (error + 2 * EPSILON) if norm(value) else 0.0
-        return Node(zeta, value, 0j, noise, found.imag)
+        return Node(zeta, value, 0j, noise, found.imag, found.real - path.peak)
     found, error = exponent(cgf, z, 0.0, work)
     shift = complex(-z.real * y - path.peak, -z.imag * y)
     whole, baseline = exp(found + shift) * tangent, exp(cgf.baseline + shift) * tangent
@@ -83,7 +84,7 @@ def node_at(cgf: Cgf, path: Path, y: float, u: float, work: Array) -> Node:
     value = baseline * expm1(above) if above.real < 1 else whole - baseline
     noise = norm(whole) * (error + EPSILON * abs(cgf.baseline))
     noise += norm(value) * EPSILON * (2 + norm(z) * abs(y))
-    return Node(zeta, value, baseline, noise, found.imag + shift.imag)
+    return Node(zeta, value, baseline, noise, found.imag + shift.imag, found.real + shift.real)
 
 
 @inner

@@ -19,6 +19,7 @@ from .integrand import Cgf, Path, node_at, taper
 MOST_NODES = 400_000
 NEGLIGIBLE = 1e-17
 LONGEST_TURN = 1.5 * math.pi  # of the phase between two nodes; at 2π both rules err alike
+STEEP = 7.0  # a rise of the integrand's log between two nodes
 
 
 class Sum(NamedTuple):
@@ -79,7 +80,7 @@ def walk(cgf: Cgf, path: Path, y: float, for_density: bool) -> Walk:
     work, tapered, has_baseline = zeros(cgf.room), path.window < math.inf, cgf.baseline > -math.inf
     probability = excess = density = Sum(0.0, 0.0, 0.0, 0.0, 0.0)
     slope = u = squares = rest = shrink = phase = 0.0
-    was_quiet = False
+    was_quiet, last, earlier = False, 0.0, 0.0  # the two are levels
     for k in range(MOST_NODES):
         u = k * path.step
         node = node_at(cgf, path, y, u, work)
@@ -93,12 +94,17 @@ def walk(cgf: Cgf, path: Path, y: float, for_density: bool) -> Walk:
         # A transform that revives can be larger where both rules are too coarse for it than
         # where only one is. Their difference would not show that.
         aliased = tapered and abs(node.phase - phase) > LONGEST_TURN and size > node.noise
-        full, phase = taper(height, path.window) * end, node.phase
+        missed = size if aliased else 0.0
+        # A narrow peak may even fall between two nodes. Only the steep rise before it shows.
+        rise = node.level - (last if last > earlier else earlier)
+        if rise > STEEP and path.x * height < cgf.least_height:
+            missed += height * math.exp(node.level + 3 * rise if node.level < -3 * rise else 0.0)
+        full, phase, last, earlier = taper(height, path.window) * end, node.phase, node.level, last
         weights = Weights(
             full,
             0.0 if k & 1 else 2 * full,
             taper(2 * height, path.window) * end,
-            full * size if aliased else 0.0,
+            full * missed,
             full * node.noise,
         )
         term = node.value * inverse

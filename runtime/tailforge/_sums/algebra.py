@@ -54,6 +54,9 @@ class Sum(Summand):
         found = (part.terms(z, x, own) for part, own in self._each(directions))
         return reduce(lambda first, second: first.times(second, directions.grid), found)
 
+    def headroom(self, z: Array, directions: Directions) -> Array:
+        return np.sum([part.headroom(z, own) for part, own in self._each(directions)], axis=0)
+
     def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
         lows, highs = zip(*(part.shift_range(x, own) for part, own in self._each(directions)))
         return sum(lows), sum(highs)

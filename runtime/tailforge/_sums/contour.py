@@ -72,9 +72,12 @@ class Inversion:
         self.integrand = Integrand(product, y, power, self.x, peak)
         distance = abs(y - self.summand.typical) if self.x * self.summand.spread < 0.1 else 0.0
         # What is left of the transform beyond its first fall oscillates about zero, not the bulk.
-        if np.interp(WIDEST * self.ascent.unit, self.ascent.heights, self.ascent.bounds) > -20:
+        # The revivals that narrow modes cause do not.
+        unit, heights, bounds, levels = self.ascent
+        left = np.interp(WIDEST * unit, heights, levels if self.summand.has_density else bounds)
+        if max(bounds[-1], left) > -20:
             distance = max(distance, abs(y) / 2)
-        self.unit = _power_of_two(1 / max(1 / self.ascent.unit, distance))
+        self.unit = _power_of_two(1 / max(1 / unit, distance))
 
     @np.errstate(all="ignore")
     def result(self) -> Found:
@@ -110,7 +113,8 @@ class Inversion:
         if is_easy := rest < 1e-15 and height <= panel * FEW * (1 + 9 * has_shifts):
             yield upright
         if self.summand.turn and not self.summand.span:
-            corner = 2 * _power_of_two(max(self.unit, self.x / math.tan(self.summand.turn)))
+            lowest = max(self.unit, self.x / math.tan(self.summand.turn), ascent.rough_until)
+            corner = 2 * _power_of_two(lowest)
             last, tries = min(most / 2, math.inf if rest else height), 0
             while corner < last and tries < 4:
                 # Higher up there are fewer terms to split off, but the way there is longer.
@@ -253,9 +257,10 @@ class Inversion:
             if not ((rates := gaps(shifts) * leg.step.real) > 0).any():
                 return Integrals(np.zeros(4), np.zeros(4)), False
             end = int(np.searchsorted(ARM[:-1], math.log1p(70 / rates[rates > 0].min())))
-            function = self.integrand.split(leg, gaps)
-            value, error = self._integrated(function, ARM[: end + 1], before)
-            left_out = np.abs(function(ARM[None, end] + [[-0.05, 0]]).value).max(axis=(1, 2))
+            value, error = self._integrated(self.integrand.split(leg, gaps), ARM[: end + 1], before)
+            # The arm may end in a valley of the transform, between the peaks of narrow modes.
+            last = self.integrand.split(leg, gaps, revived=True)(ARM[None, end] + [[-0.05, 0]])
+            left_out = np.abs(last.value).max(axis=(1, 2))
             return Integrals(value, error + left_out), nudge * leg.step.real in rates[rates > 0]
 
         for tie, wider in TIES:

@@ -209,14 +209,19 @@ class Integrand:
             noises -= usual * (1 - np.minimum(np.abs(z) * self.scale, 1.0) ** self.product.decay)
         return self._rows(z, slope, values, noises)
 
-    def split(self, leg: Leg, gaps: Callable[[Array], Array]) -> Callable[[Array], Values]:
+    def split(
+        self, leg: Leg, gaps: Callable[[Array], Array], revived: bool = False
+    ) -> Callable[[Array], Values]:
         """Return the integrand of those terms that die out along a leg.
 
-        `gaps` says how far y is above each shift.
+        `gaps` says how far y is above each shift. If `revived`, the terms have the size that they
+        may climb back to higher up.
         """
 
         def on_panel(t: Array, terms: Terms) -> Values:
             z, (shifts, level, moments, errors) = leg.at(t), terms
+            if revived:
+                level = level + self.product.summand.headroom(z, self.product.directions)
             own = np.flatnonzero((distances := gaps(shifts)) * leg.step.real > 0)
             exponents = level - self.x * self.y - self.peak - np.outer(distances[own], z - self.x)
             factors = np.exp(np.where(exponents.real < -800, -np.inf, exponents))[:, None]

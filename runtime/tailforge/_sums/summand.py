@@ -149,6 +149,11 @@ class Summand(ABC):
         )
         return Terms(np.zeros(1), level, moments[None], (errors + doubt * abs(moments))[None])
 
+    def headroom(self, z: Array, directions: Directions) -> Array:
+        """Return the log of the factor by which the terms may revive above these points."""
+        actual, bound = self.levels(z, math.inf)
+        return np.asarray(bound - actual)
+
     def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
         """Bound the shifts of the terms that matter under the tilt x."""
         return 0.0, 0.0

@@ -11,6 +11,7 @@ from .._types import EPSILON, Array
 from .summand import Summand
 
 NEGLIGIBLE = -44.0  # the log of an integrand, against its peak
+DEEP = 60.0  # a valley this far below the bound, in logs, has narrow peaks beside it
 HEIGHTS = 2.0 ** (np.arange(-4, 90) / 2)
 
 
@@ -20,6 +21,7 @@ class Ascent(NamedTuple):
     unit: float  # the height over which it first falls
     heights: Array
     bounds: Array  # on the log of the transform from each height on, against its peak
+    levels: Array  # that log at each height, which may be in a valley
 
     def within(self, most: float) -> tuple[float, float]:
         """Return a height to stop at, and a bound on what is then left out."""
@@ -32,6 +34,12 @@ class Ascent(NamedTuple):
         if heights[k] > most:
             return most, 3.0
         return float(heights[k]), 0.0 if small[k] else 3 * math.exp(max(bounds[k], -700))
+
+    @property
+    def rough_until(self) -> float:
+        """A height above which no peak that matters is so narrow that wide panels could miss it."""
+        is_rough = (self.bounds > NEGLIGIBLE) & (self.bounds > self.levels + DEEP)
+        return 1.5 * float(self.heights[is_rough].max(initial=0.0))
 
     def area_above(self, height: float) -> float:
         """Bound the integral of the transform's size from a height on."""
@@ -123,5 +131,5 @@ class Survey:
         )
         bound = np.minimum(np.maximum.accumulate(bound[::-1])[::-1], 0.0)
         unit = min(heights[fallen.argmax()] if fallen.any() else math.inf, 8 * first, self.top)
-        found = self._ascents[x] = Ascent(float(unit), heights, bound)
+        found = self._ascents[x] = Ascent(float(unit), heights, bound, actual[1:] - actual[0])
         return found
