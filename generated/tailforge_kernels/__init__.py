@@ -1,4 +1,4 @@
-# seal: d179a3e07c719774
+# seal: c0b230a7a9d390f4
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "1f49919bf84b1263"
+STAMP = "e49f7a8d97729611"

@@ -1,4 +1,4 @@
-# seal: 9cd429766fd28310
+# seal: 0a690f003ba6ea45
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: de333107199bdf07
+# seal: 845f5bc41e5e4030
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 
@@ -57,10 +57,11 @@ def matmul(x: Array, y: Array, pairs: Array) -> Array:
         if a < len(x) and in_x[a] and in_y[b]:
             for node in range(nodes):
                 for i in range(size):
-                    for k in range(size):
-                        left = x[a, node, i, k]
-                        for j in range(size):
-                            product[a + b, node, i, j] += left * y[b, node, k, j]
+                    for j in range(size):
+                        total = product[a + b, node, i, j]
+                        for k in range(size):
+                            total += x[a, node, i, k] * y[b, node, k, j]
+                        product[a + b, node, i, j] = total
     return product
 
 

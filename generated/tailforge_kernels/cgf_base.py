@@ -1,4 +1,4 @@
-# seal: a8b85607105af26a
+# seal: 3165b5d6a4fab0cf
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: bffe6ae12c5c1227
+# seal: 40604c16e4a558eb
 # Generated from cgf_order.py.jinja by `tailforge generate`. Do not edit.
 """Elementary functions of a series in ν, to total order 4: the parts of a user's cgf.
 

@@ -1,4 +1,4 @@
-# seal: 0e8d818ac2f85bea
+# seal: 4fb70f243500132f
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

@@ -1,4 +1,4 @@
-# seal: 6bfc3b6a1287762c
+# seal: b85f1701dfc6a639
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: 365e80548905f3f3
+# seal: b6ac58f288412d83
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 0b46b7e67439dd9a
+# seal: a6ad88a368c5603e
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -77,8 +77,10 @@ class Loss(Arithmetic, Linear):
         y, rtol = _checks.thresholds("threshold y", y), _checks.tolerance(rtol)
         return Tail(self, Request(y, None, None, side, method, rtol, closed=side == "lower"))
 
-    def _worst(self, share: Numbers, rest: Numbers, side: str, method: str, rtol: float) -> Tail:
-        return Tail(self, Request(None, share, rest, side, method, _checks.tolerance(rtol)))
+    def _quantile(self, share: Numbers, rest: Numbers, method: str, rtol: float) -> Numbers:
+        rtol = _checks.tolerance(rtol)
+        request = Request(None, share, rest, "upper", method, rtol, quantiles_only=True)
+        return Tail(self, request).threshold
 
     def tail(
         self,
@@ -133,7 +135,7 @@ class Loss(Arithmetic, Linear):
             threshold = _checks.thresholds("threshold", threshold)
             return Tail(self, Request(threshold, None, None, side, method, _checks.tolerance(rtol)))
         level = _checks.levels("level", level)
-        return self._worst(1 - level, level, side, method, rtol)
+        return Tail(self, Request(None, 1 - level, level, side, method, _checks.tolerance(rtol)))
 
     def given(self, value: float, *, method: str = "auto", rtol: float = RTOL) -> Conditional:
         """Condition on the loss being equal to `value`.
@@ -197,7 +199,8 @@ class Loss(Arithmetic, Linear):
         >>> loss.value_at_risk([0.95, 0.99]).round(4)
         array([121.2234, 168.6653])
         """
-        return self.tail(level=_given(level), method=method, rtol=rtol).threshold
+        level = _checks.levels("level", _given(level))
+        return self._quantile(1 - level, level, method, rtol)
 
     def expected_shortfall(
         self, level: Any, *, method: str = "auto", rtol: float = RTOL
@@ -264,7 +267,7 @@ class Loss(Arithmetic, Linear):
         168.6653
         """
         p = _checks.levels("p", p)
-        return self._worst(1 - p, p, "upper", method, rtol).threshold
+        return self._quantile(1 - p, p, method, rtol)
 
     def isf(self, p: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
         """Return the least y with ``P(loss > y) ≤ p``. Unlike ``ppf(1 − p)``, p may be tiny.
@@ -297,7 +300,7 @@ class Loss(Arithmetic, Linear):
         6166.32
         """
         p = _checks.levels("p", p)
-        return self._worst(p, 1 - p, "upper", method, rtol).threshold
+        return self._quantile(p, 1 - p, method, rtol)
 
     def sf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
         """Return ``P(loss > y)``.

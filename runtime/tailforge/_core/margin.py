@@ -125,6 +125,10 @@ class Margin(ABC):
         pairs = zip(shares.tolist(), rests.tolist())
         return Cut.stacked(self.worst(share, rest, rtol) for share, rest in pairs)
 
+    def quantiles(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        """The same, where only the thresholds, their errors and the spreads will be read."""
+        return self.all_worst(shares, rests, rtol)
+
     @abstractmethod
     def log_densities(self, y: Array, rtol: float) -> Estimate:
         """Return the logarithm of the density at each point, with its absolute error."""

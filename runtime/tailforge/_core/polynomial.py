@@ -100,11 +100,7 @@ class Polynomial(Arithmetic):
     """
 
     def __init__(self, law: Lines, terms: Iterable[tuple[float, Monomial]]) -> None:
-        merged: dict[Hashable, tuple[float, Monomial]] = {}
-        for coefficient, monomial in terms:
-            key = frozenset((_key(factor), factor.power) for factor in monomial)
-            merged[key] = (merged.get(key, (0.0,))[0] + coefficient, monomial)
-        self._law, self._terms = law, [term for term in merged.values() if term[0]]
+        self._law, self._terms = law, [term for term in _merged(list(terms)) if term[0]]
 
     @property
     def _expansion(self) -> Expansion:
@@ -117,6 +113,17 @@ class Polynomial(Arithmetic):
 def expansion_of(quantity: Arithmetic) -> Expansion:
     """Return the engine's side of a polynomial or a loss."""
     return quantity._expansion
+
+
+def _merged(terms: list[tuple[float, Monomial]]) -> Iterable[tuple[float, Monomial]]:
+    """Add up the coefficients of equal products."""
+    if len(terms) < 2:
+        return terms
+    merged: dict[Hashable, tuple[float, Monomial]] = {}
+    for coefficient, monomial in terms:
+        key = frozenset((_key(factor), factor.power) for factor in monomial)
+        merged[key] = (merged.get(key, (0.0,))[0] + coefficient, monomial)
+    return merged.values()
 
 
 def _key(factor: Factor) -> Hashable:

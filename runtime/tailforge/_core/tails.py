@@ -29,13 +29,14 @@ class Request(NamedTuple):
     method: str
     rtol: float
     closed: bool = False  # whether the threshold itself is in the tail
+    quantiles_only: bool = False  # whether nothing else will be asked
 
 
 class Tails:
     """The variable is ``origin + sign · Y``, where Y is what `margin` describes."""
 
     def __init__(self, variable: Variable, request: Request) -> None:
-        threshold, share, rest, side, method, rtol, closed = request
+        threshold, share, rest, side, method, rtol, closed, quantiles_only = request
         self.variable, self.request, self.rtol = variable, request, rtol
         self.margin = margin = variable.margin(method, side)
         self.sign = 1.0 if side == "upper" else -1.0
@@ -47,7 +48,8 @@ class Tails:
             y = margin.centred(y if side == "upper" else -y)
             self.cut = margin.reaching(y, rtol) if closed else margin.beyond(y, rtol)
         elif self.shape:
-            self.cut = margin.all_worst(np.ravel(given), np.ravel(rest), rtol)
+            find = margin.quantiles if quantiles_only else margin.all_worst
+            self.cut = find(np.ravel(given), np.ravel(rest), rtol)
         else:
             self.cut = margin.worst(given, rest, rtol)
 

@@ -40,6 +40,13 @@ def _standard(law: MixtureJoint, terms: int, gamma: float, bounded: bool = True)
     return Standard(terms, w.a, w.b, w.log_integral, gamma, index)
 
 
+def _scores(shares: Array, rests: Array) -> Array:
+    """Return the standard normal's upper quantiles, each from the smaller of its two tails."""
+    from scipy.special import ndtri
+
+    return np.asarray(np.copysign(ndtri(np.minimum(shares, rests)), rests - shares))
+
+
 class Table(NamedTuple):
     """The means of ``W^l X^k`` by (l, k) in standard units, and beside each its error."""
 
@@ -176,12 +183,19 @@ class HyperbolicMargin(MixtureMargin):
                     return found
         return super().log_densities(y, rtol)
 
-    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
-        if self.standard.a < math.inf or len(shares) < interpolation.WORTHWHILE:
-            return super().all_worst(shares, rests, rtol)
-        from scipy.special import ndtri
+    def _is_normal_batch(self, shares: Array) -> bool:
+        return self.standard.a == math.inf and len(shares) >= interpolation.WORTHWHILE
 
-        z, logs = np.copysign(ndtri(np.minimum(shares, rests)), rests - shares), np.log(shares)
+    def quantiles(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        if not self._is_normal_batch(shares):
+            return self.all_worst(shares, rests, rtol)
+        y, unit, nan = self.centre + self._unit * _scores(shares, rests), self._unit, math.nan
+        return Cut(y, shares, nan, nan, nan, nan, unit, 4 * EPSILON * (np.abs(y) + unit))
+
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        if not self._is_normal_batch(shares):
+            return super().all_worst(shares, rests, rtol)
+        z, logs = _scores(shares, rests), np.log(shares)
         squares, unit = z * z, self._unit
         hazard = np.exp(-0.5 * squares - logs) * (unit * nmvm_base.PEAK)
         y, mean = self.centre + unit * z, self.centre + hazard

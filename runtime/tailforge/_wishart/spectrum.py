@@ -57,9 +57,9 @@ class Spectrum(NamedTuple):
         A tilt that pins a loss leaves, of a line that is highly correlated with it, only a small
         difference of entries. With ``A = G diag(r) G⁻¹``, an error E in the scale becomes A E A'.
         """
-        r = 1 / np.maximum(1 - 2 * x * self.eigenvalues[0], 1)
-        if (r > 0.1).all():
+        if 1 - 2 * x * min(self.eigenvalues[0].tolist(), default=0.0) < 10:
             return 0.0
+        r = 1 / np.maximum(1 - 2 * x * self.eigenvalues[0], 1)
         lengths = np.linalg.norm(self.basis[0], axis=1)
         unit = self.basis[0][lengths > 0] / lengths[lengths > 0, None]
         left = unit**2 @ r
@@ -75,8 +75,8 @@ class Spectrum(NamedTuple):
 
         Each has the shape (nodes × terms, rows, rows). The caller holds `copies` of such arrays.
         """
-        basis, (r, of_centre), size = self.basis[:, rows], self.shrinkage(z), len(rows)
-        columns, centres = (np.ascontiguousarray(transposed(m)) for m in (basis, self.centre))
+        basis, (r, of_centre), size = self.basis.take(rows, 1), self.shrinkage(z), len(rows)
+        columns, centres = transposed(basis).copy(), transposed(self.centre).copy()
         length = max(CHUNK // max(basis.size, len(basis) * size * size * copies, 1), 1)
         for start in range(0, len(z), length):
             # A real matrix times a complex one is a real product on the interleaved parts.
@@ -84,8 +84,6 @@ class Spectrum(NamedTuple):
             if not np.may_share_memory(r, of_centre):
                 moved = (of_centre[start : start + length, ..., None] * columns).view(float)
             scale, loading = (basis @ shrunk).view(complex), (centres @ moved).view(complex)
-            noncentrality, shape = (
-                transposed(loading) @ loading,
-                (len(shrunk) * len(basis), size, size),
-            )
+            noncentrality = transposed(loading) @ loading
+            shape = len(shrunk) * len(basis), size, size
             yield slice(start, start + length), scale.reshape(shape), noncentrality.reshape(shape)

@@ -183,7 +183,7 @@ def tilted_moment(
     grid = lattice(powers, homogeneous=True)
     kernels, rows = (
         store.of_order("wishart", grid.order),
-        np.flatnonzero(directions.any(axis=(0, 1))),
+        directions.any(axis=(0, 1)).nonzero()[0],
     )
     series = grid.linear(directions.take(rows, 1).take(rows, 2))[:, None]
     cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
@@ -192,7 +192,8 @@ def tilted_moment(
         for part, scale, origin in spectrum.tilted(z, rows, grid.size):
             inputs = scale[None], origin[None], series.repeat(len(scale), axis=1)
             found = kernels.cumulants(spectrum.beta, *inputs, grid.pairs)
-            cumulants[:, :, part] += np.array(found).reshape(shape).sum(axis=3)
+            by_term = np.array(found).reshape(shape)
+            cumulants[:, :, part] += by_term.sum(axis=3) if shape[3] > 1 else by_term[..., 0]
     return moment_from_cumulants(kernels, grid, cumulants, offsets)
 
 
