@@ -93,6 +93,7 @@ ONCE_FAILED = {
     "an arm that ends in a valley between narrow peaks": ("modes", 100),
     "gamma claims of a huge shape": ("modes", 178),
     "a narrow peak between two nodes": ("modes", 46),
+    "an expansion beyond the pole of a negative binomial count": ("compound-gamma", 23),
 }
 
 

@@ -83,8 +83,8 @@ class NoExpansionError(AccuracyError):
 
 
 def check_size(values: float) -> None:
-    """Refuse an expansion that would not fit."""
-    if values > MOST_VALUES:
+    """Refuse an expansion that would not fit. One that diverges may have a size of NaN."""
+    if not values <= MOST_VALUES:
         raise NoExpansionError("this loss has too many atoms or kinks to be inverted here")
 
 
