@@ -60,7 +60,8 @@ def truncation(values: Array) -> tuple[Array, Array]:
     """Return the error of an integral over (−1, 1), and the size of its last coefficients."""
     high = np.abs(values @ _TO_HIGH_DEGREES)
     middle, last = high[..., :4].max(axis=-1), high[..., -4:].max(axis=-1)
-    return 2 * last * np.fmin(last / middle, 1.0), last
+    # Only half of the decay is trusted to go on: a small, fast wave may lie beneath it.
+    return 2 * last * np.sqrt(np.fmin(last / middle, 1.0)), last
 
 
 @np.errstate(all="ignore")
