@@ -195,3 +195,10 @@ def test_closed_forms(claims):
 def test_bad_arguments(arguments, message):
     with pytest.raises(tf.InputError, match=message):
         tf.Compound(*arguments)
+
+
+def test_there_is_no_density_below_the_least_claim():
+    counts, claims = stats.nbinom(2, 0.2), stats.pareto(2.5)
+    loss, expected = tf.Compound(counts, claims)[0], [0, counts.pmf(1) * claims.pdf(1.5)]
+    assert loss.pdf([0.5, 1.5]) == close(expected, 1e-10)
+    assert (-loss).pdf([-0.5, -1.5]) == close(expected, 1e-10)

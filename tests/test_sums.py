@@ -174,3 +174,10 @@ def test_narrow_modes_survive_a_long_horizon():
     loss, k = tf.Mixture(([1.0, 2.0], [0.5, 0.5]), 0, 1e-4, 1.0).over(200)[0], np.arange(201)
     expected = stats.binom.pmf(k, 200, 0.5) @ stats.norm.sf(310.3, 200 + k, 0.01 * (200 + k) ** 0.5)
     assert loss.sf(310.3) == close(expected)
+
+
+@pytest.mark.parametrize("y", [1e-4, 1e-12])
+def test_a_sum_keeps_its_digits_next_to_zero(y):
+    total = tf.independent(tf.Wishart(0.6, 1), tf.Wishart(0.9, 1)).total()
+    tail, p = total.tail(threshold=y, side="lower"), stats.chi2.cdf(y, 1.5)
+    assert [tail.probability, tail.mean()] == close([p, 1.5 * stats.chi2.cdf(y, 3.5) / p], 1e-10)

@@ -37,6 +37,7 @@ class RandomSum(Summand):
             if one.high > 0 or fewest
             else 0.0
         )
+        self.hollow = max(one.low, -one.high, 0.0)
         values, chances = one.atoms
         self.log_atoms = 0.0 if not one.has_density else float(count.log_mean(chances.sum()))
         if self.high == 0:

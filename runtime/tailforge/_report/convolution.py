@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -84,9 +85,9 @@ class Convolution:
 
     def _claim_mean(self) -> float:
         claims = self.law.claims
-        marks = np.append(
-            claims.support(), claims.isf([1 - 1e-6, 0.9, 0.5, 0.1, *10.0 ** -np.arange(2, 15, 2)])
-        )
+        with warnings.catch_warnings(action="ignore"):  # a rough quantile is as good a mark
+            marks = claims.isf([1 - 1e-6, 0.9, 0.5, 0.1, *10.0 ** -np.arange(2, 15, 2)])
+        marks = np.append(claims.support(), marks[np.isfinite(marks)])
 
         def limited(limit: float) -> float:
             if limit == math.inf:

@@ -16,7 +16,7 @@ from .._errors import AccuracyError, DivergenceError
 from .._kernels.lattice import lattice
 from .._types import EPSILON, Array
 from .contour import Found, Inversion, ties
-from .integrand import POINT, SLOPE, TAIL, Product, moment_of
+from .integrand import CENTRED, POINT, SLOPE, TAIL, Product, moment_of
 from .summand import Directions, Escape, Summand
 from .survey import Survey
 
@@ -82,6 +82,9 @@ class SummandMargin(ContinuousMargin):
     def _mirrored(self) -> SummandMargin:
         return SummandMargin(self.side.mirror, not self.closed)
 
+    def singular_density(self, y: float) -> float | None:
+        return -math.inf if 0 < abs(y) < self.side.summand.hollow else None
+
     def inverted(
         self, product: Product, y: float, power: int, tolerances: Array, sizes: Array
     ) -> Found:
@@ -97,7 +100,10 @@ class SummandMargin(ContinuousMargin):
     @np.errstate(all="ignore")
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         side, summand = self.side, self.side.summand
-        gap = y - side.centre
+        # Rounding only scales the terms, so an end at zero stays put, and close to it little moves.
+        is_near_end = not (summand.high or self.location) and CENTRED * abs(y) < self.spread
+        gap, width = (y, CENTRED * abs(y)) if is_near_end else (y - side.centre, self.spread)
+        blur = summand.blur * (width / self.spread)
         has_mean = not density and all(
             e.room > 0 or (e.is_tamed and summand.edge) for e in side.own.escapes
         )
@@ -107,23 +113,21 @@ class SummandMargin(ContinuousMargin):
             else [1, 1 if has_mean else np.inf, np.inf, np.inf]
         )
         product = side.own if has_mean else side.mass
+        if has_mean and is_near_end:
+            product = side.product(summand.own, np.zeros(1))
         value, error, peak = self.inverted(
-            product, y, TAIL, tolerances * rtol / 300, np.array([0, self.spread, 0, 0])
+            product, y, TAIL, tolerances * rtol / 300, np.array([0, width, 0, 0])
         )
         (p, moment, f, slope), (p_error, moment_error, f_error, _) = value, error
         hazard = abs(f / p) if f_error < abs(f) else 0.0
-        slip = summand.blur * hazard
+        slip = blur * hazard + is_near_end * CENTRED * summand.blur / self.spread
         log_p, relative = _logged(p, p_error, peak)
         log_f, density_error = _logged(f, f_error, peak)
         if density_error == math.inf and not density:  # the search for a quantile needs a guess
             log_f = log_p - math.log(self.spread)
         if has_mean:
             excess = moment / p - gap
-            doubt = (
-                (moment_error + abs(moment / p) * p_error) / p
-                + summand.blur
-                + 2 * EPSILON * abs(gap)
-            )
+            doubt = (moment_error + abs(moment / p) * p_error) / p + blur + 2 * EPSILON * abs(gap)
         else:
             excess, doubt = math.inf, 0.0 if summand.index <= 1 else math.inf
         if (
@@ -136,7 +140,7 @@ class SummandMargin(ContinuousMargin):
             excess, doubt = (doubt, 2 * doubt) if doubt < math.inf else (self.spread, math.inf)
         excess = max(excess, 1e-300)
         excess_error = doubt / excess if excess < math.inf else doubt
-        density_error += summand.blur * abs(slope / f) if error[3] < abs(slope) else 0.0
+        density_error += blur * abs(slope / f) if error[3] < abs(slope) else 0.0
         numbers = (
             min(log_p, 0.0),
             log_f,

@@ -105,6 +105,7 @@ class Summand(ABC):
     edge: float  # K can be evaluated on (0, edge)
     index: float = math.inf  # of the upper tail
     turn: float = math.pi / 8  # how far a contour may lean from the vertical
+    hollow: float = 0.0  # no value of Y is nearer to zero, but zero itself
     span: float = 0.0  # of the lattice through 0 that Y lies on, if it does
     blur: float = 0.0  # how far rounding may have moved the law
     cost: int = 1  # roughly, of one evaluation
