@@ -183,7 +183,7 @@ def tilted_moment(
     grid = lattice(powers, homogeneous=True)
     kernels, rows = (
         store.of_order("wishart", grid.order),
-        directions.any(axis=(0, 1)).nonzero()[0],
+        np.nonzero(directions.any(axis=(0, 1)))[0],
     )
     series = grid.linear(directions.take(rows, 1).take(rows, 2))[:, None]
     cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
