@@ -153,7 +153,7 @@ class Summand(ABC):
     def headroom(self, z: Array, directions: Directions) -> Array:
         """Return the log of the factor by which the terms may revive above these points."""
         actual, bound = self.levels(z, math.inf)
-        return np.asarray(bound - actual)
+        return np.where(bound > actual, bound - actual, 0.0)  # far out, both may overflow
 
     def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
         """Bound the shifts of the terms that matter under the tilt x."""
