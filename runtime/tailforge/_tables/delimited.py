@@ -126,6 +126,8 @@ def _cut(content: bytes, size: int) -> tuple[bytes, bytes]:
 def _in_threads(
     parse: Callable[[bytes], list[Cells]], blocks: Iterator[bytes]
 ) -> Iterator[list[Cells]]:
+    # The table's room is taken at the first block. Short of memory, a thread may abort the process.
+    yield from map(parse, islice(blocks, 1))
     pending: deque[Future[list[Cells]]] = deque()
     with ThreadPoolExecutor(WORKERS) as pool:
         for block in blocks:
