@@ -1,4 +1,4 @@
-# seal: c0b230a7a9d390f4
+# seal: 6f297ac813b6dec5
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "e49f7a8d97729611"
+STAMP = "07bbdca6f2b783cc"

@@ -1,4 +1,4 @@
-# seal: 0a690f003ba6ea45
+# seal: 2695c459eaf9cd56
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 845f5bc41e5e4030
+# seal: b432f46bafbc54f1
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

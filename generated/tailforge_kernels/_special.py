@@ -1,4 +1,4 @@
-# seal: 3877680543e9f7c6
+# seal: ddab545582b39153
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: 3165b5d6a4fab0cf
+# seal: 543ce3cc73a9abbf
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

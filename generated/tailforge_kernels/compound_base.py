@@ -1,4 +1,4 @@
-# seal: 4fb70f243500132f
+# seal: 883ce57f57e02511
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ._jit import helper, kernel
 from ._series import Array, norm, reciprocal
-from ._special import exp, log, log1p
+from ._special import STIRLING, exp, log, log1p
 
 EXP_SERIES = (
     8.22063524662433e-18,
@@ -79,17 +79,6 @@ LOG_SERIES = (
     0.3333333333333333,
     -0.5,
 )
-STIRLING_SERIES = (
-    0.17964437236883057,
-    -0.029550653594771242,
-    0.00641025641025641,
-    -0.0019175269175269176,
-    0.0008417508417508417,
-    -0.0005952380952380953,
-    0.0007936507936507937,
-    -0.002777777777777778,
-    0.08333333333333333,
-)
 
 
 @helper
@@ -97,8 +86,8 @@ def _stirling_correction(a: float) -> float:
     if a < 7:
         return math.lgamma(a) - (-a + (a - 0.5)*math.log(a) + 0.91893853320467274)
     total = 0.0
-    for coefficient in STIRLING_SERIES:
-        total = total / (a * a) + coefficient
+    for k in range(len(STIRLING), 0, -1):
+        total = STIRLING[k - 1] + total * (2 * k) * (2 * k - 1) / (a * a)
     return total / a
 
 

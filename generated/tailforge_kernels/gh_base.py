@@ -1,4 +1,4 @@
-# seal: b85f1701dfc6a639
+# seal: a35649faa5ee1490
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

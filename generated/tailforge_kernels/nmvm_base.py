@@ -1,4 +1,4 @@
-# seal: 15d937e5cc76d327
+# seal: 7c3d7fd685b3d011
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

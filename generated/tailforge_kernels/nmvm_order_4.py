@@ -1,4 +1,4 @@
-# seal: b6ac58f288412d83
+# seal: b471a3e6c00864c7
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: a6ad88a368c5603e
+# seal: e769f033e2a281cc
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 33f4a9cacdb6119b
+# seal: 397f833c169a954f
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

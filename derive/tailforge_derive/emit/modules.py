@@ -152,7 +152,6 @@ def _compound_base() -> dict[str, Any]:
     return {
         "densities": {name: list(map(code, f.as_ordered_terms())) for name, f in logs.items()},
         "stirling": printer.code(compound.STIRLING.evalf(17)).replace("cmath", "math"),
-        "corrections": list(map(float, compound.stirling_series(9))),
         "remainders": {k: (code(f), list(map(float, series))) for k, (f, series) in found.items()},
         "radii": {"exp": 1.0, "log": 0.4},
         "slope": code(sp.factor(found["log"][0].diff(u))),

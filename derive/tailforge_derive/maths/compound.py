@@ -65,11 +65,6 @@ def about_the_mean(gamma: sp.Expr) -> sp.Expr:
     return sp.collect(sp.expand(gamma.xreplace(small).subs(x, a + gap)), log_ratio)
 
 
-def stirling_series(terms: int) -> list[sp.Expr]:
-    """Return the coefficients of 1/a, 1/a³ and so on in ``log Γ(a)`` less `STIRLING`."""
-    return [sp.bernoulli(2 * k) / (2 * k * (2 * k - 1)) for k in range(1, terms + 1)]
-
-
 def remainder(function: sp.Expr, terms: int) -> tuple[sp.Expr, list[sp.Expr]]:
     """Return a function of u less its tangent at zero, and that as a series over u²."""
     taylor = [function.diff(u, k).subs(u, 0) / sp.factorial(k) for k in range(terms + 2)]

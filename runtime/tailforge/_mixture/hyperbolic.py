@@ -186,21 +186,30 @@ class HyperbolicMargin(MixtureMargin):
     def _is_normal_batch(self, shares: Array) -> bool:
         return self.standard.a == math.inf and len(shares) >= interpolation.WORTHWHILE
 
+    def _at_scores(self, z: Array, shares: Array) -> Cut:
+        """Return a normal loss's quantiles, with nothing of the tails beyond them."""
+        y, unit, nan = self.centre + self._unit * z, self._unit, math.nan
+        return Cut(y, shares, nan, nan, nan, nan, unit, 4 * EPSILON * (np.abs(y) + unit))
+
     def quantiles(self, shares: Array, rests: Array, rtol: float) -> Cut:
         if not self._is_normal_batch(shares):
             return self.all_worst(shares, rests, rtol)
-        y, unit, nan = self.centre + self._unit * _scores(shares, rests), self._unit, math.nan
-        return Cut(y, shares, nan, nan, nan, nan, unit, 4 * EPSILON * (np.abs(y) + unit))
+        return self._at_scores(_scores(shares, rests), shares)
 
     def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
         if not self._is_normal_batch(shares):
             return super().all_worst(shares, rests, rtol)
         z, logs = _scores(shares, rests), np.log(shares)
-        squares, unit = z * z, self._unit
-        hazard = np.exp(-0.5 * squares - logs) * (unit * nmvm_base.PEAK)
-        y, mean = self.centre + unit * z, self.centre + hazard
-        slack = hazard * (squares + 2) * (4 * EPSILON)
-        return Cut(y, shares, logs, 0 * z, mean, slack, mean - y, 4 * EPSILON * (np.abs(y) + unit))
+        cut, squares = self._at_scores(z, shares), z * z
+        hazard = np.exp(-0.5 * squares - logs) * (self._unit * nmvm_base.PEAK)
+        mean, slack = self.centre + hazard, hazard * (squares + 2) * (4 * EPSILON)
+        return cut._replace(
+            log_probability=logs,
+            error=0 * z,
+            mean=mean,
+            mean_error=slack,
+            spread=mean - cut.threshold,
+        )
 
     def searched(self, shares: Array, rtol: float) -> Cut:
         law, targets = self.standard, np.log(shares)
