@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import tailforge as tf
 
-from .trial import Trial, Truth, Verdict, log_uniform, promised, random_tail
+from .trial import TOLERANCE, Trial, Truth, Verdict, log_uniform, promised, random_tail
 
 GH = tf.GeneralizedHyperbolic
 
@@ -67,7 +67,7 @@ def student(rng: np.random.Generator) -> Verdict:
     )
     miss = abs((math.fsum(parts) + first.sf(edges[-1])) / share - 1)
     return Verdict(
-        "right" if miss < 1e-9 else "wrong", f"{first.args}, {second.args}, {share}", miss
+        "right" if miss < TOLERANCE else "wrong", f"{first.args}, {second.args}, {share}", miss
     )
 
 
@@ -108,4 +108,4 @@ def quadratic(rng: np.random.Generator) -> Verdict:
     p = sum(end.probability for end in ends)
     mean = sum(end.probability * end.expect((line + shift) ** 2) for end in ends) / p
     miss = float(np.abs(found / [p, p, mean] - 1).max())
-    return Verdict("right" if miss < 2e-10 else "wrong", f"{mixing}, {sign}, {share}", miss)
+    return Verdict("right" if miss < TOLERANCE else "wrong", f"{mixing}, {sign}, {share}", miss)

@@ -94,6 +94,7 @@ ONCE_FAILED = {
     "gamma claims of a huge shape": ("modes", 178),
     "a narrow peak between two nodes": ("modes", 46),
     "an expansion beyond the pole of a negative binomial count": ("compound-gamma", 23),
+    "a faint part of an option book's integral that converges slowly": ("quadratic", 1683),
 }
 
 

@@ -156,9 +156,8 @@ def excess_moments(
             change, noise = abs(step * sums[k] - found[0, k]), EPSILON * step * math.sqrt(noises[k])
             found[0, k] = step * sums[k]
             left_out = abs(found[0, k]) * (rtol / 100 if reach < FARTHEST else 1.0)
-            found[1, k] = (
-                change * min(1.0, 6 * change / (changes[k] + 1e-300)) ** 2 + noise + left_out
-            )
+            # A faint part may converge slowly, so the last gain is not trusted to grow.
+            found[1, k] = change * min(1.0, 6 * change / (changes[k] + 1e-300)) + noise + left_out
             is_done &= k < wanted or not found[1, k] > max(
                 rtol * abs(found[0, k]), 3 * noise + left_out
             )
