@@ -129,14 +129,10 @@ class Spectral:
 
     def excesses(self, y: Array, rtol: float) -> tuple[Array, Array, Array]:
         """Return the fields of `excess` to first order for many thresholds, at one attempt."""
-        levels, found = many_excesses(
+        levels, (values, errors) = many_excesses(
             y, self.spectrum, self.scalars, self._unit, self._bends[0], rtol / 2
         )
-        return (
-            levels - self._log_normaliser,
-            found[0],
-            found[1] + EPSILON * abs(self._log_normaliser),
-        )
+        return levels - self._log_normaliser, values, errors + EPSILON * abs(self._log_normaliser)
 
     def _inverted(self, y: float, order: int, rtol: float, wanted: int) -> Excess:
         unit, bends = self._unit, self._bends

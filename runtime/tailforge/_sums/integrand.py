@@ -121,14 +121,10 @@ class Product:
                     for j in range(k, min(k + self._batch, len(keys)))
                     if keys[j] not in self._terms
                 ]
-                shifts, *found = self.summand.terms(
+                shifts, level, moments, errors = self.summand.terms(
                     leg.at(panels.nodes(spans[batch])).ravel(), x, self.directions
                 )
-                level, moments, errors = (
-                    found[0],
-                    picks @ found[1],
-                    np.abs(picks) @ (found[2] + 2 * np.abs(found[1])),
-                )
+                moments, errors = picks @ moments, np.abs(picks) @ (errors + 2 * np.abs(moments))
                 parts = (np.split(each, len(batch), axis=-1) for each in (level, moments, errors))
                 self._terms.update(
                     (keys[j], Terms(shifts, *own)) for j, own in zip(batch, zip(*parts))
