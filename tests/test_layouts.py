@@ -121,7 +121,8 @@ def test_whole_amounts_raise_no_alarm(read, name, low, high):
     amounts = np.random.default_rng(1).integers(low, high, N)
     for values in amounts, np.sort(amounts):
         found = read(table({name: values, "Fire": LOSS}))
-        assert (found.values.tolist(), found.notes) == (np.c_[values, LOSS].tolist(), ())
+        assert found.values.tolist() == np.c_[values, LOSS].tolist()
+        assert ["as large as any other" in note for note in found.notes] == [True] * (low >= 10**6)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +178,9 @@ def test_quotes_use_the_best_close(read, names):
 
 
 def test_tickers_that_spell_quote_fields_stay(read):
-    content = table({"Date": DAYS, "LOW": PRICE, "OPEN": PRICE + 9, "KEY": PRICE / 3})
+    content = table(
+        {"Date": DAYS, "LOW": PRICE, "OPEN": PRICE[::-1] + 9, "KEY": np.roll(PRICE, 9) / 3}
+    )
     assert read(content, input="prices").names == ("LOW", "OPEN", "KEY")
 
 

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _times
 from ._errors import InputError
 from ._tables.table import Table
+from ._times import Times
 from ._types import Array
 
 Labels = tuple[str, ...]
@@ -24,7 +25,11 @@ class Frame(NamedTuple):
     values: Any
     columns: Labels | None = None
     rows: Any = None  # a pandas index
-    dates: Array | None = None
+    times: Times | None = None
+
+    def in_time_order(self) -> tuple[Array | slice, Array | None]:
+        """Return the order of the rows in time, and their dates in that order."""
+        return self.times.in_order() if self.times else (slice(None), None)
 
 
 def is_frame(value: Any) -> bool:
@@ -40,14 +45,21 @@ def _index(value: Any) -> Any:
 def frame(name: str, value: Any) -> Frame:
     """Take a table apart. A column of dates is not one of its lines."""
     if isinstance(value, Table):
-        return Frame(value.values, value.names, None, value.dates)
+        if value.dates is None:
+            return Frame(value.values, value.names)
+        order = np.arange(len(value)) if value.in_time_order else value.dates
+        return Frame(value.values, value.names, None, Times(value.dates, order))
     index = _index(value)
-    dates = _index_dates(index)
+    times = None if index is None else _times.of_index(index)
     if not is_frame(value):
         named = isinstance(getattr(value, "name", None), str) and value.name
-        return Frame(value, (value.name,) if named else None, index, dates)
+        return Frame(value, (value.name,) if named else None, index, times)
     import narwhals.stable.v1 as nw
 
+    if type(value).__name__ == "RecordBatch":  # which narwhals does not know
+        import pyarrow
+
+        value = pyarrow.table(value)
     try:
         found = nw.from_native(value)
     except (TypeError, ValueError) as error:
@@ -58,29 +70,17 @@ def frame(name: str, value: Any) -> Frame:
         values = found.get_column(column)
         if kind.is_numeric() or kind == nw.Boolean:
             lines[str(column)] = values.cast(nw.Float64).to_numpy()
-        elif (times := _as_dates(values.to_numpy())) is not None:
-            dates = times if dates is None else dates
+            continue
+        if index is not None:
+            own = _times.of_index(value.set_index(column).index)
+        elif zone := getattr(kind, "time_zone", None):
+            own = _times.in_zone(values.to_numpy(), zone)
         else:
+            own = _times.of_values(values.to_numpy())
+        if own is None:
             lines[str(column)] = _checks.array(f"{name}[{column!r}]", values.to_list())
-    return Frame(np.transpose(list(lines.values())), tuple(lines), index, dates)
-
-
-def _index_dates(index: Any) -> Array | None:
-    if index is None or index.dtype.kind in "iufb" or index.nlevels > 1:
-        return None
-    return _as_dates(np.asarray(index.to_timestamp() if hasattr(index, "to_timestamp") else index))
-
-
-def _as_dates(values: Array) -> Array | None:
-    """Return dates, or strings that spell them in ISO form, as an array of datetime64."""
-    if values.dtype.kind == "M" or not len(values):
-        return values
-    if hasattr(values[0], "tzinfo"):
-        values = np.array([each.replace(tzinfo=None) for each in values])
-    try:
-        return values.astype("datetime64[us]") if str(values[0])[4:5] == "-" else None
-    except (TypeError, ValueError):
-        return None
+        times = times or own
+    return Frame(np.transpose(list(lines.values())), tuple(lines), index, times)
 
 
 def _counts(labels: Labels) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import dataclasses
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +14,8 @@ from .._errors import InputError
 from .._examples import EXAMPLES, example
 from .._files import models
 from .._scenarios.law import Scenarios
-from .._tables.options import CHOICES, INPUTS, ReadOptions
+from .._tables.options import CHOICES, INPUTS, ReadOptions, condition
+from .._tables.options import items as items
 from .._tables.table import Table
 from .._types import Array
 from .._wishart.process import WishartAtDate, WishartProcess
@@ -30,15 +30,24 @@ class Subject(NamedTuple):
     record: dict[str, Any]
 
 
-def items(text: str) -> tuple[str, ...]:
-    """Split at commas, except within double quotes."""
-    return tuple(item.strip() for item in next(csv.reader([text], skipinitialspace=True), []))
-
-
 def _count(text: str) -> int:
     if not text.isdigit():
         raise argparse.ArgumentTypeError(f"must be a whole number from 0 up, not {text!r}")
     return int(text)
+
+
+def _condition(text: str) -> tuple[str, str]:
+    try:
+        return condition(text)
+    except InputError:
+        raise argparse.ArgumentTypeError(f"must be like COLUMN=VALUE, not {text!r}") from None
+
+
+class _Joined(argparse.Action):
+    """An option that is given twice is as if its values were given with a comma between them."""
+
+    def __call__(self, parser: object, found: argparse.Namespace, value: Any, *_: object) -> None:
+        setattr(found, self.dest, ",".join(filter(None, [getattr(found, self.dest), value])))
 
 
 def _codes(text: str) -> tuple[float, ...]:
@@ -60,9 +69,17 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--input", choices=list(INPUTS), help="what the numbers are (default: losses)")
     add(
         "--sum-by",
+        action=_Joined,
         metavar="PERIOD",
-        help="add up each day, week, month, quarter or year, or the rows that share a column's "
-        "value",
+        help="add up each day, week, month, quarter or year, or the rows that share the values of "
+        "some columns: A or A,B",
+    )
+    add(
+        "--where",
+        type=_condition,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep only these rows; repeat it for more values or columns",
     )
     add("--periods", type=_count, metavar="N", help="how many in all; those without a row are 0")
     add("--split-by", metavar="COLUMN", help="long format: each of its values becomes a line")

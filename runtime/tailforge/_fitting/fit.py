@@ -10,7 +10,6 @@ import numpy as np
 
 from .. import _checks, _labels
 from .._errors import ConvergenceWarning, InputError
-from .._market.assessment import time_order
 from .._tables.table import Table
 from . import MODELS, OTHER_MODELS
 from .estimators import filtered, of_claims, plain
@@ -136,9 +135,13 @@ def fit_quietly(
             f"conditional moments, {'converged' if converged else 'stopped'} after {steps} steps"
         )
         return Fit(process, model, False, None, None, converged, steps, message)
-    table, names, _, dates = _labels.table("data", data, names)
+    frame = _labels.table("data", data, names)
+    table, names = frame.values, frame.columns
     assert names is not None
     if model == "compound":
+        if isinstance(data, Table):
+            data._check_dated()
+        dates = frame.times.local if frame.times else None
         return of_claims(table, names, dates, options.threshold, options.sizes, options.counts)
     if len(table) < len(names) + 2:
         raise InputError(
@@ -148,6 +151,6 @@ def fit_quietly(
         raise InputError(f"data for {names[spans.argmin()]!r} never varies; leave that line out")
     if options.volatility is not None:
         return filtered(
-            table[time_order(dates)[0]], names, model, symmetric, limits, options.volatility
+            table[frame.in_time_order()[0]], names, model, symmetric, limits, options.volatility
         )
     return plain(table, names, model, symmetric, limits)

@@ -47,13 +47,10 @@ def _series(
         return _numbers(blocks), list(data), names
     if not _labels.is_frame(data):
         return (found := _numbers(data)), range(len(found) if found.ndim else 0), names
-    rows, _, _, dates = _labels.table("data", data, None)
-    order = np.arange(len(rows)) if dates is None else np.argsort(dates, kind="stable")
-    return (
-        _unfolded(rows[order]),
-        range(len(rows)) if dates is None else dates[order].astype("datetime64[D]").tolist(),
-        names,
-    )
+    table = _labels.table("data", data, None)
+    order, dates = table.in_time_order()
+    rows = range(len(table.values)) if dates is None else dates.astype("datetime64[D]").tolist()
+    return _unfolded(table.values[order]), rows, names
 
 
 def _numbers(data: Any) -> Array:

@@ -13,7 +13,7 @@ from .._core.joint import variable_of
 from .._errors import ConvergenceWarning, InputError, TailforgeError
 from .._fitting import FILTERS, MODELS
 from .._fitting.fit import fit_quietly
-from .._market.assessment import Backtest, judged, time_order
+from .._market.assessment import Backtest, judged
 from .._market.volatility import Filter
 from .._scenarios.law import Scenarios
 from .._tables.table import Table
@@ -151,9 +151,9 @@ def _in_time_order(data: Any) -> tuple[Scenarios, Array | None]:
             warnings.warn(
                 "the rows have no dates, so the first is taken to be the earliest", stacklevel=3
             )
-    values, names, _, dates = _labels.table("data", data, None)
-    order, dates = time_order(dates)
-    return Scenarios(values[order], names=names), dates
+    table = _labels.table("data", data, None)
+    order, dates = table.in_time_order()
+    return Scenarios(table.values[order], names=table.columns), dates
 
 
 def _warn(failures: dict[str, str], unconverged: int) -> None:

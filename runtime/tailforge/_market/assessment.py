@@ -117,16 +117,6 @@ def judged(
     return Backtest(level, losses, *forecasts, *coverage, dates, failures)
 
 
-def time_order(dates: Array | None) -> tuple[Array | slice, Array | None]:
-    """Return the order of some rows in time, and their dates in that order."""
-    if dates is None:
-        return slice(None), None
-    if np.isnat(dates).any():
-        raise InputError(f"data has no date in row {np.isnat(dates).argmax()}")
-    days, order = dates.astype("datetime64[D]"), np.argsort(dates, kind="stable")
-    return order, (days if (days == dates).all() else dates)[order]
-
-
 def assess(
     losses: Any, value_at_risk: Any, level: float, expected_shortfall: Any = None
 ) -> Backtest:
@@ -160,10 +150,11 @@ def assess(
     >>> test.zone
     'green'
     """
-    values, _, rows, dates = _labels.table("losses", losses, None)
+    table = _labels.table("losses", losses, None)
+    values, rows = table.values, table.rows
     if values.shape[1] != 1:
         raise InputError(f"losses must be one series, not {values.shape[1]} columns")
-    order, dates = time_order(dates)
+    order, dates = table.in_time_order()
 
     def series(name: str, given: Any) -> Array:
         found = _checks.array(name, _labels.along_rows(name, given, rows, "losses"), infinite=True)

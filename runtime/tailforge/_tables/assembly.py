@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
@@ -11,23 +10,18 @@ import numpy as np
 from .. import _checks
 from .._errors import InputError
 from .._types import Array
-from . import amounts, dates, roles, shapes, totals
-from .cells import MISSING, NUMBER
-from .columns import Column, clean, row_list
+from . import amounts, dates, filtering, prices, quotes, remarks, roles, shapes, totals, twins
+from .cells import NUMBER
+from .columns import Column, clean, find, listed, row_list
 from .grid import Grid, as_matrix
+from .keys import Keys
 from .options import INPUTS, ReadOptions
+from .patterns import Excerpt
 from .roles import Role, Verdict
 from .selection import select
 from .shapes import Rows
 from .table import Table
 from .timeline import Timeline, order_of
-
-MOST_LISTED = 12  # names in a message
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - MOST_LISTED:,} more" * (len(names) > MOST_LISTED)
-    return ", ".join(map(repr, names[:MOST_LISTED])) + more
 
 
 class Assembly:
@@ -36,22 +30,32 @@ class Assembly:
     def __init__(
         self, grid: Grid, columns: list[Column], options: ReadOptions, notes: list[str]
     ) -> None:
+        self.unfiltered = columns = filtering.unmerged(columns, grid.merges, options)
+        if options.where:
+            wanted = filtering.chosen(columns, options.where)
+            columns = [column.take(wanted) for column in columns]
         self.grid, self.options, self.notes, self.numbers = grid, options, notes, columns[0].rows
         plain = ~totals.worded(columns)
         judged = [column.take(plain) for column in columns] if plain.mean() > 0.5 else columns
         self.verdicts = dict(zip(columns, roles.judge(judged, options)))
+        for column in (find(columns, name, "--where") for name, _ in options.where):
+            if not self._is(column, Role.DATE):
+                self.verdicts[column] = Verdict(Role.IDENTIFIER, "chose the rows")
         self._honour_weights()
         self.timeline = Timeline(self.verdicts, options, grid.epoch, notes)
+        if options.are_lines and not self.options.columns:
+            excerpt = Excerpt.of(plain, self.timeline.roughly)
+            self.verdicts |= quotes.rejudged(self.verdicts, excerpt, options)
         self.chosen = chosen = select(self.verdicts, self.options, self.timeline.resolution)
-        self.lines = dict(chosen.lines)
+        self.lines, self.period = dict(chosen.lines), chosen.period
         used = [*self.lines.values(), *filter(None, [chosen.weights])]
-        amounts.check_calculated([*used, *filter(None, [chosen.split, chosen.sum_by])])
+        amounts.check_calculated([*used, *chosen.sum_by, *filter(None, [chosen.split])])
         others = [c for c in columns if c not in used and self.verdicts[c].role is not Role.DATE]
         self.mark = options.decimal or amounts.decimal_mark(used, others, grid)
-        self.keys = [c for c in columns if c not in used and self._is(c, *_KEYS)]
+        self.keys = Keys(self.verdicts, used, chosen, self.timeline, self.options, notes)
         self.kept = self._observations()
         self._leave_out_total_columns()
-        self.period = options.sum_by.casefold() if options.sum_by and not chosen.sum_by else None
+        self._check_no_twins()
 
     def _is(self, column: Column, *wanted: Role) -> bool:
         return self.verdicts[column].role in wanted
@@ -61,7 +65,8 @@ class Assembly:
         given = self.options.weighted
         if not given or self.options.columns or self.options.split_by:
             return
-        taken = self.options.probabilities, self.options.date_column, self.options.sum_by
+        taken = self.options.probabilities, self.options.date_column, *self.options.sum_names
+        taken += tuple(name for name, _ in self.options.where)
         numeric = [
             column
             for column in self.verdicts
@@ -84,7 +89,7 @@ class Assembly:
         values = [column.cells.numbers(self.mark) for column in lines]
         if self.options.input == "prices":  # which nobody adds up
             values = [np.where(np.isnan(each), np.nan, -np.abs(each)) for each in values[:1]]
-        keys = self.keys
+        keys = self.keys.columns
         if self.options.quantity != "losses" and self.timeline.columns:
             keys = self.timeline.columns  # a dated row of a security called Total is no total
         undated = self.timeline.undated(len(kept))
@@ -115,13 +120,29 @@ class Assembly:
                 "name the columns to use with --columns"
             )
 
+    def _check_no_twins(self) -> None:
+        """Refuse to add up one amount twice. Columns that were asked for by name get a note."""
+        if not self.options.are_lines:
+            return
+        excerpt = Excerpt.of(self.kept, self.timeline.roughly)
+        labels = [c for c in self.keys.columns if c not in self.timeline.columns]
+        if (found := twins.find(list(self.lines.values()), labels, excerpt)) is None:
+            return
+        doubt = (
+            f"{found.first.name!r} and {found.second.name!r} seem to be the same amount twice, "
+            f"indexed or in another currency: their ratio {found.ratio}"
+        )
+        if not self.options.columns:
+            raise InputError(f"{doubt}; say which to use with --columns")
+        self.notes.append(doubt)
+
     def table(self, file_name: str) -> Table:
         """Return the losses."""
         options, notes = self.options, self.notes
-        self._note_columns()
+        notes += remarks.on_columns(self.verdicts, self.lines, self.chosen, self.timeline, options)
         rows, titles, is_dated = self._rows()
         used = rows.numbers
-        self._note_hidden(used)
+        notes += remarks.on_hidden(self.grid, self.lines, used)
         rows = shapes.in_time_order(rows, notes)
         is_sum = bool(options.sum_by) and options.input != "prices"
         if titles:
@@ -130,10 +151,12 @@ class Assembly:
         ordered = rows.times is not None
         if not ordered and options.needs_dates:
             notes.append("the rows have no dates, so the first is taken to be the earliest")
-        rows = self._summed(shapes.as_losses(rows, options.quantity))
+        rows = self._summed(self._as_losses(rows, is_dated))
+        if options.are_lines and not options.weighted:
+            notes += remarks.on_scales(rows)
         if options.periods:
             rows = shapes.padded(rows, options.periods)
-        times = rows.times if is_dated or self.period else None
+        times = rows.local_times if is_dated or self.period else None
         if times is not None and (times == times.astype("datetime64[D]")).all():
             times = times.astype("datetime64[D]")
         return Table(
@@ -157,108 +180,77 @@ class Assembly:
             rows = shapes.without_gaps(rows, options, self.notes)
         if chosen.weights:
             rows = replace(rows, values=rows.values[:-1], probabilities=rows.values[-1])
-        kept = (
-            self.kept
-            if len(rows.numbers) == len(values[0])
-            else np.isin(self.numbers, rows.numbers)
-        )
+        is_whole = len(rows.numbers) == len(values[0])
+        kept = self.kept if is_whole else np.isin(self.numbers, rows.numbers)
         times, is_dated = self._times(kept)
+        if times is not None and (offsets := self.timeline.offsets(kept)) is not None:
+            rows, times = replace(rows, offsets=offsets), times - offsets
         rows = replace(rows, times=times)
         if chosen.sum_by:
-            rows = replace(rows, keys=self._key_values(chosen.sum_by, kept, times))
+            rows = replace(rows, keys=self.keys.to_sum_by(kept, rows))
+        self.keys.check(kept, rows)
         if chosen.split is None:
-            if not options.split_by and not options.sum_by:
-                self._check_not_long(kept, times)
             return rows, {}, is_dated
-        labels, places = self._groups(chosen.split, kept), np.flatnonzero(kept)
-        firsts = np.sort(np.unique(labels, return_index=True)[1])
-        titles = {int(labels[k]): clean(chosen.split.cells.spelled(places[k])) for k in firsts}
-        keys = (
-            self._row_keys(kept, times)
-            if rows.keys is None or options.input == "prices"
-            else rows.keys
-        )
         if options.input == "prices" and chosen.sum_by:
             raise InputError("prices in long format can be summed only by a calendar period")
+        labels, places = self.keys.groups(chosen.split, kept), np.flatnonzero(kept)
+        firsts = np.sort(np.unique(labels, return_index=True)[1])
+        titles = {int(labels[k]): clean(chosen.split.cells.spelled(places[k])) for k in firsts}
+        keys = self.keys.of_long_format(kept, times) if rows.keys is None else rows.keys
         return replace(rows, keys=keys, labels=labels), titles, is_dated
 
     def _times(self, kept: Array) -> tuple[Array | None, bool]:
         options, summed = self.options, self.chosen.sum_by
-        if summed and summed not in self.timeline.columns and options.input != "prices":
+        is_dated_sum = self.period or (len(summed) == 1 and summed[0] in self.timeline.columns)
+        if summed and not is_dated_sum and options.input != "prices":
             return None, False
         needed = options.needs_dates or (self.chosen.split and not summed)
         use = order_of if needed else None
         if self.period:
-            by_period = partial(dates.periods, period=self.period)
-            use = (lambda times: times) if options.input == "prices" else by_period
+            use = partial(dates.periods, period=self.period)
+        if options.dated or (self.period and options.input == "prices"):
+            use = lambda times: times  # noqa: E731
         times, is_dated = self.timeline.times(kept, use)
-        if summed and times is not None and len(self.timeline.columns) > 1 and not needed:
+        if summed and times is not None and len(self.timeline.columns) > 1 and not use:
             return None, False  # the key is only a part of the date
         return times, is_dated
 
-    def _groups(self, column: Column, kept: Array) -> Array:
-        groups = column.cells.groups()
-        if (gaps := kept & (groups < 0)).any():
-            raise InputError(
-                f"{column.place(int(gaps.argmax()))} is blank, so the row belongs nowhere; fill "
-                "it in"
+    def _as_losses(self, rows: Rows, is_dated: bool) -> Rows:
+        if self.options.input != "prices":
+            is_loss = self.options.quantity == "losses"
+            return rows if is_loss else replace(rows, values=0.0 - rows.values)
+        if is_dated and rows.times is not None:
+            gaps = prices.gaps_in_time(rows.times, self.period)
+        else:
+            gaps = prices.gaps_in_rows(rows.numbers) & (
+                not self.chosen.split and not self.options.where
             )
-        return np.asarray(groups[kept])
-
-    def _key_values(self, column: Column, kept: Array, times: Array | None) -> Array:
-        """Return keys that sort as the column does: by date, by number, or as they first come."""
-        groups, cells = self._groups(column, kept), column.cells
-        if (gaps := kept & (cells.kinds == MISSING)).any() and (cells.kinds == NUMBER).any():
-            raise InputError(f"{column.place(int(gaps.argmax()))} is missing; fill it in")
-        if not np.isnan(cells.plain[kept]).any():
-            return np.asarray(cells.plain[kept])
-        if times is not None and [column] == self.timeline.columns:
-            return times
-        _, first, inverse = np.unique(groups, return_index=True, return_inverse=True)
-        return np.asarray(first[inverse])
-
-    def _row_keys(self, kept: Array, times: Array | None) -> Array:
-        """Return what tells, in long format, which rows belong together."""
-        if times is not None:
-            return times
-        others = [c for c in self.keys if c is not self.chosen.split and c.cells.filled[kept].all()]
-        repeating = [c for c in others if len(np.unique(c.cells.groups()[kept])) < kept.sum()]
-        numbered = [c for c in repeating if self._is(c, Role.IDENTIFIER)]
-        if len(found := numbered or repeating) != 1:
-            raise InputError(
-                "--split-by needs to know which rows belong together, and there are no dates; "
-                "name the column that says so with --sum-by"
-            )
-        self.notes.append(f"rows with the same {found[0].name!r} were taken to belong together")
-        return self._key_values(found[0], kept, None)
-
-    def _check_not_long(self, kept: Array, times: Array | None) -> None:
-        is_series = self.options.quantity != "losses"
-        labels = [
-            c for c in self.keys if not self._is(c, Role.DATE) and c not in self.timeline.columns
-        ]
-        if len(self.keys) > 1 and labels and (times is None or (times[1:] <= times[:-1]).any()):
-            groups = [(column, column.cells.groups()[kept]) for column in labels[:12]]
-            numbered = [pair for pair in groups if self._is(pair[0], Role.IDENTIFIER)]
-            for key, keys in [(None, times)] if times is not None else numbered[:1]:
-                shapes.check_not_long(keys, [g for g in groups if g[0] is not key], is_series)
-                if key and key.meaning.is_calendar and len(np.unique(keys)) < len(keys):
-                    self.notes.append(
-                        f"each row is an outcome; for totals, give --sum-by {key.name!r} "
-                        "--periods N"
-                    )
-        returns = self.options.input == "returns"
-        if returns and times is not None and len(np.unique(times)) < 0.8 * len(times):
-            raise InputError(
-                "many dates repeat, as if one series stood under another; give --split-by with "
-                "the column that tells them apart, --sum-by day, or --split-by none"
-            )
+        return prices.as_losses(rows, gaps, self.notes)
 
     def _summed(self, rows: Rows) -> Rows:
-        options, column = self.options, self.chosen.sum_by
+        options, columns = self.options, self.chosen.sum_by
+        if len(columns) + bool(self.period) > 1:
+            return shapes.by_combination(rows, options.periods, self.notes, repr(options.sum_by))
         if self.period:
-            return shapes.by_period(rows, self.period, options.quantity == "losses", self.notes)
-        return shapes.by_key(rows, options.periods, self.notes, column.title) if column else rows
+            are_losses = options.quantity == "losses"
+            return shapes.by_period(rows, self.period, are_losses, self._other_dates(), self.notes)
+        if not columns:
+            return rows
+        if options.where and not options.periods:
+            whole = next(c for c in self.unfiltered if c.position == columns[0].position)
+            self.notes += remarks.on_lost_keys(whole, columns[0])
+        return shapes.by_key(rows, options.periods, self.notes, columns[0].title)
+
+    def _other_dates(self) -> Array:
+        """Return the dates of all rows, if --where left some out by another column."""
+        pairs = zip(self.unfiltered, self.verdicts.items())
+        dating = {whole: v for whole, (part, v) in pairs if part in self.timeline.columns}
+        filtering_by = [find(self.unfiltered, name, "--where") for name, _ in self.options.where]
+        if filtering_by and not dating.keys() & filtering_by:
+            times = Timeline(dating, self.options, self.grid.epoch, []).roughly
+            if times is not None:
+                return times
+        return np.empty(0, "datetime64[ms]")
 
     def _probabilities(self, rows: Rows) -> Array | None:
         if self.chosen.weights is None:
@@ -269,47 +261,12 @@ class Assembly:
         except InputError as error:
             raise InputError(f"{error}; correct them, or give --probabilities none") from None
 
-    def _note_columns(self) -> None:
-        chosen, by_reason = self.chosen, defaultdict(list)
-        used = {
-            *self.lines.values(),
-            *self.timeline.columns,
-            chosen.weights,
-            chosen.split,
-            chosen.sum_by,
-        }
-        for column, verdict in self.verdicts.items():
-            if column not in used and (column.name or column.cells.filled.any()):
-                by_reason[verdict.reason].append(column)
-        for reason, found in by_reason.items() if not self.options.columns else ():
-            others = f", like {_listed([c.name for c in found[1:]])}" * (len(found) > 1)
-            self.notes.append(f"{found[0].title} {reason}, and was left out{others}")
-        if chosen.weights and not self.options.probabilities:
-            self.notes.append(f"{chosen.weights.title} was taken for the rows' probabilities")
-        returns = [name for name, column in self.lines.items() if column.meaning.is_return]
-        prices = [name for name, column in self.lines.items() if column.meaning.price]
-        if self.options.input is None and (returns or prices):
-            kind = "returns" if returns else "prices"
-            self.notes.append(
-                f"column {(returns or prices)[0]!r} was read as losses; if it holds {kind}, give "
-                f"--input {kind}"
-            )
-
-    def _note_hidden(self, used: Array) -> None:
-        if len(self.grid.hidden_rows) and len(rows := np.intersect1d(self.grid.hidden_rows, used)):
-            self.notes.append(f"hidden rows were read like the others: {row_list(rows)}")
-        hidden = [n for n, c in self.lines.items() if c.position in self.grid.hidden_columns]
-        if hidden:
-            self.notes.append(f"hidden columns were read like the others: {_listed(hidden)}")
-
     def _description(self, used: Array, count: int) -> str:
         options, chosen = self.options, self.chosen
         names = [column.name for column in self.lines.values()]
-        steps = [f"column{'s' * (len(names) > 1)} {_listed(names)}", row_list(used)]
+        steps = [f"column{'s' * (len(names) > 1)} {listed(names)}", row_list(used)]
+        steps += [f"where {name} is {value}" for name, value in options.where]
         steps += [f"split by {chosen.split.name}"] if chosen.split else []
         steps += [f"summed by {options.sum_by}"] * bool(options.sum_by)
         steps += [f"weighted by {chosen.weights.name}"] if chosen.weights else []
         return f"{count:,} rows, from {'; '.join(steps)}; read as {INPUTS[options.quantity]}"
-
-
-_KEYS = Role.DATE, Role.IDENTIFIER, Role.LABEL

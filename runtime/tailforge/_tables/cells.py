@@ -22,7 +22,8 @@ MONTHS = (  # how each begins in English, German, French and Danish
 )  # fmt: skip
 TIME = (
     r"(?:t|,? )(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?P<half>[ap]m)? ?(?:z|[a-z]{2,3}t|utc|[+-]\d\d:?(?:\d\d)?)?"
+    r" ?(?P<half>[ap]m)? ?"
+    r"(?P<zone>z|[a-z]{2,3}t|utc|(?:utc|gmt)?[+-]\d\d:?(?:\d\d)?)?"
 )
 _MONTH = rf"(?:{'|'.join(MONTHS)})\pL{{0,6}}\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
@@ -142,6 +143,11 @@ class Cells:
         kept = np.isin(self.at, rows)
         return Cells(self.plain[rows], np.searchsorted(rows, self.at[kept]), self.text.filter(kept))
 
+    def gather(self, sources: Array) -> Cells:
+        """Return the cells at any positions, which may repeat."""
+        at = np.flatnonzero(np.isin(sources, self.at))
+        return Cells(self.plain[sources], at, self.text.take(np.searchsorted(self.at, sources[at])))
+
     def spelled(self, k: int) -> str:
         """Return one cell as text."""
         if not math.isnan(self.plain[k]):
@@ -211,6 +217,13 @@ class Cells:
         if not len(self.at) or self.iso_dates is not None:
             return self.plain
         return self.spread(self.readings[".,".index(mark)], self.plain.copy())
+
+    @cached_property
+    def likeliest_numbers(self) -> Array:
+        """The values under whichever decimal mark reads more of them."""
+        if not len(self.at):
+            return self.plain
+        return min(map(self.numbers, ".,"), key=lambda values: np.isnan(values).sum())
 
     def groups(self) -> Array:
         """Number the cells so that equal ones share a number, and those without a value get −1."""

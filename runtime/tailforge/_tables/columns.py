@@ -15,6 +15,8 @@ from .._types import Array
 from .cells import Cells
 from .vocabulary import Name
 
+MOST_LISTED = 12  # names in a message
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -25,6 +27,7 @@ class Column:
     rows: Array
     position: int
     security: str = ""  # where a second header row says whose quotes these are
+    is_index: bool = False  # of the data frame that the file was written from
 
     @cached_property
     def meaning(self) -> Name:
@@ -68,6 +71,12 @@ def find(columns: Sequence[Column], name: str, option: str) -> Column:
         hint = _checks.suggestion(name, (column.name for column in columns if column.name))
         raise InputError(f"{option}: no column is named {name!r}; {hint}")
     return matches[0]
+
+
+def listed(names: Sequence[str]) -> str:
+    """Spell out some names for a message."""
+    more = f" and {len(names) - MOST_LISTED:,} more" * (len(names) > MOST_LISTED)
+    return ", ".join(map(repr, names[:MOST_LISTED])) + more
 
 
 def row_list(rows: Array, most: int = 6) -> str:

@@ -16,6 +16,12 @@ from .cells import DATE_SHAPE, MONTHS, TIME, Cells, matches
 NO_DATE = np.datetime64("NaT", "ms")
 _DAY = 86_400_000  # milliseconds
 _EPOCHS = {1900: np.datetime64("1899-12-30", "ms"), 1904: np.datetime64("1904-01-01", "ms")}
+PIVOT = 30  # a year of two digits is 1930 to 2029
+_ZONES = {  # hours east of UTC, for the names that change with the season
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "cest": 2, "eet": 2,
+    "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8,
+    "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+}  # fmt: skip
 _PARTS = rf"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,.]? )?(?P<day>.*?)(?:{TIME})?$"
 
 
@@ -24,6 +30,7 @@ class Dates(NamedTuple):
 
     times: Array
     resolution: str  # one of the calendar words
+    offsets: Array | None = None  # of those local times from UTC, where the cells give them
 
 
 def from_fields(year: Array, month: Array | float = 1, day: Array | float = 1) -> Array:
@@ -65,6 +72,8 @@ def from_numbers(x: Array, form: str, epoch: int = 1900) -> Dates:
             return Dates(from_fields(within(18e4, 21e4) // 100, x % 100), "month")
         case "YYYY":
             return Dates(from_fields(within(1500, 2200)), "year")
+        case "YY":
+            return Dates(from_fields(_in_one_run(within(0, 100))), "year")
         case "YYYYMMDDhhmm":
             day, clock = np.divmod(np.where(x < 1e13, 100 * x, x), 10**6)
             seconds = clock // 10000 * 3600 + clock // 100 % 100 * 60 + clock % 100
@@ -94,7 +103,7 @@ def from_text(cells: Cells, order: str | None) -> dict[str, Dates]:
     orders = [order] if order else ["dmy", "mdy", "ymd"]
     if not order and not matches(days.dictionary, r"^\d\d-\d\d-\d\d$").any():
         orders.pop()  # a year of two digits comes first only in spellings like 24-01-31
-    readings = {}
+    readings, offsets = {}, _offsets(cells, part("zone")) if clock.any() else None
     for each in orders:
         table = np.array([_fields(spelled, each) or (0,) * 4 for spelled in spellings], float)
         table = table[which] * matches(cells.words, DATE_SHAPE)[:, None]
@@ -107,8 +116,24 @@ def from_text(cells: Cells, order: str | None) -> dict[str, Dates]:
         times = from_fields(year, np.where(dated, month, 0), day)
         resolution = {0: "day", 1: "month", 3: "quarter"}.get(int(span), "year")
         times = cells.spread(_after(times, clock), np.full(len(cells), NO_DATE))
-        readings[each] = Dates(times, resolution)
+        readings[each] = Dates(times, resolution, offsets)
     return readings
+
+
+def _offsets(cells: Cells, zones: pa.Array) -> Array | None:
+    """Return each cell's offset from UTC, if they differ. One without any gets the usual one."""
+    encoded = zones.dictionary_encode()
+    minutes = np.array(list(map(_minutes_east, encoded.dictionary.to_pylist())))
+    if len(np.unique(minutes[~np.isnan(minutes)])) < 2:
+        return None
+    found = cells.spread(minutes[np.asarray(encoded.indices)], np.full(len(cells), np.nan))
+    return np.nan_to_num(found, nan=np.nanmedian(found)).astype("timedelta64[m]")
+
+
+def _minutes_east(zone: str) -> float:
+    if found := re.search(r"([+-])(\d\d):?(\d\d)?", zone):
+        return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0))
+    return 60 * _ZONES.get(zone, np.nan)
 
 
 def _clock(part: pa.Array) -> Array:
@@ -173,13 +198,23 @@ def _lacks_years(number: Array, month: Array) -> bool:
 def _with_centuries(year: Array, month: Array) -> Array:
     """Read two digits as 1930 to 2029, unless the rows run steadily across either end."""
     if not len(year) or year.max() >= 100:
-        return np.where(year < 100, year + np.where(year >= 30, 1900, 2000), year)
-    year = year + np.where(year >= 30, 1900, 2000)
+        return np.where(year < 100, year + np.where(year >= PIVOT, 1900, 2000), year)
+    year = year + np.where(year >= PIVOT, 1900, 2000)
     running = np.unwrap(year, period=100)
     steps = np.diff(12 * running + month)
     if (running == year).all() or not ((steps >= 0).all() or (steps <= 0).all()):
         return year
     return np.asarray(running - 100 * np.round(np.median(running - year) / 100))
+
+
+def _in_one_run(years: Array) -> Array:
+    """Give years of two digits the centuries that put them closest together."""
+    if not len(distinct := np.unique(years[~np.isnan(years)])):
+        return years
+    first = np.roll(distinct, -1)[np.diff(distinct, append=distinct[0] + 100).argmax()]
+    running = first + (years - first) % 100
+    usual = years + np.where(years >= PIVOT, 1900, 2000)
+    return np.asarray(running + 100 * np.round(np.nanmedian(usual - running) / 100))
 
 
 def periods(times: Array, period: str) -> Array:

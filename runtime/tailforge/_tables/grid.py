@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,13 @@ from .._types import Array
 from .cells import Cells, strings
 
 MOST_CELLS, MOST_COLUMNS = 250_000_000, 10_000
+
+
+class Merge(NamedTuple):
+    """One cell that covers several rows. Those and its column are numbered from 0."""
+
+    rows: range
+    column: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +34,8 @@ class Grid:
     epoch: int = 1900  # the year that day numbers count from
     hidden_rows: Array = field(default_factory=lambda: np.empty(0, int))  # numbered from 1
     hidden_columns: Sequence[int] = ()  # numbered from 0
+    merges: Sequence[Merge] = ()
+    index_levels: int = 0  # how many of the first columns were a data frame's index
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -37,7 +37,7 @@ def columns(grid: Grid, options: ReadOptions, notes: list[str]) -> list[Column]:
     numbers = rows + 1
     securities = found.securities or [""] * len(found.names)
     table = [
-        Column(name, cells.take(rows), numbers, k, security)
+        Column(name, cells.take(rows), numbers, k, security, k < grid.index_levels)
         for k, (name, cells, security) in enumerate(zip(found.names, grid.columns, securities))
         if name or cells.filled.any()
     ]

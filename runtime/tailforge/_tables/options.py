@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import csv
+import io
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from .. import _checks
@@ -24,6 +26,26 @@ CHOICES = {
 _NAMES = ("sum_by", "split_by", "probabilities", "date_column", "delimiter", "encoding", "sheet")
 
 
+def items(text: str) -> tuple[str, ...]:
+    """Split at commas, except within double quotes."""
+    return tuple(item.strip() for item in next(csv.reader([text], skipinitialspace=True), []))
+
+
+def joined(names: Iterable[str]) -> str:
+    """Return the text that `items` splits into these."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(names)
+    return text.getvalue()
+
+
+def condition(text: str) -> tuple[str, str]:
+    """Split ``COLUMN=VALUE``."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--where must be like COLUMN=VALUE, not {text!r}")
+    return name.strip(), value.strip()
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """None means that the file must make it clear. `read_table` describes each."""
@@ -33,6 +55,7 @@ class ReadOptions:
     sum_by: str | None = None
     periods: int | None = None
     split_by: str | None = None
+    where: Sequence[tuple[str, str]] = ()  # columns and values
     probabilities: str | None = None
     missing: str | None = None
     missing_codes: Sequence[float] | None = None
@@ -46,6 +69,8 @@ class ReadOptions:
     header: int | None = None
     skip_footer: int = 0
     in_time_order: bool = False  # whether the caller depends on the order of the rows
+    dated: bool = False  # whether it depends on their dates
+    are_lines: bool = True  # whether the columns will be added up
     weighted: Sequence[str] = ()  # the name, or "", in each of the --weights
 
     def __post_init__(self) -> None:
@@ -65,6 +90,11 @@ class ReadOptions:
     def quantity(self) -> str:
         """What the numbers are."""
         return self.input or "losses"
+
+    @property
+    def sum_names(self) -> tuple[str, ...]:
+        """The columns and calendar periods in `sum_by`, unless all of it is one column's name."""
+        return items(self.sum_by or "")
 
     @property
     def needs_dates(self) -> bool:

@@ -1,4 +1,4 @@
-"""What a workbook's values do not show: its epoch, hidden rows, errors and uncalculated formulas.
+"""What a workbook's values do not show: its epoch, hidden and merged cells, and stale formulas.
 
 Each sheet's extent is found too, so that a vast one is refused before it is loaded.
 """
@@ -18,6 +18,7 @@ from .._errors import InputError
 from .._files import text
 from . import grid
 from .cells import EMPTY_FORMULA, UNCALCULATED
+from .grid import Merge
 
 Attributes = dict[str, str]
 MOST_CELLS = 20_000_000  # of a sheet, which is loaded as one rectangle
@@ -34,6 +35,7 @@ class Outline:
     hidden_rows: list[range] = field(default_factory=list)
     hidden_columns: list[range] = field(default_factory=list)
     marks: dict[tuple[int, int], str] = field(default_factory=dict)  # texts to put into cells
+    merges: list[Merge] = field(default_factory=list)
 
     def fill(self, row: int, column: int) -> None:
         """Note that a cell holds something."""
@@ -82,7 +84,9 @@ def of_xlsx(data: bytes, wanted: Callable[[str], bool]) -> dict[str, Outline]:
     archive, epoch, outlines = zipfile.ZipFile(io.BytesIO(data)), 1900, {}
     links = _elements(archive, "xl/_rels/workbook.xml.rels")
     targets = {each["Id"]: each["Target"] for tag, each in links if tag == "Relationship"}
-    for tag, each in _elements(archive, "xl/workbook.xml"):
+    elements = list(_elements(archive, "xl/workbook.xml"))
+    is_stale = any(tag == "calcPr" and _was_not_calculated(each) for tag, each in elements)
+    for tag, each in elements:
         if tag == "workbookPr" and each.get("date1904") in ("1", "true"):
             epoch = 1904
         if tag == "sheet" and wanted(each["name"]):
@@ -91,8 +95,23 @@ def of_xlsx(data: bytes, wanted: Callable[[str], bool]) -> dict[str, Outline]:
             with archive.open(part) as file:
                 content = (_FORMATTED_ONLY.sub(b"", piece) for piece in text.pieces(file))
                 _scan(content, sheet.start, sheet.end, sheet.characters)
+            if is_stale:
+                sheet.mark_placeholders()
             outlines[each["name"]] = sheet.outline
     return outlines
+
+
+def _was_not_calculated(settings: Attributes) -> bool:
+    """A program that cannot calculate asks for that to be done on opening, or switches it off."""
+    on_load, on_save = settings.get("fullCalcOnLoad"), settings.get("calcOnSave")
+    return on_load in ("1", "true") or on_save in ("0", "false")
+
+
+def _extent(reference: str) -> tuple[range, range]:
+    """Return the rows and the columns of a reference such as A2:B7."""
+    corners = re.findall(r"([A-Za-z]+)\$?(\d+)", reference)
+    (left, top), (right, bottom) = corners[0], corners[-1]
+    return range(int(top) - 1, int(bottom)), range(_column_number(left), _column_number(right) + 1)
 
 
 @cache
@@ -104,6 +123,17 @@ class _XlsxSheet:
     def __init__(self, outline: Outline) -> None:
         self.outline, self.row, self.column = outline, -1, -1
         self.within, self.kind, self.formula, self.value = "", "", False, False
+        self.arrays: list[tuple[range, range]] = []  # whose cells hold one formula's results
+        self.zeros: list[tuple[int, int]] = []  # the formulas that hold 0
+        self.calculated: set[int] = set()  # the columns in which some formula holds anything else
+
+    def mark_placeholders(self) -> None:
+        """Mark the zeros that XlsxWriter stores for formulas, unless it was given their values."""
+        marks = self.outline.marks
+        marks |= {place: UNCALCULATED for place in self.zeros if place[1] not in self.calculated}
+        for rows, columns in self.arrays:
+            if marks.get((rows.start, columns.start)) == UNCALCULATED:
+                marks |= {(rows.start, k): UNCALCULATED for k in columns[: self.outline.columns]}
 
     def start(self, tag: str, given: Attributes) -> None:
         self.within = tag = _local(tag)
@@ -113,6 +143,11 @@ class _XlsxSheet:
             self.kind, self.formula, self.value = given.get("t", ""), False, False
         elif tag == "f":
             self.formula = True
+            if given.get("t") == "array" and "ref" in given:
+                self.arrays.append(_extent(given["ref"]))
+        elif tag == "mergeCell":
+            rows, columns = _extent(given["ref"])
+            self.outline.merges += [Merge(rows, columns.start)] * (len(rows) > 1)
         elif tag == "is" or (tag == "v" and self.kind == "str"):  # whose value may be empty
             self.value = True
         elif tag == "row":
@@ -125,6 +160,10 @@ class _XlsxSheet:
     def characters(self, content: str) -> None:
         if self.within == "v" and content.strip():
             self.value = True
+            if self.formula and content.strip() == "0":
+                self.zeros.append((self.row, self.column))
+            elif self.formula:
+                self.calculated.add(self.column)
             if self.kind == "e":
                 self.outline.marks[self.row, self.column] = content
 
@@ -177,6 +216,8 @@ class _OdsBook:
         kind, place = given.get("office:value-type"), (self.rows.start, self.columns.start)
         stored = kind == "string" or any(key.endswith("value") for key in given)
         self.formula = "table:formula" in given and not stored
+        if (height := int(given.get("table:number-rows-spanned", 1))) > 1:
+            self.outline.merges.append(Merge(range(place[0], place[0] + height), place[1]))
         if kind or self.formula:
             self.outline.fill(self.rows.stop - 1, self.columns.stop - 1)
         if self.formula or given.get("calcext:value-type") == "error":
@@ -195,6 +236,7 @@ def of_xls(data: bytes, wanted: Callable[[str], bool]) -> dict[str, Outline]:
         outline = outlines[sheet.name] = Outline(1904 if book.datemode else 1900)
         outline.hidden_rows = [range(k, k + 1) for k, n in sheet.rowinfo_map.items() if n.hidden]
         outline.hidden_columns = [range(k, k + 1) for k, n in sheet.colinfo_map.items() if n.hidden]
+        outline.merges = [Merge(range(a, b), k) for a, b, k, _ in sheet.merged_cells if b > a + 1]
         for row in range(sheet.nrows):
             for column, cell in enumerate(sheet.row(row)):
                 if cell.ctype == xlrd.XL_CELL_ERROR:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._errors import InputError
 from . import layout, source
 from .assembly import Assembly
 from .grid import Grid
-from .options import ReadOptions
+from .options import ReadOptions, condition, joined
 from .table import Table
 
 
@@ -22,9 +22,10 @@ def read_table(
     *,
     columns: str | Sequence[str] | None = None,
     input: str | None = None,
-    sum_by: str | None = None,
+    sum_by: str | Sequence[str] | None = None,
     periods: int | None = None,
     split_by: str | None = None,
+    where: Mapping[str, object] | str | Sequence[str] | None = None,
     probabilities: str | None = None,
     missing: str | None = None,
     missing_codes: Sequence[float] | None = None,
@@ -51,11 +52,15 @@ def read_table(
         What the numbers are: ``"losses"``, the default, ``"returns"`` or ``"prices"``.
     sum_by
         Add up the rows of each ``"day"``, ``"week"``, ``"month"``, ``"quarter"`` or ``"year"``,
-        or those that share a value in the column of this name.
+        or those that share a value in the column of this name. With several names, those that
+        share them all.
     periods
         How many periods there are in all. Those without a row are zeros.
     split_by
         For long format, the column whose values become the lines.
+    where
+        Keep only the rows with these values: ``{"SampleId": 2}``, ``{"Peril": ["Wind", "Hail"]}``
+        or ``"SampleId=2"``.
     probabilities
         The column of each row's probability. This and `split_by` may be ``"none"``.
     missing
@@ -98,7 +103,19 @@ def read_table(
         given["missing_codes"] = (
             () if none else _checks.array("missing_codes", missing_codes).ravel()
         )
+    if isinstance(sum_by, list | tuple):
+        given["sum_by"] = joined(map(str, sum_by))
+    given["where"] = _conditions(where)
     return read(os.fspath(path), ReadOptions(**given))
+
+
+def _conditions(where: object) -> list[tuple[str, str]]:
+    if isinstance(where, Mapping):
+        values = {str(name): np.ravel(np.asarray(value, object)) for name, value in where.items()}
+        if not all(map(len, values.values())):
+            raise InputError("where must give each of its columns at least one value")
+        return [(name, str(value)) for name, each in values.items() for value in each]
+    return [condition(str(each)) for each in np.ravel(np.asarray(where or (), object))]
 
 
 def read(path: str, options: ReadOptions) -> Table:

@@ -21,6 +21,9 @@ from .options import ReadOptions
 
 SAMPLE = 2000  # rows, spread over the table
 FEW = 10  # rows, below which a pattern in the values alone may be chance
+LATE_START = 50  # the least year of two digits that is a date without --date-column
+RARE = 0.1  # the usual rate of an event in a table of them is below this
+DWARFED = 1000  # by how much the losses of events exceed their rates, at least
 
 
 class Role(enum.Enum):
@@ -41,9 +44,23 @@ class Verdict(NamedTuple):
     role: Role
     reason: str = ""
     form: str | None = None  # how its numbers stand for dates
+    advice: str = ""  # for a doubt that leaving the column out would not settle
 
 
 AMOUNT = Verdict(Role.AMOUNT)
+_AS_PRICES = "give --input prices, and if there are several fields, --columns with the close"
+_AS_WEIGHTS = "give --probabilities with its name if it is, or else --columns without it"
+_TO_NORMALISE = (
+    "if the rows are not equally likely, divide the weights by their sum, and only if they are, "
+    "give --columns without it"
+)
+RATES = Verdict(
+    Role.DOUBTFUL,
+    "may hold each event's rate, in which case the rows are not equally likely outcomes",
+    advice="the total of such events is tf.Compound(stats.poisson(rates.sum()), "
+    "tf.Scenarios(losses, rates / rates.sum())); only if these are no rates, name the "
+    "columns to use",
+)
 
 
 class _Evidence:
@@ -57,13 +74,9 @@ class _Evidence:
             int(np.count_nonzero(self.kinds == kind)) for kind in (NUMBER, DATE, LABEL)
         )
 
-    @cached_property
+    @property
     def all_values(self) -> Array:
-        """The values under whichever decimal mark reads more of them."""
-        cells = self.column.cells
-        if not len(cells.at):
-            return cells.plain
-        return min(map(cells.numbers, ".,"), key=lambda values: np.isnan(values).sum())
+        return self.column.cells.likeliest_numbers
 
     @cached_property
     def values(self) -> Array:
@@ -120,6 +133,8 @@ def _by_itself(found: _Evidence) -> Verdict:
         return _mostly_text(found)
     if verdict := _as_dates(found):
         return verdict
+    if found.column.is_index:
+        return Verdict(Role.IDENTIFIER, "is the index of the data frame")
     if name.is_blank:
         if found.column.position and not found.counts:
             return Verdict(Role.DOUBTFUL, "holds numbers under no name")
@@ -139,7 +154,7 @@ def _by_itself(found: _Evidence) -> Verdict:
 
 def _mostly_text(found: _Evidence) -> Verdict:
     name, cells = found.name, found.column.cells
-    if not (name.is_identifier or name.is_calendar or name.is_blank):
+    if not (name.is_identifier or name.is_calendar or name.is_blank or found.column.is_index):
         if (cells.kinds == NUMBER).any() and (name.is_amount or not found.labels):
             return AMOUNT
         if not found.labels and cells.matching(r"^#[A-Z]").any():
@@ -156,6 +171,8 @@ def _as_dates(found: _Evidence) -> Verdict | None:
     name, values = found.name, found.values
     if name.is_identifier and name.words not in ("index", "rownames") and not name.is_blank:
         return None
+    if name.is_year and found.whole and _have_two_digits(found.all_values):
+        return Verdict(Role.DATE, "holds years", "YY")
     named = name.is_calendar or (name.is_blank and found.monotone)
     if not (named or found.whole) or not (form := dates.numeric_form(values, named)):
         return None
@@ -177,6 +194,11 @@ def _as_dates(found: _Evidence) -> Verdict | None:
     if found.distinct < 5:
         return None
     return Verdict(Role.DOUBTFUL, "may hold dates") if name.is_amount else verdict
+
+
+def _have_two_digits(years: Array) -> bool:
+    """Simulated years are numbered from 1, so it takes a late start to show calendar years."""
+    return bool(np.nanmin(years) >= LATE_START and np.nanmax(years) < 100)
 
 
 def _as_quotes(amounts: list[_Evidence], options: ReadOptions) -> list[Verdict]:
@@ -204,7 +226,7 @@ def _as_quotes(amounts: list[_Evidence], options: ReadOptions) -> list[Verdict]:
         elif each.name.is_return and (has_returns or options.input == "prices") and best:
             verdicts.append(AMOUNT if has_returns else Verdict(Role.QUOTE, "holds returns"))
         elif price and is_quote_file and options.input in (None, "returns"):
-            verdicts.append(Verdict(Role.DOUBTFUL, "holds prices, which need --input prices"))
+            verdicts.append(Verdict(Role.DOUBTFUL, "holds prices", advice=_AS_PRICES))
         elif not price and is_quote_file and options.input == "prices":
             verdicts.append(Verdict(Role.DOUBTFUL, "is no known field of a quote"))
         else:
@@ -217,12 +239,16 @@ def _beside_others(amounts: list[_Evidence], options: ReadOptions) -> list[Verdi
     amounts_named = any(each.name.is_amount and not each.name.is_beside_loss for each in amounts)
     sizes = [float(np.abs(each.values).mean()) if len(each.values) else 0.0 for each in amounts]
     largest, verdicts = max(sizes, default=0.0), []
+    rare = [each for each, size in zip(amounts, sizes) if _are_rare(each, largest > DWARFED * size)]
     for each, size in zip(amounts, sizes):
         verdict = AMOUNT
         if len(each.values) and options.input == "returns":
             verdict = _as_returns(each)
         if len(each.values) and len(amounts) > 1 and verdict is AMOUNT:
             verdict = _as_weights(each) or _by_pattern(each, largest > 20 * size, options)
+        if verdict is AMOUNT and len(amounts) > 1 and options.quantity == "losses":
+            # One column of tiny numbers holds rates. Several are lines in another unit.
+            verdict = RATES if each.name.is_rate or rare == [each] else AMOUNT
         unlike = each.name.is_attribute or (each.name.is_beside_loss and amounts_named)
         if verdict is AMOUNT and unlike and len(amounts) > 1 and options.quantity == "losses":
             verdict = Verdict(Role.DOUBTFUL, "has a name that is not that of a loss")
@@ -230,12 +256,19 @@ def _beside_others(amounts: list[_Evidence], options: ReadOptions) -> list[Verdi
     return verdicts
 
 
+def _are_rare(found: _Evidence, dwarfed: bool) -> bool:
+    values = found.values
+    if not dwarfed or found.name.is_amount or len(values) < FEW // 2 or values.min() < 0:
+        return False
+    return bool(0 < np.median(values) < RARE)
+
+
 def _as_returns(found: _Evidence) -> Verdict:
     values = found.values
     if len(values) >= 2 * FEW and values.min() > 0 and not found.name.is_amount:
         drifts = found.stride > 1 or np.abs(np.diff(np.log(values))).mean() < 0.1
         if np.median(values) > 15 and drifts:
-            return Verdict(Role.DOUBTFUL, "looks like prices, which need --input prices")
+            return Verdict(Role.DOUBTFUL, "looks like prices", advice=_AS_PRICES)
     return AMOUNT
 
 
@@ -246,9 +279,13 @@ def _as_weights(found: _Evidence) -> Verdict | None:
     if name.is_weight and len(name.words) > 1 and values.min() >= 0:
         if np.nanmin(found.all_values) == np.nanmax(found.all_values):
             return Verdict(Role.LABEL, "gives every row the same weight")
-        return Verdict(Role.DOUBTFUL, "may hold weights, but they do not sum to 1")
+        return Verdict(
+            Role.DOUBTFUL, "may hold weights, but they do not sum to 1", advice=_TO_NORMALISE
+        )
     if len(values) >= 3 and not (found.whole or name.is_amount) and found.sums_to_one:
-        return Verdict(Role.DOUBTFUL, "sums to 1, so it may be the --probabilities")
+        return Verdict(
+            Role.DOUBTFUL, "sums to 1, so it may be the probabilities", advice=_AS_WEIGHTS
+        )
     return None
 
 

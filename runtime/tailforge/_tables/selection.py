@@ -19,7 +19,8 @@ class Selection:
     lines: dict[str, Column]
     weights: Column | None
     split: Column | None
-    sum_by: Column | None  # unless the sum is over a calendar period
+    sum_by: list[Column]  # the rows that share the values of these are added up
+    period: str | None  # if they also share a calendar period
 
 
 def _optional(columns: list[Column], name: str | None, option: str) -> Column | None:
@@ -36,9 +37,13 @@ def select(
     columns = list(verdicts)
     weights = _optional(columns, options.probabilities, "--probabilities")
     split = _optional(columns, options.split_by, "--split-by")
-    sum_by = _sum_column(columns, options.sum_by, resolution)
+    is_one = options.sum_by and named_columns.named(columns, options.sum_by)
+    names = [options.sum_by or ""] if is_one else options.sum_names
+    summed = {name: _sum_column(columns, name, resolution) for name in names if name}
+    sum_by = [column for column in summed.values() if column]
+    calendar = [name.casefold() for name, column in summed.items() if not column]
     dated = _optional(columns, options.date_column, "--date-column")
-    free = [column for column in columns if column not in (weights, split, sum_by, dated)]
+    free = [column for column in columns if column not in (weights, split, *sum_by, dated)]
     amounts = [column for column in free if verdicts[column].role is Role.AMOUNT]
     if options.columns:
         pairs = [(name.strip(), _line(columns, verdicts, name)) for name in options.columns]
@@ -62,12 +67,11 @@ def select(
             f"the probabilities in {weights.title} cannot be combined with --sum-by, --periods or "
             "--input prices; give --probabilities none to leave them out"
         )
-    return Selection(lines, weights, split, sum_by)
+    return Selection(lines, weights, split, sum_by, min(calendar, key=PERIODS.index, default=None))
 
 
-def _sum_column(columns: list[Column], name: str | None, resolution: str | None) -> Column | None:
-    if not name:
-        return None
+def _sum_column(columns: list[Column], name: str, resolution: str | None) -> Column | None:
+    """Return the column with a name, or None if the name is that of a calendar period."""
     word, has_column = name.casefold(), bool(named_columns.named(columns, name))
     if word not in PERIODS or (name != word and has_column):
         return find(columns, name, "--sum-by")
@@ -93,13 +97,18 @@ def _line(columns: list[Column], verdicts: Mapping[Column, Verdict], name: str) 
 def _check_clear(
     free: list[Column], amounts: list[Column], verdicts: Mapping[Column, Verdict]
 ) -> None:
-    for column in free:
-        if verdicts[column].role is Role.DOUBTFUL:
-            example = ",".join(each.name for each in amounts[:4]) + ",..." * (len(amounts) > 4)
-            raise InputError(
-                f"{column.title} {verdicts[column].reason}; name the columns to use with --columns"
-                + f", as in --columns {example!r}" * bool(amounts)
+    doubtful = [column for column in free if verdicts[column].role is Role.DOUBTFUL]
+    # A doubt with its own advice comes first: to follow the usual advice would pass it by.
+    for column in sorted(doubtful, key=lambda column: not verdicts[column].advice):
+        advice = "name the columns to use with --columns"
+        if len(amounts) == 1 and len(doubtful) == 1:
+            advice += f", as in --columns {amounts[0].name!r}"
+        elif amounts:
+            advice += (
+                f" (there are numbers in {named_columns.listed([c.name for c in amounts])} too)"
             )
+        verdict = verdicts[column]
+        raise InputError(f"{column.title} {verdict.reason}; {verdict.advice or advice}")
     if not amounts:
         reasons = "; ".join(f"{column.title} {verdicts[column].reason}" for column in free[:4])
         raise InputError(

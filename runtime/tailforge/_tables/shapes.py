@@ -22,14 +22,22 @@ class Rows:
     values: Array  # (lines, rows)
     names: tuple[str, ...]
     numbers: Array  # in the file
-    times: Array | None = None
+    times: Array | None = None  # instants, where they have offsets
+    offsets: Array | None = None  # of the local clocks from those
     keys: Array | None = None  # equal for rows that belong together
     labels: Array | None = None  # in long format, the line that each row belongs to
     probabilities: Array | None = None
 
+    @property
+    def local_times(self) -> Array | None:
+        """The times as the local clocks showed them, which give the dates."""
+        return (
+            self.times if self.times is None or self.offsets is None else self.times + self.offsets
+        )
+
     def take(self, which: Array | slice) -> Rows:
         """Return some rows, or all in another order."""
-        fields = ("values", "numbers", "times", "keys", "labels", "probabilities")
+        fields = ("values", "numbers", "times", "offsets", "keys", "labels", "probabilities")
         given = {name: getattr(self, name) for name in fields}
         return replace(self, **{k: v[..., which] for k, v in given.items() if v is not None})
 
@@ -58,8 +66,8 @@ def check_not_long(keys: Array, labels: Sequence[tuple[Column, Array]], is_serie
         if filled == len(keys) and (is_series or filled >= 0.8 * distinct * count):
             raise InputError(
                 f"the table seems to be in long format, with a row for each {column.name!r}; give "
-                f"--split-by {column.name!r} to make each a line, or --split-by none if each row "
-                "is an outcome of its own"
+                f"--split-by {column.name!r} to make each a line, --where to keep one, or "
+                "--split-by none if each row is an outcome of its own"
             )
 
 
@@ -108,32 +116,15 @@ def without_gaps(rows: Rows, options: ReadOptions, notes: list[str]) -> Rows:
     return rows.take(~gaps)
 
 
-def as_losses(rows: Rows, quantity: str) -> Rows:
-    """Turn returns or prices into losses."""
-    values = rows.values
-    if quantity != "prices":
-        return rows if quantity == "losses" else replace(rows, values=0.0 - values)
-    if (values <= 0).any():
-        row, line = np.argwhere(values.T <= 0)[0]
-        raise InputError(
-            f"row {rows.numbers[row]}, column {rows.names[line]!r}: a price must be positive, not "
-            f"{values[line, row]:g}; check --input, or give --missing-codes with --missing drop"
-        )
-    if values.shape[1] < 2:
-        raise InputError("--input prices needs at least two rows")
-    if rows.times is not None and (same := rows.times[1:] == rows.times[:-1]).any():
-        raise InputError(
-            f"row {rows.numbers[same.argmax() + 1]} repeats a date, so its return is undefined; "
-            "remove it, or give --split-by if the file holds several securities"
-        )
-    return replace(rows.take(slice(1, None)), values=np.log(values[:, :-1] / values[:, 1:]))
+def by_period(rows: Rows, period: str, with_empty: bool, others: Array, notes: list[str]) -> Rows:
+    """Add up each calendar period. One without rows is a zero if `with_empty`, or else left out.
 
-
-def by_period(rows: Rows, period: str, with_empty: bool, notes: list[str]) -> Rows:
-    """Add up each calendar period. One without rows is a zero if `with_empty`, or else left out."""
-    assert rows.times is not None
-    numbers = dates.periods(rows.times, period)
-    every = np.arange(numbers.min(), numbers.max() + 1)
+    `others` are the dates of rows that were not chosen, whose periods were observed too.
+    """
+    assert rows.local_times is not None
+    numbers = dates.periods(rows.local_times, period)
+    span = np.append(numbers, dates.periods(others[~np.isnat(others)], period))
+    every = np.arange(span.min(), span.max() + 1)
     occupied = np.unique(numbers)
     if len(occupied) < len(every):
         fate = "count as zero losses" if with_empty else "were left out"
@@ -162,7 +153,19 @@ def by_key(rows: Rows, periods: int | None, notes: list[str], title: str) -> Row
             "numbers periods, and those without a row had no loss, give --periods"
         )
     summed = _summed(rows, place, len(keys))
-    return replace(summed, times=None if rows.times is None else rows.times[first])
+    return replace(summed, times=None if (local := rows.local_times) is None else local[first])
+
+
+def by_combination(rows: Rows, periods: int | None, notes: list[str], title: str) -> Rows:
+    """Add up the rows that share the values of several columns."""
+    assert rows.keys is not None
+    keys, place = np.unique(rows.keys, return_inverse=True)
+    if not periods:
+        notes.append(
+            f"{len(keys):,} combinations of {title} have rows; if there are others, which had no "
+            "loss, give the number of all with --periods"
+        )
+    return _summed(rows, place, len(keys))
 
 
 def _summed(rows: Rows, places: Array, size: int) -> Rows:

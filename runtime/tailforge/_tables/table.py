@@ -11,6 +11,8 @@ from .._display import Labelled, Shown, spare
 from .._errors import InputError
 from .._types import Array
 
+UNDATED = "the dates were left aside"  # how the note begins that says why
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(Shown):
@@ -23,7 +25,7 @@ class Table(Shown):
     names : tuple of str
         The name of each line.
     dates : ndarray of datetime64, shape (rows,), or None
-        The date of each row; for a sum over a calendar period, its first day.
+        The date of each row, by its local clock; for a sum over a calendar period, its first day.
     probabilities : ndarray, shape (rows,), or None
         The probability of each row, unless all are equal.
     notes : tuple of str
@@ -59,6 +61,12 @@ class Table(Shown):
                 "--probabilities is for scenarios; observations count equally, so give "
                 "--probabilities none and --columns to leave them out"
             )
+
+    def _check_dated(self) -> None:
+        """Raise `InputError` if the file has dates that could not be settled."""
+        for note in self.notes if self.dates is None else ():
+            if note.startswith(UNDATED):
+                raise InputError(f"each row needs its date, but {note}")
 
     def __len__(self) -> int:
         return len(self.values)

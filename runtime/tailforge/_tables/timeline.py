@@ -14,6 +14,7 @@ from .columns import Column, find
 from .dates import Dates
 from .options import PERIODS, ReadOptions
 from .roles import Role, Verdict
+from .table import UNDATED
 
 
 class Timeline:
@@ -40,7 +41,7 @@ class Timeline:
         self.columns = [c for c in found if coarseness(c) == min(map(coarseness, found))]
         self.rivals = self.columns[1:]
         self.readings = readings[self.columns[0]] if found else {}
-        self.columns, self.kept = self.columns[:1], slice(None)
+        self.columns = self.columns[:1]
         if found and self.resolution == "year" and not self.rivals:
             self._add_parts([column for column in verdicts if column.meaning.calendar_part])
 
@@ -48,6 +49,18 @@ class Timeline:
     def resolution(self) -> str | None:
         """The shortest calendar period that the dates tell apart."""
         return next((each.resolution for each in self.readings.values()), None)
+
+    @property
+    def roughly(self) -> Array | None:
+        """The local times under some reading, one that runs steadily if there is one, or NaT."""
+        found = [each.times for each in self.readings.values()]
+        turns = [np.count_nonzero(np.diff(t[1:] < t[:-1])) if len(found) > 1 else 0 for t in found]
+        return found[turns.index(min(turns))] if found else None
+
+    def offsets(self, kept: Array) -> Array | None:
+        """Return the offsets from UTC of the rows that are kept, if they have different ones."""
+        found = next((each.offsets for each in self.readings.values()), None)
+        return None if found is None else found[kept]
 
     def _readings(self, column: Column, form: str | None) -> dict[str, Dates]:
         cells = column.cells
@@ -57,6 +70,8 @@ class Timeline:
         if form is None and (cells.kinds == NUMBER).any():
             form = dates.numeric_form(numbers[~np.isnan(numbers)][:2000], named=True)
             form = None if spelled and form not in ("days", "YYYYMMDD") else form
+        if form is None and not spelled and np.isin(numbers[numbers == numbers], range(100)).all():
+            form = "YY"  # only --date-column brings such a column here
         if form == "days":
             self.notes.append(
                 f"{column.title} holds day numbers, read as a spreadsheet's from {self.epoch}"
@@ -109,7 +124,7 @@ class Timeline:
         except InputError as error:
             if use:
                 raise
-            self.notes.append(f"the dates were left aside, as nothing here needs them: {error}")
+            self.notes.append(f"{UNDATED}: {error}")
             return None, False
 
     def _settled(self, kept: Array, use: Callable[[Array], Array]) -> tuple[Array, bool]:

@@ -138,6 +138,21 @@ class Name:
         return self._is(_WEIGHT)
 
     @cached_property
+    def is_rate(self) -> bool:
+        """Whether it speaks of how often an event occurs."""
+        return self._is(r"(annual |event |occurrence |arrival |mean )*(rate|freq|frequency)|lambda")
+
+    @cached_property
+    def is_replicate(self) -> bool:
+        """Whether it speaks of samples, or of kinds of estimate."""
+        return self._has(r"samples?|sampleid|sidx|sim|simulation|replicate|realisation|perspective")
+
+    @cached_property
+    def is_year(self) -> bool:
+        """Whether it speaks of a year."""
+        return self._ends(_YEAR) and not self.is_amount
+
+    @cached_property
     def is_return(self) -> bool:
         """Whether it speaks of returns."""
         return self._has(r"returns?|ret|rendite|[ve]wret[dx]") and not self._has("period|index")

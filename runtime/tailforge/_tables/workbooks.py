@@ -70,6 +70,7 @@ def _grid(book: CalamineWorkbook, title: str, facts: Outline) -> Grid:
         epoch=facts.epoch,
         hidden_rows=np.array([k + 1 for each in facts.hidden_rows for k in each[:height]], int),
         hidden_columns=[k for each in facts.hidden_columns for k in each[:width]],
+        merges=facts.merges,
     )
 
 
