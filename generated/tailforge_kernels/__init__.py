@@ -1,4 +1,4 @@
-# seal: 6f297ac813b6dec5
+# seal: 5aab02e55ebf4902
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "07bbdca6f2b783cc"
+STAMP = "3bc6cdf7240adddd"

@@ -1,4 +1,4 @@
-# seal: 2695c459eaf9cd56
+# seal: 60b5541a9e551076
 # Generated from jit.py.jinja by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
@@ -135,6 +135,21 @@ class _Dispatcher(CPUDispatcher):
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
+class _Kernel(_Dispatcher):
+    def __call__(self, *args: Any) -> Any:
+        try:
+            return _call(self, *args)
+        except SystemError as error:
+            # A signal's handler may run while numba wraps the results, which it does not check.
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__ is not None:
+                cause = cause.__cause__
+            raise cause from None
+
+
+_call = CPUDispatcher.__call__
+
+
 class _Helper(_Dispatcher):
     """Has no entry from Python, which takes long to compile. A call from there gets a twin."""
 
@@ -155,7 +170,7 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     """
     with contextlib.suppress(OSError):
         _as_imported(function.__code__.co_filename)
-    kind = _Helper if options.get("no_cpython_wrapper") else _Dispatcher
+    kind = _Helper if options.get("no_cpython_wrapper") else _Kernel
     return kind(function, {}, {"nopython": True, **_OPTIONS, **options})
 
 

@@ -1,4 +1,4 @@
-# seal: b432f46bafbc54f1
+# seal: 2e07063b1c396e97
 # Generated from series.py.jinja by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

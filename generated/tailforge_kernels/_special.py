@@ -1,4 +1,4 @@
-# seal: ddab545582b39153
+# seal: 3394b3366f527e11
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: 543ce3cc73a9abbf
+# seal: 195cc1a363aa89e1
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

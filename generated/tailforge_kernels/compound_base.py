@@ -1,4 +1,4 @@
-# seal: 883ce57f57e02511
+# seal: 0377b41e2d74f573
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

@@ -1,4 +1,4 @@
-# seal: a35649faa5ee1490
+# seal: ad329e6b82c16d09
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

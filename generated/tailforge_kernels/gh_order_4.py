@@ -1,4 +1,4 @@
-# seal: 426b8366af02cc61
+# seal: a5e9506c6050b820
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

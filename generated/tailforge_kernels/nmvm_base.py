@@ -1,4 +1,4 @@
-# seal: 7c3d7fd685b3d011
+# seal: 72f21c09d32ddcdf
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

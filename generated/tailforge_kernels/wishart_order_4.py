@@ -1,4 +1,4 @@
-# seal: 397f833c169a954f
+# seal: c5aba2b3a0d923d5
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

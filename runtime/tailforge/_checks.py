@@ -13,6 +13,8 @@ import numpy as np
 from ._errors import InputError
 from ._types import EPSILON, Array, Numbers, Seed
 
+LONGEST_HORIZON = 1e15  # beyond this, floating point does not count whole periods
+
 
 def suggestion(word: str, options: Iterable[str]) -> str:
     """Return the end of a message: the option that was probably meant, or else all of them."""
@@ -64,6 +66,16 @@ def positive(name: str, value: Any) -> float:
     """Return one number above zero."""
     if (result := number(name, value)) <= 0:
         raise InputError(f"{name} must be positive, not {result:g}")
+    return result
+
+
+def horizon(value: Any) -> float:
+    """Return a number of periods."""
+    if not 1 / LONGEST_HORIZON <= (result := positive("horizon", value)) <= LONGEST_HORIZON:
+        raise InputError(
+            f"horizon must lie within the limits of {1 / LONGEST_HORIZON:g} and "
+            f"{LONGEST_HORIZON:g} periods, not {result:g}"
+        )
     return result
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,15 +16,38 @@ from ._types import Distribution, Numbers
 def name_of(frozen: object) -> str | None:
     """Return the name in scipy.stats of a frozen distribution's family, if it is one of theirs."""
     family = getattr(frozen, "dist", None)
-    is_scipys = type(family).__module__.startswith("scipy.stats")
-    return getattr(family, "name", None) if is_scipys else None
+    name = getattr(family, "name", None)
+    named = getattr(sys.modules.get("scipy.stats"), str(name), None)
+    return name if named is not None and type(named) is type(family) else None
+
+
+def own_copy(argument: str, frozen: Distribution) -> Distribution:
+    """Return a copy that later changes cannot reach. Anything but a frozen law passes as it is."""
+    if not hasattr(frozen, "dist"):
+        return frozen
+    for name, value in spelled_out(frozen).items():
+        if np.ndim(value):
+            raise InputError(
+                f"{name} of {argument} must be one number, not an array of shape {np.shape(value)}"
+            )
+    own = copy.copy(frozen)
+    own.args, own.kwds = copy.deepcopy((frozen.args, frozen.kwds))
+    own.dist = frozen.dist if name_of(frozen) else copy.deepcopy(frozen.dist)
+    return own
+
+
+def keywords(family: Distribution) -> list[str]:
+    """Return the names of a scipy family's arguments, in order."""
+    shapes = (family.shapes or "").replace(",", " ").split()
+    return [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]
 
 
 def spelled_out(frozen: Distribution) -> dict[str, Numbers]:
     """Return all arguments by name."""
-    shapes = (frozen.dist.shapes or "").replace(",", " ").split()
-    rest = {"loc": 0.0, "scale": 1.0} if hasattr(frozen.dist, "pdf") else {"loc": 0.0}
-    return dict.fromkeys(shapes) | rest | dict(zip([*shapes, *rest], frozen.args)) | frozen.kwds
+    names, defaults = keywords(frozen.dist), {"loc": 0.0, "scale": 1.0}
+    return (
+        {name: defaults.get(name) for name in names} | dict(zip(names, frozen.args)) | frozen.kwds
+    )
 
 
 def parameters(
@@ -47,7 +72,18 @@ def parameters(
 
 def comparable(value: object) -> object:
     """Spell a frozen distribution out, since scipy's compare by identity."""
-    return (type(value.dist), spelled_out(value)) if hasattr(value, "dist") else value
+    if not hasattr(value, "dist"):
+        return value
+    # A histogram's family holds data of its own. scipy copies a family from these arguments.
+    made_from = {} if name_of(value) else value.dist._updated_ctor_param()
+    data = {key: _plain(each) for key, each in made_from.items() if key not in ("seed", "name")}
+    return type(value.dist), spelled_out(value), data
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | tuple | list):
+        return list(map(_plain, value.tolist() if isinstance(value, np.ndarray) else value))
+    return value if value == value else None
 
 
 def shown(frozen: Distribution) -> str:

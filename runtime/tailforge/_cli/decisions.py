@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._report import formats, tables
 from . import inputs
 from .options import add_formats
-from .output import check_targets, emit, solver_output_discarded, tell, warn
+from .output import check_targets, emit, emit_workbook, form_of, solver_output_discarded, tell, warn
 
 TITLES = {
     "es": "Least ES",
@@ -100,6 +100,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
 
 def _subject(arguments: argparse.Namespace) -> inputs.Subject:
     check_targets([arguments.output], [arguments.file])
+    form_of(arguments)
     found = inputs.subject(arguments)
     warn(*found.notes)
     return found
@@ -112,21 +113,23 @@ def _show(
     header: list[str],
     rows: list[Any],
 ) -> None:
-    if arguments.json:
-        text = formats.json_text({"level": arguments.level, **content})
-    elif arguments.csv:
+    form, title = form_of(arguments), f"{title} at level {arguments.level:.12g}"
+    cells = [[label, *map(tables.number, values)] for label, *values in rows]
+    table = tables.Table(title, header, cells, tables.printable(f"Source: {content['source']}"))
+    if form == "xlsx":
+        about = [["Result", title], ["Source", content["source"]]]
+        emit_workbook({"Result": [header, *rows], "About": about}, arguments.output)
+    elif form == "html":
+        from .._report import page
+
+        emit(page.render(title, {}, [], [page.Section("Result", [table])]), arguments.output)
+    elif form == "json":
+        emit(formats.json_text({"level": arguments.level, **content}), arguments.output)
+    elif form == "csv":
         tell(content["source"])
-        text = formats.csv_text([header, *rows])
+        emit(formats.csv_text([header, *rows]), arguments.output)
     else:
-        cells = [[label, *map(tables.number, values)] for label, *values in rows]
-        source = tables.printable(f"Source: {content['source']}")
-        text = (
-            tables.as_text(
-                tables.Table(f"{title} at level {arguments.level:.12g}", header, cells, source)
-            )
-            + "\n"
-        )
-    emit(text, arguments.output)
+        emit(tables.as_text(table) + "\n", arguments.output)
 
 
 def _allocate(arguments: argparse.Namespace) -> None:
@@ -156,7 +159,7 @@ def _allocate(arguments: argparse.Namespace) -> None:
         "capital": dict(zip(law.names, capital)),
         "total": capital.sum(),
     }
-    rows = [*zip(law.names, capital), *[("(total)", capital.sum())] * (not arguments.csv)]
+    rows = [*zip(law.names, capital), *[("(total)", capital.sum())] * (form_of(arguments) != "csv")]
     _show(arguments, content, f"Allocation by the {principle} principle", ["line", "capital"], rows)
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _atomic
 from .._errors import InputError
 from .._fitting import MODELS
 from .._report import formats, tables
@@ -17,7 +16,7 @@ from .._scenarios.law import Scenarios
 from .._tables.table import Table
 from . import inputs
 from .options import add_fit_options, add_formats
-from .output import check_targets, emit, tell, warn
+from .output import check_targets, emit, emit_workbook, form_of, tell, warn
 
 if TYPE_CHECKING:
     from .._market.assessment import Backtest
@@ -61,6 +60,7 @@ def _backtest(arguments: argparse.Namespace) -> None:
     from .._many.backtest import backtest
 
     check_targets([arguments.output, arguments.html], [arguments.file])
+    form_of(arguments)
     data = inputs.read_observations(arguments.file, arguments, in_time_order=True)
     warn(*data.notes)
     found = backtest(
@@ -81,11 +81,12 @@ def _assess(arguments: argparse.Namespace) -> None:
     from .._market.assessment import assess
 
     check_targets([arguments.output, arguments.html], [arguments.file])
+    form_of(arguments)
     if arguments.input not in (None, "losses") or arguments.sum_by:
         raise InputError(
             "assess takes losses and forecasts as they stand, without --input or --sum-by"
         )
-    data = inputs.read_observations(arguments.file, arguments, in_time_order=True)
+    data = inputs.read_observations(arguments.file, arguments, in_time_order=True, are_lines=False)
     warn(*data.notes)
     if len(data.names) not in (2, 3):
         raise InputError(
@@ -102,22 +103,26 @@ def _assess(arguments: argparse.Namespace) -> None:
 
 def _show(found: Backtest, arguments: argparse.Namespace, model: str, data: Table) -> None:
     table = tables.verdicts(found, tables.printable(f"Backtest of {model} on {data.description}"))
-    if arguments.html:
+    form = form_of(arguments)
+    for path in filter(None, [arguments.html, arguments.output if form == "html" else None]):
         from .._report.page import backtest_as_html
 
-        _atomic.write(arguments.html, backtest_as_html(found, model, data))
-    if arguments.json:
+        emit(backtest_as_html(found, model, data), path)
+    shortfall = np.broadcast_to(found.expected_shortfall, found.losses.shape)
+    columns = found.losses, found.value_at_risk, shortfall, found.converged
+    rows = [("loss", "value_at_risk", "expected_shortfall", "converged"), *zip(*columns)]
+    dates = None if found.dates is None else found.dates.astype(str)
+    if form == "json":
         content = {each.name: getattr(found, each.name) for each in dataclasses.fields(found)}
         content |= {name: getattr(found, name) for name in VERDICTS}
-        dates = None if found.dates is None else found.dates.astype(str)
         text = formats.json_text({"data": data.description, **content, "dates": dates})
-    elif arguments.csv:
+        emit(text, arguments.output)
+    elif form == "csv":
         tell(data.description)
-        shortfall = np.broadcast_to(found.expected_shortfall, found.losses.shape)
-        columns = found.losses, found.value_at_risk, shortfall, found.converged
-        text = formats.csv_text(
-            [("loss", "value_at_risk", "expected_shortfall", "converged"), *zip(*columns)]
-        )
-    else:
-        text = tables.as_text(table) + "\n"
-    emit(text, arguments.output)
+        emit(formats.csv_text(rows), arguments.output)
+    elif form == "xlsx":
+        dated = rows if dates is None else [(d, *row) for d, row in zip(["date", *dates], rows)]
+        verdict = [[table.title], *zip(table.header, table.rows[0])]
+        emit_workbook({"Verdict": verdict, "Forecasts": dated}, arguments.output)
+    elif form == "text":
+        emit(tables.as_text(table) + "\n", arguments.output)

@@ -30,7 +30,11 @@ def add_formats(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--json", action="store_true", help="give JSON instead of text")
     group.add_argument("--csv", action="store_true", help="give CSV instead of text")
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="write here instead of printing"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write here instead of printing; .csv, .json, .html or .xlsx chooses the format",
     )
 
 

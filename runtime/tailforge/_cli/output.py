@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import ctypes
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import _atomic
 from .._errors import InputError
 from .._report.tables import printable
+
+FORMS = {".csv": "csv", ".json": "json", ".html": "html", ".htm": "html", ".xlsx": "xlsx"}
+UNWRITTEN = ".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".pdf", ".docx", ".png", ".zip", ".gz"
 
 
 def say(line: str) -> None:
@@ -46,6 +51,30 @@ def tell(*sources: str) -> None:
     """Say what a result rests on, where its own format has no room for that."""
     for source in sources:
         say(f"tailforge: source: {printable(source)}")
+
+
+def form_of(arguments: argparse.Namespace) -> str:
+    """Return the format that --json or --csv asks for, or else the output's suffix."""
+    flag = "json" if arguments.json else "csv" if arguments.csv else None
+    suffix = arguments.output.suffix.lower() if arguments.output else ""
+    if suffix in UNWRITTEN or (flag and suffix == ".xlsx"):
+        wanted = f"--{flag}" if suffix == ".xlsx" else f"the suffixes .txt, {', '.join(FORMS)}"
+        cause = "does not go with" if suffix == ".xlsx" else "cannot be written; choose from"
+        raise InputError(f"{arguments.output}: a {suffix} file {cause} {wanted}")
+    return flag or FORMS.get(suffix, "text")
+
+
+def check_plain(path: Path | None, what: str) -> None:
+    """Refuse to write text under the name of a format that is not text."""
+    if path and path.suffix.lower() in (*UNWRITTEN, ".xlsx"):
+        raise InputError(f"{path}: this command writes {what}; choose another suffix")
+
+
+def emit_workbook(sheets: Mapping[str, Sequence[Sequence[Any]]], path: Path) -> None:
+    """Write a workbook."""
+    from .._report.workbook import as_workbook
+
+    _atomic.write(path, as_workbook(sheets))
 
 
 def emit(text: str, path: Path | None) -> None:

@@ -21,12 +21,13 @@ from .._mixture.gh import GeneralizedHyperbolic
 from .._report import formats, tables
 from .._report.figures import Report
 from .._sums.joint import SummandJoint
+from .._tables.options import condition, joined
 from .._tables.table import Table
 from .._types import RTOL
 from .._wishart.law import Wishart
 from . import inputs
 from .options import MEASURES, add_fit_options, add_formats, measure
-from .output import check_targets, emit, tell, warn
+from .output import check_plain, check_targets, emit, emit_workbook, form_of, tell, warn
 
 if TYPE_CHECKING:
     from .._fitting.result import Fit
@@ -172,6 +173,7 @@ def _check_verdict(report: Report) -> None:
 
 def _report(arguments: argparse.Namespace) -> None:
     check_targets([arguments.html, arguments.output], [arguments.file, arguments.data])
+    form = form_of(arguments)
     law, source, notes, record = inputs.subject(arguments)
     report = Report(law, inputs.weights(law, arguments.weights), source, notes)
     found, report.observed = None, record.get("observed")
@@ -180,7 +182,11 @@ def _report(arguments: argparse.Namespace) -> None:
     if arguments.interval and not arguments.data:
         raise InputError("--interval needs --data, the table that the model was fitted to")
     if arguments.data:
-        reading = {key: record[key] for key in ("input", "sum_by", "split_by") if key in record}
+        reading: dict[str, Any] = {
+            key: record[key] for key in ("input", "sum_by", "split_by") if key in record
+        }
+        reading["where"] = list(map(condition, inputs.items(record.get("where", ""))))
+        reading["dated"] = isinstance(law, Compound) and bool(arguments.interval or report.observed)
         wide = not (arguments.split_by or "split_by" in reading)
         data = inputs.read_observations(
             arguments.data, arguments, columns=law.names if wide else None, **reading
@@ -199,14 +205,23 @@ def _report(arguments: argparse.Namespace) -> None:
             found = _refitted(report, data, record)
         report.data = None if report.observed else data.values  # claims are not annual totals
     _complete(report, arguments, record, found)
-    warn(*report.notes)
-    form = (
-        formats.as_json if arguments.json else formats.as_csv if arguments.csv else formats.as_text
-    )
-    if arguments.csv:
-        tell(*filter(None, [report.source, report.data_source]))
-    emit(form(report), arguments.output)
+    _show(report, form, arguments.output)
     _check_verdict(report)
+
+
+def _show(report: Report, form: str, path: Path) -> None:
+    if form == "html":
+        from .._report.page import as_html
+
+        emit(as_html(report), path)
+    warn(*report.notes)  # to which a page may have added
+    if form == "xlsx":
+        emit_workbook(formats.as_sheets(report), path)
+    elif form == "csv":
+        tell(*filter(None, [report.source, report.data_source]))
+        emit(formats.csv_text(formats.as_rows(report)), path)
+    elif form != "html":
+        emit(formats.as_json(report) if form == "json" else formats.as_text(report), path)
 
 
 def _refitted(report: Report, data: Table, record: dict[str, Any]) -> Fit:
@@ -251,12 +266,18 @@ def _fit(arguments: argparse.Namespace) -> None:
     from .._fitting.result import observed_of, title
 
     check_targets([arguments.html, arguments.output], [arguments.file])
+    check_plain(arguments.output, "a model file, in TOML")
     if arguments.model == "compound" and arguments.sum_by:
         raise InputError(
             "--model compound takes single claims and counts them by year, so leave out --sum-by"
         )
     needs_order = arguments.volatility or arguments.model == "wishart-process"
-    data = inputs.read_observations(arguments.file, arguments, in_time_order=bool(needs_order))
+    data = inputs.read_observations(
+        arguments.file,
+        arguments,
+        in_time_order=bool(needs_order),
+        dated=arguments.model == "compound",
+    )
     warn(*data.notes)
     options = Options(*(getattr(arguments, name) for name in Options._fields))
     found = fit_quietly(data, arguments.model, arguments.symmetric, options=options)
@@ -271,6 +292,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         "input": arguments.input or "losses",
         "sum_by": arguments.sum_by,
         "split_by": None if arguments.split_by == "none" else arguments.split_by,
+        "where": joined(f"{name}={value}" for name, value in arguments.where or ()),
         "model": found.model,
         "symmetric": "true" * found.symmetric,
         "volatility": found.volatility,

@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._mixture.gh import GeneralizedHyperbolic
 from .._report.formats import csv_text
 from .._types import Array
-from .output import check_targets, say
+from .output import check_plain, check_targets, say
 
 ASSETS = "Equities", "Bonds", "Property"
 Rows = list[list[Any]]
@@ -70,6 +70,7 @@ def add_commands(commands: Any) -> None:
 def _sample(arguments: argparse.Namespace) -> None:
     path = arguments.output or Path(f"{arguments.kind}.csv")
     check_targets([path], [])
+    check_plain(path, "CSV")
     text = csv_text(SAMPLES[arguments.kind](np.random.default_rng(1)))
     if not arguments.output and path.exists() and path.read_bytes() != text.encode():
         raise InputError(f"{path} exists; name another file with -o")

@@ -13,6 +13,7 @@ from .. import _checks
 from .._caching import cached_property
 from .._core.joint import Outcomes, joint_of
 from .._core.law import Law
+from .._distributions import own_copy
 from .._errors import InputError
 from .._scenarios.law import Scenarios
 from .._types import Array, Distribution
@@ -62,6 +63,7 @@ class Compound(Law):
         self, counts: Any, claims: Any, layers: Any = None, names: Sequence[str] | None = None
     ) -> None:
         layers = None if layers is None else _break_points(layers)
+        counts, claims = own_copy("counts", counts), own_copy("claims", claims)
         self._set(counts=counts, claims=claims, layers=layers)
         if layers is not None:
             default = [

@@ -81,7 +81,11 @@ class ContinuousMargin(Margin):
         parts = [(near, self._with_mean(self._complement(other), rtol))]
         direct[near] = other.log_probability > LIKELY
         if direct.any():
-            parts.append((direct, self.integrated(y[direct], rtol)))
+            parts.append((direct, found := self.integrated(y[direct], rtol)))
+            failed = np.zeros(len(y), bool)
+            failed[direct] = np.isinf(found.error)
+            if (failed := failed & near).any():  # the complement has lost a digit, but no more
+                parts.append((failed, parts[0][1].take(failed[near])))
         return Cut.assembled(len(y), parts)
 
     def _with_mean(self, cut: Cut, rtol: float) -> Cut:

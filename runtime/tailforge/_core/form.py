@@ -7,9 +7,11 @@ import math
 import numpy as np
 
 from .._caching import cached_property
+from .._errors import InputError
 from .._types import EPSILON, Array, Reduced
 
 STATIC = math.inf  # the date of a law that is not part of a process
+LARGEST = 1e150
 
 
 class Form:
@@ -38,6 +40,15 @@ class Form:
     def used_dates(self) -> list[float]:
         """The dates that have such a coefficient."""
         return [date for date, part in self.parts.items() if np.count_nonzero(part)]
+
+    def check_size(self) -> None:
+        """Refuse weights whose squares are beyond floating point."""
+        for part in self.parts.values():
+            if (size := max(part.max(), -part.min())) and not 1 / LARGEST <= size <= LARGEST:
+                raise InputError(
+                    f"the largest weight must lie within the limits of {1 / LARGEST:g} and "
+                    f"{LARGEST:g} in size, not {size:g}; change the loss's units"
+                )
 
     def __reduce__(self) -> Reduced:
         return Form, (self.parts,)

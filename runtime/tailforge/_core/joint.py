@@ -238,6 +238,7 @@ class Variable:
         """Return the distribution without the constant, mirrored for the lower side."""
         if type(method) is not str or (margin := self._margins.get(method)) is None:
             _checks.choice("method, for this law,", method, self.joint.methods)
+            self.form.check_size()
             margin = self._margins[method] = self.joint.margin(self.form, method)
         if side == "upper":
             return margin

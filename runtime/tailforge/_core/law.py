@@ -18,6 +18,9 @@ from .frozen import Model
 from .joint import Joint, Lines
 from .loss import Loss
 
+MOST_SAMPLED = 2**32  # numbers in one sample, which take 32 GiB
+MOST_DRAWS = 1e11  # of claims or periods behind one sample, which take hours
+
 
 class Law(Model, Lines, ABC):
     """The joint law of some lines of loss.
@@ -243,7 +246,7 @@ class Law(Model, Lines, ABC):
         """
         from .._sums.horizons import over
 
-        return over(self, _checks.positive("horizon", horizon))
+        return over(self, _checks.horizon(horizon))
 
     def sample(self, size: int, rng: Seed = None) -> Array:
         """Draw `size` outcomes, one along each index of the first axis.
@@ -271,7 +274,16 @@ class Law(Model, Lines, ABC):
         >>> x.sample(100, rng=0).shape
         (100, 5)
         """
-        return self._joint.sample(_checks.integer("size", size), _checks.generator(rng))
+        size, joint = _checks.integer("size", size), self._joint
+        if size * len(self) > MOST_SAMPLED or size * joint.draws > MOST_DRAWS:
+            most = int(min(MOST_SAMPLED / len(self), MOST_DRAWS / joint.draws))
+            raise InputError(f"size is over the limit of {most:,} for this law; draw in batches")
+        try:
+            return joint.sample(size, _checks.generator(rng))
+        except MemoryError:
+            raise InputError(
+                f"size = {size:,} is over what memory holds; draw in batches"
+            ) from None
 
 
 def checked_law(law: object) -> Law:

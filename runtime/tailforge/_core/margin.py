@@ -43,6 +43,10 @@ class Cut(NamedTuple):
         """Turn arrays of one entry into floats."""
         return Cut._make([*(float(np.ravel(field)[0]) for field in self.numbers()), self.detail])
 
+    def take(self, places: Array) -> Cut:
+        """Return some of many tails."""
+        return Cut(*(field[places] if np.ndim(field) else field for field in self.numbers()))
+
     @staticmethod
     def stacked(cuts: Iterable[Cut]) -> Cut:
         """Return many tails as one."""

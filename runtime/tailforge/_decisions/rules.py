@@ -112,7 +112,9 @@ def _group(joint: Joint, k: int, group: Sequence[Any]) -> Rule:
     )
     listed = ", ".join(joint.names[line] for line in lines[:4]) + ", ..." * (len(lines) > 4)
     name = f"groups[{k}] ({listed} from {low:g} to {high:g})"
-    if not lines or low > high or low == math.inf or high == -math.inf:
+    if not lines and not low <= 0 <= high:
+        raise InputError(f"the problem is infeasible: {name} has no lines, so its weight is 0")
+    if low > high or low == math.inf or high == -math.inf:
         raise InputError(f"the problem is infeasible: {name} leaves no weight for any line")
     return between(name, 1.0 * np.isin(range(len(joint)), lines), low, high)
 

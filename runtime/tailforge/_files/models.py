@@ -31,7 +31,16 @@ from .._wishart.process import WishartAtDate, WishartProcess
 from . import text
 
 FORMAT = 1
-SOURCE_KEYS = ("description", "input", "sum_by", "split_by", "model", "symmetric", "volatility")
+SOURCE_KEYS = (
+    "description",
+    "input",
+    "sum_by",
+    "split_by",
+    "where",
+    "model",
+    "symmetric",
+    "volatility",
+)
 # tomllib's memory grows with the square of a dotted key's length.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\n])*+"|'[^'\n]*+')[ \t]*+){100}""")
 Builders = Mapping[str, Callable[..., Any]]
@@ -69,7 +78,18 @@ def _scipy(name: str, arguments: Any = (), keywords: Any = None) -> Any:
     family = getattr(scipy.stats, name, None)
     if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         raise InputError(f"scipy.stats has no distribution {name!r}")
-    return family(*arguments, **keywords or {})
+    names, keywords = _distributions.keywords(family), dict(keywords or {})
+    _check_keys(keywords, names, f"scipy.stats.{name}")
+    if len(arguments) > len(names):
+        raise InputError(f"scipy.stats.{name} takes at most the arguments {', '.join(names)}")
+    for k, key in enumerate(names):
+        if k < len(arguments) and key in keywords:
+            raise InputError(f"scipy.stats.{name} has {key!r} in both arguments and keywords")
+        if k >= len(arguments) and key not in (*keywords, "loc", "scale"):
+            raise InputError(f"scipy.stats.{name} needs {key!r}, in arguments or keywords")
+    for key, value in (dict(zip(names, arguments)) | keywords).items():
+        _checks.number(f"{key} of scipy.stats.{name}", value, infinite=True)
+    return family(*arguments, **keywords)
 
 
 def _by_name(*classes: type) -> dict[str, Any]:
@@ -310,12 +330,9 @@ def _described_part(key: str, part: Any) -> Any:
     if key == "law" or type(part) in _PARTS[key].values():
         return described(part)
     if family := _distributions.name_of(part):
-        import scipy.stats
-
-        if type(getattr(scipy.stats, family, None)) is type(part.dist):
-            keywords = {name: float(value) for name, value in part.kwds.items()}
-            given = {"arguments": np.array(part.args, float), "keywords": keywords or None}
-            return {"type": "scipy", "name": family, **given}
+        keywords = {name: float(value) for name, value in part.kwds.items()}
+        given = {"arguments": np.array(part.args, float), "keywords": keywords or None}
+        return {"type": "scipy", "name": family, **given}
     raise InputError(
         f"this {key} is defined by Python code, which a model file cannot hold; pickle the law"
     )

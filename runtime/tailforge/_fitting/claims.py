@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
-from .. import _checks
+from .. import _checks, _distributions
 from .._compound.counts import Count
 from .._compound.law import Compound
 from .._compound.sizes import FAMILIES
@@ -23,6 +23,8 @@ CLEAR = 10.0  # by how much of AIC a threshold that was not given must win
 TRIED = "lognorm", "genpareto", "weibull_min", "fisk", "burr12", "gamma", "expon", "invgauss"
 # The shapes to start from, for claims in units of their median.
 _SHAPES = {"expon": [], "burr12": [1.5, 1.0], "fisk": [1.5], "lomax": [2.0], "genpareto": [1.3]}
+_REACH = -6.0, 7.0  # of the search, in the logarithm of a shape against its start
+_SCALE_REACH = 30.0
 
 
 class Part(NamedTuple):
@@ -32,8 +34,13 @@ class Part(NamedTuple):
     law: Distribution | Scenarios
     log_likelihood: float
     parameters: int
-    converged: bool = True
+    failure: str = ""  # why this is no maximum of the likelihood
     steps: int = 0
+
+    @property
+    def converged(self) -> bool:
+        """Whether this is a maximum."""
+        return not self.failure
 
     @property
     def aic(self) -> float:
@@ -184,12 +191,57 @@ def _size(excesses: Array, name: str, threshold: float, extra: int) -> Part:
         )
         return -total / len(excesses) if np.isfinite(total) else 1e300
 
-    start = np.log([*_SHAPES.get(name, [1.0]), 1.0])
-    simplex = start + np.vstack([0 * start, 0.3 * np.eye(len(start))])
-    options = {"xatol": 1e-8, "fatol": 1e-13, "maxiter": 1500, "initial_simplex": simplex}
-    bounds = [(-6.0, 7.0)] * (len(start) - 1) + [(-30.0, 30.0)]
-    best = optimize.minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options)
-    *shapes, scale = np.exp(best.x).tolist()
+    start = np.log(_start(name, np.repeat(x, repeats)))
+    bounds = start[:, None] + [*[_REACH] * (len(start) - 1), (-_SCALE_REACH, _SCALE_REACH)]
+    best, steps, failure = start, 0, ""
+    if ties or name not in ("gamma", "lognorm", "invgauss", "expon"):  # else that is the maximum
+        width = min(float(np.log(x).std()), 1.0) or 1.0  # to which the claims pin the scale down
+        simplex = start + np.vstack([0 * start, 0.3 * np.diag([*[1] * (len(start) - 1), width])])
+        options = {"xatol": 1e-8, "fatol": 1e-13, "maxiter": 1500, "initial_simplex": simplex}
+        found = optimize.minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options)
+        best, steps = found.x, int(found.nit)
+        failure = "" if found.success else f"the search for {name} sizes took too many steps"
+    *shapes, scale = np.exp(best).tolist()
     law = family(*(shape - offset for shape in shapes), loc=threshold, scale=scale * unit)
-    value = -len(excesses) * (float(best.fun) + math.log(unit))
-    return Part(name, law, value, len(start) + extra, bool(best.success), int(best.nit))
+    if (on_bound := (np.abs(best[:, None] - bounds) < 1e-3).any(axis=1)).any():
+        given = _distributions.spelled_out(law)
+        key = [each for each in given if each != "loc"][on_bound.argmax()]
+        failure = (
+            f"the fit of {name} sizes ends on a bound, at {key} = {given[key]:.6g}, with the "
+            "likelihood still rising"
+        )
+    value = -len(excesses) * (cost(best) + math.log(unit))
+    return Part(name, law, value, len(start) + extra, failure, steps)
+
+
+def _start(name: str, x: Array) -> list[float]:
+    """Return the shapes and the scale: those of greatest likelihood, where that has a formula."""
+    mean, logs = float(x.mean()), np.log(x)
+    deviations = x / mean - 1  # which keep their digits when the claims are nearly equal
+    if name == "expon":
+        return [mean]
+    if not np.ptp(x):
+        return [*_SHAPES.get(name, [1.0]), 1.0]
+    if name == "lognorm":
+        return [float(logs.std()), math.exp(logs.mean())]
+    if name == "invgauss":
+        shape = float(np.mean(deviations**2 * mean / x))
+        return [shape, mean / shape]
+    if name == "gamma":
+        near = np.abs(deviations) < 0.5
+        gaps = deviations - np.where(near, np.log1p(deviations), np.log(x / mean))
+        shape = _gamma_shape(float(gaps.mean()))
+        return [shape, mean / shape]
+    shapes = _SHAPES.get(name, [1.0])
+    if name in ("weibull_min", "fisk", "burr12"):  # whose first shape grows as the claims narrow
+        shapes = [max(shapes[0], 1 / float(logs.std())), *shapes[1:]]
+    return [*shapes, 1.0]
+
+
+def _gamma_shape(gap: float) -> float:
+    """Solve ``log a − ψ(a) = gap``. That lies between 1/(2a) and 1/a."""
+    if gap < 1e-4:  # the difference would cancel, and two terms of its series are enough
+        return (1 + math.sqrt(1 + 4 * gap / 3)) / (4 * gap)
+    return float(
+        optimize.brentq(lambda a: math.log(a) - special.digamma(a) - gap, 0.4 / gap, 1 / gap)
+    )

@@ -67,14 +67,13 @@ def filtered(
 ) -> Fit:
     """Filter each line, fit the residuals together, and scale their law to the next period."""
     filters = [Filter.fitted(line, kind) for line in table.T]
+    failed = ", ".join(repr(name) for name, each in zip(names, filters) if not each.converged)
     residuals = np.transpose([each.residuals(line) for each, line in zip(filters, table.T)])
     stretch = sum(
         float(np.log(each.deviations(line)[:-1]).sum()) for each, line in zip(filters, table.T)
     )
-    count, converged = (
-        sum(max(len(each.parameters) - 1, 0) for each in filters),
-        all(each.converged for each in filters),
-    )
+    count = sum(max(len(each.parameters) - 1, 0) for each in filters)
+    failure = f"the volatility filter of {failed} stopped short of its best likelihood"
 
     def scaled(found: Fit) -> Fit:
         assert found.log_likelihood is not None and found.aic is not None
@@ -83,8 +82,10 @@ def filtered(
             law=_next_period(found.law, filters, table),
             log_likelihood=found.log_likelihood - stretch,
             aic=found.aic + 2 * (stretch + count),
-            converged=found.converged and converged,
-            message=found.message + "; the volatility filter did not converge" * (not converged),
+            converged=found.converged and not failed,
+            message="; ".join(
+                [*[found.message] * (not (failed and found.converged)), *[failure] * bool(failed)]
+            ),
             volatility=kind,
             _refit=partial(_filtered_again, found, filters, table),
         )
@@ -124,7 +125,7 @@ def of_claims(table: Array, names: tuple[str, ...], dates: Array | None, *option
         message = (
             f"{found.observed.claims:,} claims in {found.observed.years.shares.sum():.3g} years"
         )
-        ending = size.converged, size.steps, message + ", not converged" * (not size.converged)
+        ending = size.converged, size.steps, "; ".join(filter(None, [size.failure, message]))
         refit = partial(claims_again, law, count.name, size.name, found.observed.years)
         fits.append(
             Fit(

@@ -89,7 +89,7 @@ class LatticeMargin(Margin):
         distinct, places = np.unique(firsts, return_inverse=True)
         sums = ((k, self.sum_from(k, rtol / 30, circles)) for k in map(int, distinct))
         cuts = Cut.stacked(self._cut(0.0, k, found) for k, found in sums)
-        return Cut(*(field[places] for field in cuts.numbers()))._replace(threshold=y)
+        return cuts.take(places)._replace(threshold=y)
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         return self._from(y, np.floor(self._steps(y)) + 1, rtol)
@@ -158,7 +158,7 @@ class LatticeMargin(Margin):
             return super().all_worst(shares, rests, rtol)
         table = self.beyond(np.arange(first - 1, last + 1) * self.span, rtol)
         places = np.searchsorted(-table.probability, -shares).clip(1, len(table.threshold) - 1)
-        above = Cut(*(field[places] for field in table.numbers()))
+        above = table.take(places)
         weights, y = above.probability / shares, above.threshold
         excess = np.where(weights > 0, weights * (above.mean - y), 0.0)
         error = excess * above.error + weights * (above.mean_error + EPSILON * np.abs(y))

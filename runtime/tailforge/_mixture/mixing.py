@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _labels
+from .. import _checks, _distributions, _labels
 from .._core.frozen import Frozen
 from .._errors import InputError
 from .._types import Array, Distribution
@@ -125,16 +125,18 @@ def as_mixing(mixing: Any) -> GIG | WeightedPoints | Distribution:
         return WeightedPoints(*mixing)
     if hasattr(mixing, "xk"):
         return WeightedPoints(mixing.xk, mixing.pk)
+    if hasattr(mixing, "freeze") and not mixing.shapes:  # such as a histogram
+        mixing = mixing.freeze()
+    mixing = _distributions.own_copy("mixing", mixing)
     if hasattr(getattr(mixing, "dist", None), "xk"):  # frozen, so perhaps shifted
-        shift = mixing.args[0] if mixing.args else mixing.kwds.get("loc", 0)
-        return WeightedPoints(mixing.dist.xk + shift, mixing.dist.pk)
+        return WeightedPoints(
+            mixing.dist.xk + _distributions.spelled_out(mixing)["loc"], mixing.dist.pk
+        )
     if hasattr(mixing, "dist") and hasattr(mixing.dist, "logpdf"):
         return mixing
     if hasattr(mixing, "dist") and np.ptp(mixing.support()) < 1e6:
         # A shift that is not whole would round the values off the points where the masses are.
-        names = [*(mixing.dist.shapes or "").replace(",", " ").split(), "loc"]
-        given = dict(zip(names, mixing.args)) | mixing.kwds
-        shift, shapes = given.pop("loc", 0), [given[name] for name in names[:-1]]
+        *shapes, shift = _distributions.spelled_out(mixing).values()
         low, high = mixing.dist.support(*shapes)
         values = np.arange(low, high + 1)
         return WeightedPoints(values + shift, mixing.dist.pmf(values, *shapes))

@@ -13,7 +13,7 @@ import numpy as np
 
 from . import tables
 from .claims import against_claims
-from .figures import Level, Report
+from .figures import MEASURES, Level, Report
 
 
 def as_text(report: Report) -> str:
@@ -112,7 +112,28 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def as_csv(report: Report) -> str:
+def as_sheets(report: Report) -> dict[str, list[list[Any]]]:
+    """Return the rows of a workbook's sheets."""
+    levels = [each.level for each in report.levels]
+    risk = [
+        [label, *(each.figures[name].value for each in report.levels)]
+        for name, label in MEASURES.items()
+    ]
+    shares = [
+        [name, weight, *(None if (c := x.contributions) is None else c[k] for x in report.levels)]
+        for k, (name, weight) in enumerate(zip(report.law.names, report.weights))
+    ]
+    about = [["Model", tables.model_name(report)], ["Source", report.source]]
+    about += [["Data", report.data_source]] * bool(report.data_source)
+    return {
+        "Risk": [["Level", *levels], *risk],
+        "Contributions to ES": [["Line", "Weight", *levels], *shares],
+        "All figures": as_rows(report),
+        "About": about + [["Note", note] for note in report.notes],
+    }
+
+
+def as_rows(report: Report) -> list[list[Any]]:
     """Return the report with one number in each row."""
     rows = [
         [level.level, *row] for level in report.levels for row in _rows(level, report.law.names)
@@ -129,7 +150,7 @@ def as_csv(report: Report) -> str:
                 [level, f"{name}_{end}", "", "", x, ""]
                 for end, x in zip(("low", "high"), getattr(found, name))
             ]
-    return csv_text([["level", "quantity", "line", "other_line", "value", "error"], *rows])
+    return [["level", "quantity", "line", "other_line", "value", "error"], *rows]
 
 
 def _rows(level: Level, names: tuple[str, ...]) -> Iterator[list[Any]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from .._core.measure import Estimate
 from .._errors import InputError
 from .._types import Array
 from . import entropic, expectile
-from .distorted import Curves, Distorted
+from .distorted import Curve, Curves, Distorted
+
+LEAST_TRUSTED = 2.0**-30  # a value of g that came from cancellation keeps seven digits at this size
+POWER_LIKE = 0.1  # how nearly the slopes of log g in log s agree, if g falls as a power
 
 
 class RiskMeasure(Frozen, ABC):
@@ -105,21 +109,47 @@ class Distortion(_Distorting):
             "the values of g", [self.g(x) for x in s.tolist()] if values is None else values
         )
 
-    def _dual(self, s: Array) -> Array:
-        """Below 2⁻³⁰, 1 − s has lost too many digits, so the dual is continued as a power."""
-        least = 2.0**-30
-        near, nearer = 1 - self._applied(np.array([1 - 4 * least, 1 - least]))
-        power = np.log(near / nearer) / np.log(4) if min(near, nearer) > 1e-14 else 2.0
-        rounded = 1 - np.maximum(s, least)
-        with np.errstate(all="ignore"):
-            return np.asarray(
-                (1 - self._applied(rounded))
-                * np.where(s > 0.01, 1, (s / (1 - rounded)) ** power)
-                * (s > 0)
-            )
+    def _curves(self, least: float = LEAST_TRUSTED) -> Curves:
+        upper = _continued(self._applied, least) if self._cancels else self._applied
+        dual = _continued(lambda s: 1 - self._applied(1 - s), least)
+        return Curves(lambda s: upper(s) * (s > 0), dual)
 
-    def _curves(self) -> Curves:
-        return Curves(lambda s: self._applied(s) * (s > 0), self._dual)
+    @property
+    def _cancels(self) -> bool:
+        """Whether g is flat where s is lost beside 1, as a formula in ``1 − s`` is."""
+        tiny, tinier = self._applied(np.array([1e-30, 1e-200]))
+        return bool(tiny == tinier and abs(tiny) < LEAST_TRUSTED)
+
+    def _evaluate(self, variable: Variable, by_line: bool, rtol: float) -> Estimate:
+        """The continuation's error shows in how much it matters where that starts."""
+        found = super()._evaluate(variable, by_line, rtol)
+        if not self._cancels and variable.margin().mirror.tail_index == np.inf:
+            return found
+        rough = Distorted(variable, self._curves(64 * LEAST_TRUSTED), rtol)
+        other = (rough.contributions() if by_line else rough.risk()).value
+        with np.errstate(invalid="ignore"):
+            change = np.where(found.value == other, 0.0, np.abs(found.value - other))[()]
+        return found._replace(error=found.error + change)
+
+
+def _continued(curve: Curve, least: float) -> Curve:
+    """Continue a curve as a power of s, from where its values fall to `least` and lose digits."""
+    points = 4.0 ** -np.arange(2, round(-np.log2(least) / 2) + 1)  # for which 1 − s is exact
+    values = curve(points)
+    count = int(np.argmin(np.append(values >= least / 4, False)))
+    powers = np.log2(values[:count][:-1] / values[:count][1:]) / 2
+    if count < 3 or not np.isclose(powers[-2], powers[-1], rtol=POWER_LIKE):
+        # It truly ends, as that of a range of levels does.
+        return lambda s: np.where(s > 0, np.maximum(curve(s), 0.0), 0.0)
+    simple = float(Fraction(powers[-1]).limit_denominator(12))
+    power = simple if abs(powers[-1] - simple) < 1e-6 else powers[-1]
+
+    @np.errstate(all="ignore")
+    def continued(s: Array) -> Array:
+        exact = 1 - (1 - np.maximum(s, points[count - 1]))
+        return np.asarray(curve(exact) * np.where(s > 0.01, 1, (s / exact) ** power) * (s > 0))
+
+    return continued
 
 
 class Wang(_Distorting):

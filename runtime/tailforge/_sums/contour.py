@@ -257,6 +257,8 @@ class Inversion:
             if not ((rates := gaps(shifts) * leg.step.real) > 0).any():
                 return Integrals(np.zeros(4), np.zeros(4)), False
             end = int(np.searchsorted(ARM[:-1], math.log1p(70 / rates[rates > 0].min())))
+            if ARM[end] < math.log1p(30 / rates[rates > 0].min()):  # it would end too soon
+                return Integrals(np.zeros(4), np.full(4, np.inf)), False
             value, error = self._integrated(self.integrand.split(leg, gaps), ARM[: end + 1], before)
             # The arm may end in a valley of the transform, between the peaks of narrow modes.
             last = self.integrand.split(leg, gaps, revived=True)(ARM[None, end] + [[-0.05, 0]])

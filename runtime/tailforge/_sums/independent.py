@@ -99,7 +99,16 @@ def _names(laws: Sequence[Law]) -> list[str] | None:
     if all(law.names == _checks.names(None, len(law)) for law in laws):
         return None
     uses = Counter(name for law in laws for name in law.names)
-    return [n if uses[n] == 1 else f"{n} ({k})" for k, law in enumerate(laws, 1) for n in law.names]
+    taken, names = {name for name, count in uses.items() if count == 1}, []
+    for k, law in enumerate(laws, 1):
+        for name in law.names:
+            if uses[name] > 1:
+                name = f"{name} ({k})"
+                while name in taken:
+                    name += "'"
+            taken.add(name)
+            names.append(name)
+    return names
 
 
 class IndependentJoint(SummandJoint):

@@ -20,6 +20,8 @@ from .integrand import CENTRED, POINT, SLOPE, TAIL, Product, moment_of
 from .summand import Directions, Escape, Summand
 from .survey import Survey
 
+NEAREST = 1e-18  # to an atom, in spreads, that a contour is sure to resolve
+
 
 class Side:
     """A summand, and the nodes that its open and its closed tails share."""
@@ -97,9 +99,22 @@ class SummandMargin(ContinuousMargin):
 
         return Inversion(self.side.survey, product, y, self.closed, power, allowed).result()
 
+    def _beside_top(self, y: float, rtol: float) -> Row | None:
+        """Just below an atom at zero, the tail lies between that atom and a tail in reach."""
+        summand, reach = self.side.summand, -NEAREST * self.spread
+        if summand.high or summand.log_top == -math.inf or not reach < y < 0:
+            return None
+        wider = self.row(reach, rtol)
+        gap = abs(wider.log_probability - summand.log_top) + wider.error
+        if not gap < rtol / 2:
+            return None
+        return wider._replace(excess=-y, error=gap, excess_error=gap, density_error=math.inf)
+
     @np.errstate(all="ignore")
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         side, summand = self.side, self.side.summand
+        if not density and (found := self._beside_top(y, rtol)):
+            return found
         # Rounding only scales the terms, so an end at zero stays put, and close to it little moves.
         is_near_end = not (summand.high or self.location) and CENTRED * abs(y) < self.spread
         gap, width = (y, CENTRED * abs(y)) if is_near_end else (y - side.centre, self.spread)

@@ -52,7 +52,7 @@ class Repeated(Law):
     horizon: float
 
     def __init__(self, law: Law, horizon: float) -> None:
-        joint, horizon = joint_of(checked_law(law)), _checks.positive("horizon", horizon)
+        joint, horizon = joint_of(checked_law(law)), _checks.horizon(horizon)
         if not isinstance(joint, MixtureJoint | ScenarioJoint):
             raise InputError(
                 f"law must be a mixture or Scenarios, not a {type(law).__name__}; use its over()"
