@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import tailforge as tf
 
@@ -78,6 +79,14 @@ FAMILIES = {
     "elliptical": lambda: tf.Mixture(tf.GIG(1, 1, 2), MU, DISPERSION, GAMMA, tf.StudentT(12)),
     "points": lambda: tf.Mixture(([0.5, 3.0], [0.8, 0.2]), MU, DISPERSION, GAMMA, tf.Logistic()),
     "cgf": _common_shock,
+    "compound": lambda: tf.Compound(
+        stats.nbinom(30, 0.2), stats.gamma(2, scale=0.1), [0, 0.1, 0.3, np.inf]
+    ),
+    "independent": lambda: tf.independent(
+        tf.GeneralizedHyperbolic.nig(1.3, 0.7, MU[:2], DISPERSION[:2, :2], GAMMA[:2]),
+        tf.Compound(stats.poisson(2), stats.gamma(3, scale=0.2)),
+    ),
+    "repeated": lambda: FAMILIES["gh"]().over(2),
     "scenarios": lambda: tf.Scenarios(np.random.default_rng(1).standard_normal((203, 3)) + MU),
 }
 CONTINUOUS = [name for name in FAMILIES if name != "scenarios"]
@@ -85,6 +94,16 @@ CONTINUOUS = [name for name in FAMILIES if name != "scenarios"]
 
 def each_law(names=tuple(FAMILIES)):
     return pytest.mark.parametrize("make", [FAMILIES[name] for name in names], ids=names)
+
+
+def option_book():
+    return FAMILIES["gh"]().quadratic([1.0, -0.4, 0.7], DISPERSION / 10 - np.diag([0, 0.2, 0]), 0.3)
+
+
+# A loss of each kind. An option book has no lines, so it is no family.
+LOSSES = {name: lambda make=make: make().total([1.0, -0.4, 0.7]) for name, make in FAMILIES.items()}
+LOSSES["option book"] = option_book
+each_loss = pytest.mark.parametrize("make", LOSSES.values(), ids=LOSSES)
 
 
 def within_sampling_error(samples, expected, sigmas=5):

@@ -9,16 +9,16 @@ import pytest
 from scipy import integrate
 
 import tailforge as tf
-from cases import CONTINUOUS, close, each_law, five_stocks
+from cases import CONTINUOUS, close, each_law, each_loss, five_stocks
 
 WEIGHTS = np.array([1.0, -0.4, 0.7])
 
 
-@each_law()
+@each_loss
 @pytest.mark.parametrize("side", ["upper", "lower"])
 @pytest.mark.parametrize("level", [0.2, 0.97])
 def test_the_parts_add_up(make, side, level):
-    tail = make().total(WEIGHTS).tail(level=level, side=side)
+    tail = make().tail(level=level, side=side)
     assert tail.probability == close(1 - level)
     assert tail.contributions().sum() == close(tail.mean())
     assert tail.covariance().sum(axis=1) == close(tail.contributions(order=2), abs=1e-10)

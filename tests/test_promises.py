@@ -1,40 +1,57 @@
-"""What the first release promised. The files under released/ are its own: never edit them."""
+"""What each release promised. The files under released/ are its own: never edit them."""
 
 import json
 import pickle
 import shutil
-from pathlib import Path
 
 import pytest
 
 import tailforge as tf
 from cases import ROOT, close, run_examples
-from test_packaging import surface
+from surface import surface
 
-RELEASED = Path(__file__).parent / "released" / "e4516f4"
-FIGURES = json.loads((RELEASED / "figures.json").read_text())
-
-
-@pytest.mark.parametrize(
-    "page", sorted(RELEASED.glob("examples/*.txt")), ids=lambda page: page.stem
+RELEASES = sorted((ROOT / "tests" / "released").iterdir())
+FIGURES = {
+    release / name: figure
+    for release in RELEASES
+    for name, figure in json.loads((release / "figures.json").read_text()).items()
+}
+PAGES = [page for release in RELEASES for page in sorted(release.glob("examples/*.txt"))]
+# The examples of today's manual are run by test_docs, so only those that differ are run here.
+MANUAL = "".join(
+    page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 )
+CHANGED = [
+    page
+    for page in PAGES
+    if not all(block in MANUAL for block in page.read_text("utf-8").split("```\n\n"))
+]
+
+
+@pytest.mark.parametrize("page", CHANGED, ids=lambda page: f"{page.parts[-3]} {page.stem}")
 def test_its_examples_still_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     run_examples(page, cli, tmp_path)
 
 
-@pytest.mark.parametrize("name", FIGURES)
-def test_its_pickles_and_model_files_still_give_its_figures(name):
-    found = pickle.loads((RELEASED / f"{name}.pickle").read_bytes())
-    if (path := RELEASED / f"{name}.toml").exists():
+@pytest.mark.parametrize("stem", FIGURES, ids=lambda stem: f"{stem.parent.name} {stem.name}")
+def test_its_pickles_and_model_files_still_give_its_figures(stem):
+    found = pickle.loads(stem.with_suffix(".pickle").read_bytes())
+    if (path := stem.with_suffix(".toml")).exists():
         assert tf.load(path) == found
     found = found.at(1.0) if isinstance(found, tf.WishartProcess) else found
     found = found.total() if isinstance(found, tf.Law) else found
-    found = found.tail(level=0.9) if isinstance(found, tf.Loss) else found
-    assert found.mean() == close(FIGURES[name])
+    is_loss = isinstance(found, tf.Loss) and not isinstance(found, tf.Layer)
+    assert (found.tail(level=0.9) if is_loss else found).mean() == close(FIGURES[stem])
 
 
-def test_its_surface_has_only_grown():
+def test_pickled_results_and_measures_still_load():
+    found = pickle.loads((ROOT / "tests/released/39917b8/others.pickle").read_bytes())
+    assert [type(each).__name__ for each in found.values()] == [name.split()[0] for name in found]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_its_surface_has_only_grown(release):
     def parts(line):
         name, bracket, rest = line.partition("(")
         if bracket:
@@ -43,6 +60,6 @@ def test_its_surface_has_only_grown():
         return " ".join(words[:3]), set(words[3:])
 
     now = dict(map(parts, surface()))
-    for name, arguments in map(parts, (RELEASED / "surface.txt").read_text().splitlines()):
+    for name, arguments in map(parts, (release / "surface.txt").read_text().splitlines()):
         is_free = name.startswith("tailforge ") and not now[name]  # an option that takes any value
         assert is_free or arguments <= now[name] | {each.partition("=")[0] for each in now[name]}

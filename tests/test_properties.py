@@ -1,5 +1,6 @@
 """The short version of the stress sweep: identities on random laws, and the cases it once found."""
 
+import functools
 from collections import Counter
 
 import numpy as np
@@ -8,14 +9,25 @@ from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import tailforge as tf
-from cases import close
+from cases import LOSSES, close
 from stress import sweep
+from stress.trial import Trial
 
 families = st.sampled_from(["wishart", "gh", "elliptical"])
+
+LOSSES_OF_SUMS = ["compound", "independent", "repeated", "option book"]
+
+
+@functools.cache
+def fixed_trial(name):
+    return Trial(LOSSES[name](), "upper", 0.0, None)
+
+
 trials = st.builds(sweep.trial, families, st.integers(0, 2**32))
+trials = st.one_of(trials, trials, trials, st.sampled_from(LOSSES_OF_SUMS).map(fixed_trial))
 levels = st.floats(0.01, 0.9999)
 checked = settings(
-    max_examples=120,
+    max_examples=160,
     deadline=None,
     derandomize=True,
     database=None,
