@@ -12,7 +12,7 @@ from QuadraticFormsMGHyp import QuadraticForm
 from scipy import optimize, stats
 
 import tailforge as tf
-from tailforge._report.convolution import Convolution
+from tailforge._io.report.convolution import Convolution
 
 from .harness import Result, compare
 

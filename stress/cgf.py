@@ -10,7 +10,7 @@ import sympy as sp
 from scipy import special
 
 import tailforge as tf
-from tailforge._mixture.mixing import mixing_of
+from tailforge._laws.mixture.mixing import mixing_of
 
 from . import chi_squares, gh
 from .trial import Trial, Truth, log_uniform, random_tail

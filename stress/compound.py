@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special, stats
 
 import tailforge as tf
-from tailforge._report.convolution import Convolution
+from tailforge._io.report.convolution import Convolution
 
 from .trial import Trial, Truth, Verdict, log_uniform, promised
 

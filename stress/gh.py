@@ -14,7 +14,7 @@ import numpy as np
 import tailforge as tf
 from tailforge._core.polynomial import expansion_of
 from tailforge._core.tail import tails_of
-from tailforge._mixture.mixing import mixing_of
+from tailforge._laws.mixture.mixing import mixing_of
 
 from .trial import Trial, Truth, log_uniform, random_tail
 

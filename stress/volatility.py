@@ -15,8 +15,8 @@ import sympy as sp
 from scipy.special import gamma
 
 import tailforge as tf
-from tailforge._core.joint import variable_of
-from tailforge._fourier.integrand import Path
+from tailforge._engines.contour.integrand import Path
+from tailforge._model.joint import variable_of
 
 from .chi_squares import LONG
 from .trial import Trial, Truth, log_uniform, random_tail

@@ -121,7 +121,7 @@ each_portfolio = pytest.mark.parametrize("case", PORTFOLIOS, ids=lambda case: ca
 def run_examples(page, cli, tmp_path):
     """Run a page's blocks of Python, TOML and commands, in order."""
     text, namespace = page.read_text(encoding="utf-8"), {}
-    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    for language, block in re.findall(r"^```([^\n]*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
             exec(compile(block, page.name, "exec"), namespace)
         elif language == "toml":

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pytest
 
-from tailforge._cli.main import main
+from tailforge._io.cli.main import main
 
 os.environ["MPLBACKEND"] = "agg"
 os.environ.pop("TAILFORGE_DEBUG", None)

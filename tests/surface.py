@@ -5,7 +5,7 @@ import inspect
 from functools import cached_property
 
 import tailforge as tf
-from tailforge._cli.main import parser
+from tailforge._io.cli.main import parser
 
 
 def signature(function):

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 import tailforge as tf
-from tailforge._cli.main import main
-from tailforge._report.canvas import as_svg
+from tailforge._io.cli.main import main
+from tailforge._io.report.canvas import as_svg
 
 
 def sample(kind: str, **options: Any) -> tf.Table:

@@ -1,4 +1,4 @@
-# seal: 5aab02e55ebf4902
+# seal: e9ccd0c51b16030e
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "3bc6cdf7240adddd"
+STAMP = "3b1b4d4ee6bc518b"

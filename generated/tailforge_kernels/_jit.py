@@ -1,5 +1,5 @@
-# seal: 60b5541a9e551076
-# Generated from jit.py.jinja by `tailforge generate`. Do not edit.
+# seal: 167d170997eaf74d
+# Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
 from __future__ import annotations

@@ -1,5 +1,5 @@
-# seal: 2e07063b1c396e97
-# Generated from series.py.jinja by `tailforge generate`. Do not edit.
+# seal: 1af29b135eca16a0
+# Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 
 A series is an array whose first axis runs over the powers of ν and whose second runs over the

@@ -1,4 +1,4 @@
-# seal: 3394b3366f527e11
+# seal: 7e63077a32a7386e
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: 195cc1a363aa89e1
+# seal: d241deace8eafd9f
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

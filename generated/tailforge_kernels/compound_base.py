@@ -1,4 +1,4 @@
-# seal: 0377b41e2d74f573
+# seal: 9925c260b63d3da4
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 
@@ -8,6 +8,7 @@ Taking the tangent out of each claim's transform keeps the digits of a sum of ve
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +80,26 @@ LOG_SERIES = (
     0.3333333333333333,
     -0.5,
 )
+
+
+def poisson_about_one(u: Any, rate: float) -> Any:
+    """Return ``log E (1 + u)^N``."""
+    return rate*u
+
+
+def poisson_about_zero(s: Any, rate: float) -> Any:
+    """Return ``log E s^N``."""
+    return rate*(s - 1)
+
+
+def binomial_about_one(u: Any, odds: float, trials: float) -> Any:
+    """Return ``log E (1 + u)^N``."""
+    return trials*np.log1p(odds*u)
+
+
+def binomial_about_zero(s: Any, odds: float, trials: float) -> Any:
+    """Return ``log E s^N``."""
+    return trials*np.log(odds*s + (1 - odds))
 
 
 @helper

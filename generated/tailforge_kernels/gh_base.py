@@ -1,4 +1,4 @@
-# seal: ad329e6b82c16d09
+# seal: 5cfa35cb8d46256f
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

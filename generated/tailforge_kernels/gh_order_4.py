@@ -1,4 +1,4 @@
-# seal: a5e9506c6050b820
+# seal: 01a5c9bb0abe9059
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 72f21c09d32ddcdf
+# seal: da47bba9a2474ac1
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

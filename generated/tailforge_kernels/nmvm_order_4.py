@@ -1,4 +1,4 @@
-# seal: 6cb8c49b7ae03e49
+# seal: 8859910970b643f8
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

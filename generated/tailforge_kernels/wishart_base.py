@@ -1,4 +1,4 @@
-# seal: e9be922cc3231ca1
+# seal: f2b8823cf8944d48
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

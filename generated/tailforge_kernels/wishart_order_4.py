@@ -1,4 +1,4 @@
-# seal: c5aba2b3a0d923d5
+# seal: b92217d6eb372e41
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -9,13 +9,9 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._core.conditional import Conditional
-from ._core.law import Law
-from ._core.loss import Loss
-from ._core.polynomial import Polynomial
-from ._core.tail import Tail
-from ._decisions.allocation import allocate, allocate_mean_variance
-from ._decisions.sensitivities import (
+from . import _laws
+from ._analysis.decisions.allocation import allocate, allocate_mean_variance
+from ._analysis.decisions.sensitivities import (
     Sensitivities,
     risk_measure_gradient,
     risk_measure_hessian,
@@ -23,7 +19,9 @@ from ._decisions.sensitivities import (
     tail_probability_gradient,
     tail_probability_hessian,
 )
-from ._errors import (
+from ._analysis.examples import example
+from ._base import moved
+from ._base.errors import (
     AccuracyError,
     ConvergenceWarning,
     DivergenceError,
@@ -32,34 +30,44 @@ from ._errors import (
     NonUniqueWarning,
     TailforgeError,
 )
-from ._examples import example
-from ._formulas import formula
-from ._mixture.generators import ExponentialPower, Generator, Laplace, Logistic, Normal, StudentT
-from ._mixture.gh import GeneralizedHyperbolic
-from ._mixture.law import Mixture
-from ._mixture.mixing import GIG, WeightedPoints
-from ._scenarios.law import Scenarios, discretize
+from ._base.frozen import _rebuild as _rebuild
+from ._base.version import VERSION
+from ._core.conditional import Conditional
+from ._core.law import Law
+from ._core.loss import Loss
+from ._core.polynomial import Polynomial
+from ._core.tail import Tail
+from ._io.formulas import formula
+from ._laws.mixture.generators import (
+    ExponentialPower,
+    Generator,
+    Laplace,
+    Logistic,
+    Normal,
+    StudentT,
+)
+from ._laws.mixture.gh import GeneralizedHyperbolic
+from ._laws.mixture.law import Mixture
+from ._laws.mixture.mixing import GIG, WeightedPoints
+from ._laws.scenarios.law import Scenarios, discretize
+from ._laws.wishart.law import Wishart
+from ._laws.wishart.process import WishartAtDate, WishartProcess
 from ._tables.table import Table
-from ._wishart.law import Wishart
-from ._wishart.process import WishartAtDate, WishartProcess
 
 if TYPE_CHECKING:
     from . import plots
-    from ._compound.law import Compound
-    from ._custom.law import CustomLaw, from_cgf
-    from ._decisions.cone import Cone
-    from ._decisions.parity import risk_parity
-    from ._decisions.portfolio import Portfolio, efficient_frontier, optimize_portfolio
-    from ._decisions.vector_tce import CapitalSet, vector_tce, vector_wce
-    from ._files.models import load, save
-    from ._fitting.fit import fit
-    from ._fitting.result import Fit
-    from ._many.backtest import Backtest, backtest
-    from ._many.sweep import Sweep, sweep
-    from ._market.assessment import assess
-    from ._market.bootstrap import Interval
-    from ._risk.layer import Layer
-    from ._risk.measures import (
+    from ._analysis.decisions.cone import Cone
+    from ._analysis.decisions.parity import risk_parity
+    from ._analysis.decisions.portfolio import Portfolio, efficient_frontier, optimize_portfolio
+    from ._analysis.decisions.vector_tce import CapitalSet, vector_tce, vector_wce
+    from ._analysis.fitting.fit import fit
+    from ._analysis.fitting.result import Fit
+    from ._analysis.many.backtest import Backtest, backtest
+    from ._analysis.many.sweep import Sweep, sweep
+    from ._analysis.market.assessment import assess
+    from ._analysis.market.bootstrap import Interval
+    from ._core.risk.layer import Layer
+    from ._core.risk.measures import (
         Distortion,
         DualPower,
         EntropicVaR,
@@ -69,18 +77,29 @@ if TYPE_CHECKING:
         RiskMeasure,
         Wang,
     )
-    from ._sums.independent import Independent, independent
-    from ._sums.repeated import Repeated
+    from ._core.sums.independent import Independent, independent
+    from ._core.sums.repeated import Repeated
+    from ._io.models import load, save
+    from ._laws.compound.law import Compound
+    from ._laws.custom.law import CustomLaw, from_cgf
     from ._tables.reader import read_table
 
-__version__ = "0.1.0"
+__version__ = VERSION
+moved.install()
 
 # These need sympy, scipy's optimisers or matplotlib, so they are imported on first use.
 _LAZY = {
-    "_decisions.parity": ("risk_parity",),
-    "_market.bootstrap": ("Interval",),
-    "_market.assessment": ("assess",),
-    "_risk.measures": (
+    "_analysis.decisions.cone": ("Cone",),
+    "_analysis.decisions.parity": ("risk_parity",),
+    "_analysis.decisions.portfolio": ("Portfolio", "efficient_frontier", "optimize_portfolio"),
+    "_analysis.decisions.vector_tce": ("CapitalSet", "vector_tce", "vector_wce"),
+    "_analysis.fitting.fit": ("Fit", "fit"),
+    "_analysis.many.backtest": ("Backtest", "backtest"),
+    "_analysis.many.sweep": ("Sweep", "sweep"),
+    "_analysis.market.assessment": ("assess",),
+    "_analysis.market.bootstrap": ("Interval",),
+    "_core.risk.layer": ("Layer",),
+    "_core.risk.measures": (
         "Distortion",
         "DualPower",
         "EntropicVaR",
@@ -90,18 +109,7 @@ _LAZY = {
         "RiskMeasure",
         "Wang",
     ),
-    "_risk.layer": ("Layer",),
-    "_sums.repeated": ("Repeated",),
-    "_sums.independent": ("Independent", "independent"),
-    "_compound.law": ("Compound",),
-    "_custom.law": ("CustomLaw", "from_cgf"),
-    "_decisions.cone": ("Cone",),
-    "_decisions.portfolio": ("Portfolio", "efficient_frontier", "optimize_portfolio"),
-    "_decisions.vector_tce": ("CapitalSet", "vector_tce", "vector_wce"),
-    "_files.models": ("load", "save"),
-    "_fitting.fit": ("Fit", "fit"),
-    "_many.backtest": ("Backtest", "backtest"),
-    "_many.sweep": ("Sweep", "sweep"),
+    "_io.models": ("load", "save"),
     "_tables.reader": ("read_table",),
 }
 
@@ -180,11 +188,14 @@ __all__ = [
     "vector_tce",
     "vector_wce",
 ]
+__all__ += [name for name in _laws.MODULES if name not in __all__]
 
 
 def __getattr__(name: str) -> Any:
     if name == "plots":
         return importlib.import_module(".plots", __name__)
+    if name in _laws.MODULES:
+        return _laws.resolved(name)
     for module, names in _LAZY.items():
         if name in names:
             return getattr(importlib.import_module(f".{module}", __name__), name)

@@ -1,5 +1,5 @@
 """``python -m tailforge`` is the command line."""
 
-from ._cli.main import main
+from ._io.cli.main import main
 
 raise SystemExit(main())

@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _checks, _labels
-from ._core.joint import variable_of
+from ._base import checks as _checks
+from ._base import labels as _labels
+from ._base.errors import InputError
+from ._base.types import Array
 from ._core.loss import Loss
-from ._errors import InputError
-from ._scenarios.law import Scenarios
-from ._types import Array
-from ._wishart.process import WishartAtDate
+from ._laws.scenarios.law import Scenarios
+from ._laws.wishart.process import WishartAtDate
+from ._model.joint import variable_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._decisions.vector_tce import CapitalSet
-    from ._market.assessment import Backtest
+    from ._analysis.decisions.vector_tce import CapitalSet
+    from ._analysis.market.assessment import Backtest
 
 __all__ = [
     "capital_set",

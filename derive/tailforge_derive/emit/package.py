@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 from . import modules
 
-ROOTS = ("_mixture/gh.py", "_wishart/law.py", "_custom/expansion.py")
-STORE = "_kernels/store.py"  # which is replaced, since nothing can be generated in the package
+ROOTS = ("_laws/mixture/gh.py", "_laws/wishart/law.py", "_laws/custom/expansion.py")
+STORE = (
+    "_numerics/kernels/store.py"  # which is replaced, since nothing can be generated in the package
+)
 
 
 class Family(NamedTuple):
@@ -55,7 +57,8 @@ def files(name: str, runtime: Path, most_order: int) -> dict[str, str]:
         place = path.relative_to(runtime)
         if f"engine/{place.as_posix()}" not in found:
             source = path.read_text(encoding="utf-8")
-            pending += [path.with_name("__init__.py"), *_imported(path, source)]
+            pending += [runtime / folder / "__init__.py" for folder in place.parents]
+            pending += _imported(path, source)
             dots = "." * (len(place.parts) + 1)
             source = re.sub(r"(?m)^from tailforge_kernels\.?", f"from {dots}", source)
             found[f"engine/{place.as_posix()}"] = (

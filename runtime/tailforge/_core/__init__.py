@@ -1,1 +1,4 @@
-"""What every family shares: laws, losses, tails, and the interfaces that a family fills in."""
+"""What users hold: `Law`, `Loss` and `Tail`, written once in terms of the protocols.
+
+Arguments are checked here, and results are held to their tolerance.
+"""

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._display import Labelled, Shown
-from .._errors import InputError
-from .._types import Array, Numbers, Reduced
-from .event import Event
-from .joint import Linear, Lines, joint_of, variable_of
-from .measure import Estimate
+from .._base import checks as _checks
+from .._base.display import Labelled, Shown
+from .._base.errors import InputError
+from .._base.naming import public
+from .._base.types import Array, Numbers, Reduced
+from .._model.event import Event
+from .._model.joint import Linear, Lines, joint_of, variable_of
+from .._model.tails import Question
+from .._numerics.estimate import Estimate
 from .polynomial import Arithmetic, expansion_of
-from .tails import Question
 
 
+@public
 class Conditional(Linear, Shown):
     """A model given an event. `Loss.given` returns one, and a `Tail` is one.
 

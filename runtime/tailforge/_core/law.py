@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._caching import cached_property
-from .._errors import InputError
-from .._types import Array, Numbers, Seed
+from .._base import checks as _checks
+from .._base.caching import cached_property
+from .._base.errors import InputError
+from .._base.frozen import Model
+from .._base.naming import public
+from .._base.types import Array, Numbers, Seed
+from .._model.event import everything
+from .._model.joint import Joint, Lines
 from . import mgf
-from .event import everything
-from .frozen import Model
-from .joint import Joint, Lines
 from .loss import Loss
 
 MOST_SAMPLED = 2**32  # numbers in one sample, which take 32 GiB
 MOST_DRAWS = 1e11  # of claims or periods behind one sample, which take hours
 
 
+@public
 class Law(Model, Lines, ABC):
     """The joint law of some lines of loss.
 
@@ -244,9 +246,13 @@ class Law(Model, Lines, ABC):
         >>> round(x.over(10).total().expected_shortfall(0.99), 4)
         52.2862
         """
-        from .._sums.horizons import over
+        return self._over(_checks.horizon(horizon))
 
-        return over(self, _checks.horizon(horizon))
+    def _over(self, horizon: float) -> Law:
+        """A family that is closed under sums returns one of its own instead."""
+        from .sums.repeated import Repeated
+
+        return self.replace() if horizon == 1 else Repeated(self, horizon)
 
     def sample(self, size: int, rng: Seed = None) -> Array:
         """Draw `size` outcomes, one along each index of the first axis.
@@ -289,6 +295,6 @@ class Law(Model, Lines, ABC):
 def checked_law(law: object) -> Law:
     """Return `law` if it is one."""
     if not isinstance(law, Law):
-        hint = "; choose a date with process.at(date)" if hasattr(law, "at") else ""
+        hint = "; choose a date with process.at(date)" if isinstance(law, Model) else ""
         raise InputError(f"law must be a tailforge law, not a {type(law).__name__}{hint}")
     return law

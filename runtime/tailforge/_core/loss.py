@@ -8,26 +8,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import InputError
-from .._types import RTOL, Array, Numbers, Reduced
+from .._base import checks as _checks
+from .._base.errors import InputError
+from .._base.naming import public
+from .._base.types import RTOL, Array, Numbers, Reduced
+from .._model.event import everything
+from .._model.form import Form
+from .._model.joint import Linear, Lines, Variable, joint_of, variable_of
+from .._model.measure import Factor
+from .._model.tails import Request
+from .._numerics.estimate import Estimate
 from .conditional import Conditional
-from .event import everything
-from .form import Form
-from .joint import Linear, Lines, Variable, joint_of, variable_of
-from .measure import Estimate, Factor
 from .polynomial import Arithmetic, Expansion
 from .tail import UNDERFLOW, Tail
-from .tails import Request
 
 if TYPE_CHECKING:
-    from .._risk.layer import Layer
-    from .._risk.measures import RiskMeasure
+    from .risk.layer import Layer
+    from .risk.measures import RiskMeasure
 
 # A distortion can weigh probabilities of 1e-20 and below. The aim is still RTOL, or better.
 MEASURE_RTOL = 1e-8
 
 
+@public
 class Loss(Arithmetic, Linear):
     """A linear function of a law's lines, plus a constant. Large is bad.
 
@@ -543,7 +546,7 @@ class Loss(Arithmetic, Linear):
         >>> loss.stop_loss([100, 150]).round(4)
         array([3.0065, 0.5479])
         """
-        from .._risk.layer import stop_loss
+        from .risk.layer import stop_loss
 
         d, rtol = _checks.thresholds("retention d", d), _checks.tolerance(rtol)
         found = stop_loss(self._variable, np.ravel(d), rtol).checked("the stop-loss premium", rtol)
@@ -575,7 +578,7 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.layer(100, 50).mean(), 4)
         2.4586
         """
-        from .._risk.layer import Layer
+        from .risk.layer import Layer
 
         return Layer(self, attachment, limit)
 
@@ -644,7 +647,7 @@ class Loss(Arithmetic, Linear):
         return np.asarray(self._measured(measure, True, rtol))
 
     def _measured(self, measure: RiskMeasure, by_line: bool, rtol: float) -> Numbers:
-        from .._risk.measures import evaluate
+        from .risk.measures import evaluate
 
         rtol = _checks.tolerance(rtol)
         found = evaluate(measure, self._variable, by_line, rtol)

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _labels
-from .._errors import AccuracyError, InputError
-from .._kernels import store
-from .._types import Array, Numbers
-from .joint import Joint
+from .._base import checks as _checks
+from .._base import labels as _labels
+from .._base.errors import InputError
+from .._base.types import Array, Numbers
+from .._model.joint import Joint
+from .._numerics.budget import refuse
+from .._numerics.kernels import store
 
 
 def evaluate(law: Joint, v: Any, orders: Any = None, *, logarithm: bool = False) -> Numbers:
@@ -33,11 +35,11 @@ def evaluate(law: Joint, v: Any, orders: Any = None, *, logarithm: bool = False)
                 continue
             cgf, moment = found
             if np.isnan(cgf) or not np.isfinite(moment):
-                raise AccuracyError("the MGF at v is beyond the range of floating point")
+                refuse("the MGF at v is beyond the range of floating point")
             cgf, moment = (cgf, moment) if point.imag.any() else (cgf.real, moment.real)
             value = cgf if logarithm else np.sign(moment) * np.exp(cgf + np.log(abs(moment)))
             if not logarithm and not np.isfinite(value):  # inf would say that it does not exist
-                raise AccuracyError("the MGF at v is finite, but overflows; use cgf")
+                refuse("the MGF at v is finite, but overflows; use cgf")
         results.append(value)
     values = np.array(results, points.dtype).reshape(points.shape[:-1])
     return values if values.ndim else values.item()

@@ -6,13 +6,12 @@ import numbers
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
-from .. import _checks
-from .._errors import InputError
-from .._kernels.store import check_order
-from .joint import Lines, joint_of
-from .measure import Factor
-
-Monomial = tuple[Factor, ...]
+from .._base import checks as _checks
+from .._base.errors import InputError
+from .._base.naming import public
+from .._model.joint import Lines, joint_of
+from .._model.measure import Factor, Monomial
+from .._numerics.kernels.store import check_order
 
 
 class Expansion(NamedTuple):
@@ -87,6 +86,7 @@ class Arithmetic:
         return result
 
 
+@public
 class Polynomial(Arithmetic):
     """A polynomial in losses of one model, for `Tail.expect`. Made by arithmetic on losses.
 

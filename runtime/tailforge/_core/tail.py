@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._display import Labelled
-from .._kernels.store import check_order
-from .._types import EPSILON, Array, Numbers, Reduced
+from .._base import checks as _checks
+from .._base.display import Labelled
+from .._base.naming import public
+from .._base.types import EPSILON, Array, Numbers, Reduced
+from .._model.joint import Linear, variable_of
+from .._model.measure import Factor
+from .._model.tails import Question, Request, Tails
+from .._numerics.estimate import Estimate
+from .._numerics.kernels.store import check_order
 from .conditional import Conditional
-from .joint import Linear, variable_of
-from .measure import Estimate, Factor
-from .tails import Question, Request, Tails
 
 UNDERFLOW = -750.0  # a probability with a smaller logarithm rounds to zero
 
 
+@public
 class Tail(Conditional):
     """One tail of a loss, or one for each of many thresholds. Made by `Loss.tail`.
 

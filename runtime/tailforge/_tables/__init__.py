@@ -1,1 +1,1 @@
-"""From a user's file to a table of losses. Libraries parse; this package judges what was parsed."""
+"""From a file to columns of losses. `reader.read` has the steps, and `assembly` their order."""

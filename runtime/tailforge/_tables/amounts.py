@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from .cells import EMPTY_FORMULA, LABEL, NUMBER, UNCALCULATED
 from .columns import Column, row_list
 from .grid import Grid

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from .. import _checks
-from .._errors import InputError
-from .._types import Array
+from .._base import checks as _checks
+from .._base.errors import InputError
+from .._base.types import Array
 from . import amounts, dates, filtering, prices, quotes, remarks, roles, shapes, totals, twins
 from .cells import NUMBER
 from .columns import Column, clean, find, listed, row_list

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._caching import cached_property
-from .._types import Array
+from .._base.caching import cached_property
+from .._base.types import Array
 
 BLANK, NUMBER, MISSING, DATE, LABEL = range(5)
 UNCALCULATED = "=\0"  # stands in for a formula without a stored value; no file can hold it

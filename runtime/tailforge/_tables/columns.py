@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _checks
-from .._caching import cached_property
-from .._errors import InputError
-from .._types import Array
+from .._base import checks as _checks
+from .._base.caching import cached_property
+from .._base.errors import InputError
+from .._base.types import Array
 from .cells import Cells
 from .vocabulary import Name
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._types import Array
+from .._base.types import Array
 from .cells import DATE_SHAPE, MONTHS, TIME, Cells, matches
 
 NO_DATE = np.datetime64("NaT", "ms")

@@ -23,8 +23,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from .._errors import InputError
-from .._files import text
+from .._base import text
+from .._base.errors import InputError
 from . import cells, grid
 from .cells import NUMBER, Cells
 from .grid import Grid

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _checks
-from .._errors import InputError
-from .._types import Array
+from .._base import checks as _checks
+from .._base.errors import InputError
+from .._base.types import Array
 from . import roles
 from .cells import NUMBER, Cells, strings
 from .columns import Column, clean, find, named

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from .cells import Cells, strings
 
 MOST_CELLS, MOST_COLUMNS = 250_000_000, 10_000

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from .cells import BLANK, DATE, LABEL, NUMBER, UNCALCULATED, Cells
 from .columns import clean
 from .grid import Grid

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from . import dates, replicates, shapes
 from .cells import MISSING, NUMBER
 from .columns import Column

@@ -8,8 +8,8 @@ from functools import reduce
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from . import header
 from .cells import BLANK, DATE, LABEL, NUMBER, UNCALCULATED
 from .columns import Column, clean, row_list

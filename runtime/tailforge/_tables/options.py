@@ -7,8 +7,8 @@ import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from .. import _checks
-from .._errors import InputError
+from .._base import checks as _checks
+from .._base.errors import InputError
 
 INPUTS = {
     "losses": "losses, taken as they are",

@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from xml.parsers import expat
 
-from .._errors import InputError
-from .._files import text
+from .._base import text
+from .._base.errors import InputError
 from . import grid
 from .cells import EMPTY_FORMULA, UNCALCULATED
 from .grid import Merge

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from .._errors import InputError
+from .._base.errors import InputError
 from . import grid
 from .cells import Cells
 from .grid import Grid

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .columns import Column
 
 MOST_ROWS = 2000  # enough to show a pattern; they are neighbours, so that dates still repeat

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from .shapes import Rows
 
 LONGEST_HOLIDAY = 14  # days for which a market may be closed, weekends included

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from .columns import Column, listed
 from .options import ReadOptions
 from .patterns import Excerpt, correlation, usual_step, von_neumann_ratio

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks
-from .._errors import InputError
+from .._base import checks as _checks
+from .._base.errors import InputError
 from . import layout, source
 from .assembly import Assembly
 from .grid import Grid

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .columns import Column, listed, row_list
 from .grid import Grid
 from .options import ReadOptions

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .columns import Column
 
 MOST_ROWS = 20_000  # in whole groups, from which the pattern is judged

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._caching import cached_property
-from .._types import Array
+from .._base import checks as _checks
+from .._base.caching import cached_property
+from .._base.types import Array
 from . import dates
 from .cells import DATE, LABEL, NUMBER, UNCALCULATED
 from .columns import Column

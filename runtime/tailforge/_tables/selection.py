@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from .._errors import InputError
+from .._base.errors import InputError
 from . import columns as named_columns
 from .columns import Column, find
 from .options import PERIODS, ReadOptions

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Labelled, Shown, spare
-from .._errors import InputError
-from .._types import Array
+from .._base.display import Labelled, Shown, spare
+from .._base.errors import InputError
+from .._base.labels import Frame, Framed
+from .._base.naming import public
+from .._base.times import Times
+from .._base.types import Array
 
 UNDATED = "the dates were left aside"  # how the note begins that says why
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
-class Table(Shown):
+class Table(Shown, Framed):
     r"""Losses read from a file. Made by `read_table`; `Scenarios`, `fit` and `backtest` take it.
 
     Attributes
@@ -67,6 +71,12 @@ class Table(Shown):
         for note in self.notes if self.dates is None else ():
             if note.startswith(UNDATED):
                 raise InputError(f"each row needs its date, but {note}")
+
+    def _frame(self) -> Frame:
+        if self.dates is None:
+            return Frame(self.values, self.names)
+        order = np.arange(len(self)) if self.in_time_order else self.dates
+        return Frame(self.values, self.names, None, Times(self.dates, order))
 
     def __len__(self) -> int:
         return len(self.values)

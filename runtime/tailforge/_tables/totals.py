@@ -8,8 +8,8 @@ from functools import reduce
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._base.errors import InputError
+from .._base.types import Array
 from .columns import Column, row_list
 
 _SUM = (

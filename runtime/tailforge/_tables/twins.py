@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from . import dates
 from .columns import Column
 from .patterns import Excerpt, correlation, usual_step, von_neumann_ratio

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from .._caching import cached_property
+from .._base.caching import cached_property
 
 _AMOUNT = (
     r"(loss|amount|amt|cost|paid|payment|payout|incurred|outstanding|reserve|damage|severit|"

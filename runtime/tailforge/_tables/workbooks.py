@@ -9,9 +9,9 @@ from typing import IO, Any
 import numpy as np
 from python_calamine import CalamineWorkbook
 
-from .. import _checks
-from .._errors import InputError
-from .._files import text
+from .._base import checks as _checks
+from .._base import text
+from .._base.errors import InputError
 from . import outline
 from .cells import NUMBER, UNCALCULATED, Cells, strings
 from .grid import Grid

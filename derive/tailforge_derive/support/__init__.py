@@ -1,0 +1,1 @@
+"""Plain source that the kernels share. It holds no formula, and is copied beside them."""

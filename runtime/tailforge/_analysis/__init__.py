@@ -1,0 +1,1 @@
+"""What is done with laws: decisions, fits, forecasts, and the papers' examples."""

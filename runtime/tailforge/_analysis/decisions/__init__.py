@@ -1,0 +1,1 @@
+"""Sensitivities, allocation, portfolios and the vector-valued measures."""

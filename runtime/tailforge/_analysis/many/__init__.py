@@ -1,0 +1,1 @@
+"""Work on many models at once: sweeps and backtests."""

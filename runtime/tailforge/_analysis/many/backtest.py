@@ -1,0 +1,189 @@
+"""Refits a model on a rolling window, and checks its VaR on what came next."""
+
+from __future__ import annotations
+
+import warnings
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base import checks as _checks
+from ..._base import labels as _labels
+from ..._base.errors import ConvergenceWarning, InputError, TailforgeError
+from ..._base.types import Array
+from ..._laws.scenarios.law import Scenarios
+from ..._model.joint import variable_of
+from ..._tables.table import Table
+from ..fitting import FILTERS, MODELS
+from ..fitting.fit import fit_quietly
+from ..market.assessment import Backtest, judged
+from ..market.volatility import Filter
+from . import jobs
+
+
+class _Forecast(NamedTuple):
+    """The risk of a row, or with a filter that of its residual. The filter began at row `first`."""
+
+    value_at_risk: float
+    expected_shortfall: float
+    converged: bool
+    first: int
+    filter: Filter | None = None
+
+    def rows(self, totals: Array, start: int, end: int) -> Array:
+        """Return VaR, ES and convergence for some rows. The filter takes in each row it passes."""
+        risks = np.tile(self[:2], (end - start, 1))
+        if self.filter:
+            deviations = self.filter.deviations(totals[self.first : end - 1])[start - self.first :]
+            risks = self.filter.mean + deviations[:, None] * risks
+        return np.column_stack([risks, np.full(len(risks), self.converged)])
+
+
+class _Method(NamedTuple):
+    model: str
+    symmetric: bool
+    volatility: str | None
+    names: tuple[str, ...]
+    weights: Array
+    level: float
+
+
+def backtest(
+    data: Any,
+    model: str,
+    level: float,
+    *,
+    window: int,
+    refit_every: int = 1,
+    weights: Any = None,
+    symmetric: bool = False,
+    volatility: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Backtest:
+    """Forecast each row's VaR and ES from a fit to the `window` rows before it.
+
+    With `volatility`, the total is filtered, and between refits the filter takes in each new row.
+    Where a window cannot be fitted, the last good fit serves on; before the first, the window's
+    own scenarios do. `ConvergenceWarning` and `failures` report that.
+
+    Parameters
+    ----------
+    data : array_like, shape (rows, n), data frame or Table
+        Losses, earliest first unless they have dates.
+    model : str
+        One of `fit`'s for one period, or "scenarios" for the window itself.
+    level : float
+        The confidence level, strictly between 0 and 1, such as 0.99.
+    window : int
+        The rows in each fit.
+    refit_every : int
+        The rows that each fit serves.
+    weights : array_like, shape (n,), dict or Series, optional
+        The weight of each line. One that a dict leaves out is 0, and None is all 1.
+    symmetric : bool
+        Whether to hold the skew at zero.
+    volatility : str, optional
+        "garch", "gjr-garch" or "ewma", to filter changing volatility out first.
+    executor : concurrent.futures.Executor, optional
+        Where to run the jobs. By default they run in this process.
+    progress : bool, optional
+        Whether to show a progress bar. By default a terminal gets one.
+
+    Returns
+    -------
+    Backtest
+        The forecasts, and the verdicts on them.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> losses = tf.example("five-stocks").sample(400, rng=0)
+    >>> test = tf.backtest(losses, "normal", 0.95, window=200, refit_every=100)
+    >>> len(test.losses), round(test.expected_exceedances)
+    (200, 10)
+    """
+    _checks.choice("model", model, (*MODELS, "scenarios"))
+    if volatility is not None:
+        _checks.choice("volatility", volatility, FILTERS)
+    (history, dates), level = _in_time_order(data), _checks.level(level)
+    window, stride = (
+        _checks.integer("window", window, 1),
+        _checks.integer("refit_every", refit_every, 1),
+    )
+    table, held = history.values, variable_of(history.total(weights)).form.coefficients
+    if window >= len(table):
+        raise InputError(f"window must be shorter than the {len(table)} rows of data, not {window}")
+    ends = range(window, len(table), stride)
+    method = _Method(model, symmetric, volatility, history.names, held, level)
+    work = [(table[end - window : end], end - window, method) for end in ends]
+    places = [f"row {end}" if dates is None else str(dates[end]) for end in ends]
+    found = jobs.run(_attempt, work, executor, progress)
+    failures = {
+        place: str(each) for place, each in zip(places, found) if isinstance(each, Exception)
+    }
+    if len(failures) == len(found):
+        raise InputError(f"no window can be fitted; the one before {places[0]}: {found[0]}")
+    forecasts, last, totals = [], None, (table * held).sum(axis=1)
+    for each, end, (rows, first, _) in zip(found, ends, work):
+        if isinstance(each, _Forecast):
+            last = each
+        else:
+            each = last or _forecast(
+                rows, first, method._replace(model="scenarios", volatility=None)
+            )
+            each = each._replace(converged=False)
+        forecasts.append(each.rows(totals, end, min(end + stride, len(table))))
+    _warn(failures, sum(isinstance(each, _Forecast) and not each.converged for each in found))
+    var, es, converged = np.concatenate(forecasts).T
+    dates = dates if dates is None else dates[window:]
+    return judged(level, totals[window:], (var, es, converged > 0), dates, failures)
+
+
+def _in_time_order(data: Any) -> tuple[Scenarios, Array | None]:
+    if isinstance(data, Table):
+        data._check_equally_likely()
+        if not data.in_time_order:
+            warnings.warn(
+                "the rows have no dates, so the first is taken to be the earliest", stacklevel=3
+            )
+    table = _labels.table("data", data, None)
+    order, dates = table.in_time_order()
+    return Scenarios(table.values[order], names=table.columns), dates
+
+
+def _warn(failures: dict[str, str], unconverged: int) -> None:
+    messages = [f"{unconverged} of the fits did not converge"] * bool(unconverged)
+    if failures:
+        listed = ", ".join(list(failures)[:10]) + ", ..." * (len(failures) > 10)
+        messages.append(
+            f"{len(failures)} of the windows could not be fitted, so the last good fit served for "
+            f"{listed} (or, before any, the window's own scenarios): "
+            f"{next(iter(failures.values()))}"
+        )
+    for message in messages:
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def _attempt(*arguments: Any) -> _Forecast | TailforgeError:
+    try:
+        return _forecast(*arguments)
+    except TailforgeError as error:
+        return error
+
+
+def _forecast(table: Array, first: int, method: _Method) -> _Forecast:
+    model, symmetric, volatility, names, weights, level = method
+    found = None
+    if volatility:  # of the total, since fixed correlations between filtered lines do worse
+        found = Filter.fitted(totals := (table * weights).sum(axis=1), volatility)
+        table, names, weights = found.residuals(totals)[:, None], ("total",), np.ones(1)
+    fitted = None if model == "scenarios" else fit_quietly(table, model, symmetric, names)
+    tail = (fitted.law if fitted else Scenarios(table)).total(weights).tail(level=level)
+    converged = all(each.converged for each in (fitted, found) if each)
+    return _Forecast(tail.threshold, tail.mean(), converged, first, found)

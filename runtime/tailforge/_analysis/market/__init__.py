@@ -1,0 +1,1 @@
+"""Volatility filters, tests of forecasts, and bootstrap intervals."""

@@ -1,1 +1,0 @@
-"""A random number of independent claims."""

@@ -1,0 +1,1 @@
+"""Layers and risk measures of any loss."""

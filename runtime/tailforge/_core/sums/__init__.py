@@ -1,0 +1,1 @@
+"""Independent laws side by side, and a law summed over periods."""

@@ -1,0 +1,135 @@
+"""The sum of independent copies of a law that has no family of its own to fall in."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._base import checks as _checks
+from ..._base.caching import cached_property
+from ..._base.errors import InputError
+from ..._base.naming import public
+from ..._base.types import Array
+from ..._engines.contour.sums.algebra import Multiple
+from ..._engines.contour.sums.joint import SummandJoint
+from ..._engines.contour.sums.terms import drawn, summand_of
+from ..._engines.table.joint import ScenarioJoint
+from ..._model.form import Form
+from ..._model.joint import Joint, Outcomes, Stated, Tilted, joint_of
+from ..._model.margin import Margin
+from ..._model.summand import Summand
+from ..._numerics.kernels.lattice import lattice
+from ..._numerics.kernels.series import Arithmetic, Series
+from ..law import Law, checked_law
+from . import tables
+
+
+@public
+class Repeated(Law):
+    """The sum of `horizon` independent copies of a mixture or a table. Made by `Law.over`.
+
+    Parameters
+    ----------
+    law : Law
+        That of one period.
+    horizon : float
+        The number of periods.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> x = tf.example("five-stocks")
+    >>> x.over(10).horizon
+    10.0
+    """
+
+    law: Law
+    horizon: float
+
+    def __init__(self, law: Law, horizon: float) -> None:
+        joint, horizon = joint_of(checked_law(law)), _checks.horizon(horizon)
+        if not joint.repeats:
+            raise InputError(
+                f"law must be a mixture or Scenarios, not a {type(law).__name__}; use its over()"
+            )
+        if not joint.is_divisible:
+            check_whole(horizon, "this law is not known to be infinitely divisible")
+        self._set(law=law, horizon=horizon, names=law.names)
+
+    def _over(self, horizon: float) -> Law:
+        return self.law.over(self.horizon * horizon)
+
+    @cached_property
+    def _joint(self) -> RepeatedJoint:  # type: ignore[override]
+        return RepeatedJoint(self.names, self._identity, joint_of(self.law), self.horizon)
+
+
+def check_whole(horizon: float, reason: str) -> None:
+    """Refuse a fractional horizon."""
+    if not horizon.is_integer():
+        raise InputError(f"horizon must be a whole number, not {horizon:g}: {reason}")
+
+
+class RepeatedJoint(SummandJoint):
+    """The cgf is `times` that of `base`."""
+
+    def __init__(self, names: tuple[str, ...], identity: int, base: Joint, times: float) -> None:
+        super().__init__(names, identity)
+        self.base, self.times, self.draws = base, times, 1 + times
+
+    def summand(self, weights: Array) -> Summand:
+        if (outcomes := self.base.outcomes()) is not None:
+            return drawn(outcomes, weights, int(self.times))
+        return Multiple(summand_of(self.base, weights), self.times)
+
+    @cached_property
+    def _table(self) -> ScenarioJoint | None:
+        found = (outcomes := self.base.outcomes()) and tables.repeated(outcomes, int(self.times))
+        return ScenarioJoint(self.names, self.identity, *found) if found else None
+
+    def outcomes(self) -> Outcomes | None:
+        return None if self._table is None else self._table.outcomes()
+
+    def _margin(self, form: Form) -> Margin:
+        if self._table is None or not form.terms:
+            return super()._margin(form)
+        return self._table.margin(form, "auto")
+
+    def tilted(self, v: Array, powers: Array) -> Tilted | None:
+        grid = lattice(tuple(powers[powers > 0].tolist()) or (0,))
+        moments, own = np.ones((grid.size, 1), complex), np.zeros_like(powers)
+        for k, index in enumerate(grid.indices):
+            own[powers > 0] = index
+            if (found := self.base.tilted(v, own)) is None:
+                return None
+            cgf, moments[k] = found.cgf, found.moment / grid.factorials[k]
+        if grid.order:
+            moments = (
+                Arithmetic.on(grid, 1)
+                .function("power", Series(moments, abs(moments)), self.times)
+                .value
+            )
+        return Tilted(self.times * cgf, moments[-1, 0] * grid.factorials[-1])
+
+    def edge_normal(self, v: Array) -> Array | None:
+        return self.base.edge_normal(v)
+
+    def stated(self) -> Stated:
+        from tailforge_derive import laws
+
+        found = self.base.stated()
+        return found._replace(cgf=laws.number(self.times) * found.cgf)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        base, whole = self.base, math.floor(self.times)
+        total = np.zeros((size, len(self)))
+        for _ in range(whole):
+            total += base.sample(size, rng)
+        if part := self.times - whole:
+            total += base.sample_over(part, size, rng)
+        return total

@@ -1,1 +1,0 @@
-"""A law given by its cumulant generating function."""

@@ -1,1 +1,0 @@
-"""From risk numbers to decisions. Everything here is written once, for every law."""

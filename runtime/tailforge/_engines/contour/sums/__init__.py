@@ -1,0 +1,1 @@
+"""The contour for sums and random sums, whose tails may be too heavy to leave a strip."""

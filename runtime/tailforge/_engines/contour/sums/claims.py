@@ -1,0 +1,87 @@
+"""What a random sum needs of one claim, whose lines are weighted into the amount T."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...._base.types import Array
+from ...._model.summand import Directions, Escape
+from ...._numerics.kernels.series import Series
+
+MOST_EXPONENT = 300.0  # of a tilted claim, which stays in range when squared
+
+
+class Points(NamedTuple):
+    """Values of T, and their probabilities."""
+
+    values: Array
+    chances: Array
+
+
+class Pieces(NamedTuple):
+    """``A(z + ν) = Σ exp(z shifts[j]) parts[j]``, where the parts do not oscillate in z."""
+
+    shifts: Array
+    parts: Series
+
+
+class Revivals(NamedTuple):
+    """Bounds on |A| over an even grid of heights, and its values at round frequencies above."""
+
+    heights: Array
+    sizes: Array
+    round_heights: Array
+    round_sizes: Array
+
+
+class Claim(ABC):
+    """``A(z + ν) = E exp(zT + ν · directions)``."""
+
+    weights: Array
+    low: float
+    high: float
+    atoms: Points
+    nonzero: float  # P(T ≠ 0)
+    edge: float
+    index: float = math.inf
+    turn: float = math.pi / 8
+    span: float = 0.0
+    blur: float = 2.0  # of the mean, in units of the rounding error
+    cost: int = 1
+    has_density: bool = True
+    has_mgf: bool = True  # at z = 1
+
+    @abstractmethod
+    def mean(self, weights: Array) -> float:
+        """Return the mean of a total of one claim's lines, or zero if it has none."""
+
+    @abstractmethod
+    def sketch(self, count: float) -> Points:
+        """Return a rough law of T, without what `count` claims are unlikely to reach."""
+
+    @abstractmethod
+    def series(self, z: Array, directions: Directions, centred: bool) -> Series:
+        """Return A, and if `centred` A less 1 and its terms in the means."""
+
+    @abstractmethod
+    def sizes(self, z: Array) -> tuple[Array, Array]:
+        """Return A, and a smooth bound on its size."""
+
+    def survey(self, x: float, top: float) -> Revivals | None:
+        """Look at A up to the height `top`, if that may revive anywhere."""
+        return None
+
+    @abstractmethod
+    def pieces(self, z: Array, directions: Directions) -> Pieces:
+        """Split A by its oscillating factors."""
+
+    @abstractmethod
+    def shifts(self, directions: Directions) -> Array:
+        """Return the shifts of those pieces."""
+
+    def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
+        """Describe a product of totals where one claim is very large."""
+        return []

@@ -1,0 +1,1 @@
+"""Integration over the mixing variable W of a mean-variance mixture."""

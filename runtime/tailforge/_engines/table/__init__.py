@@ -1,0 +1,1 @@
+"""Sorting and averaging the rows of a table of outcomes."""

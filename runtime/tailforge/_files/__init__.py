@@ -1,1 +1,0 @@
-"""Model files, and tables as people really save them."""

@@ -1,1 +1,0 @@
-"""Tail moments of any law with an MGF, as integrals along one contour."""

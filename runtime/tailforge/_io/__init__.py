@@ -1,0 +1,1 @@
+"""The way in and out: model files, formulas, reports and the command line."""

@@ -1,0 +1,78 @@
+"""The command sample, which writes a simulated file to try things on."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._base import atomic as _atomic
+from ..._base.errors import InputError
+from ..._base.types import Array
+from ..._laws.mixture.gh import GeneralizedHyperbolic
+from ..report.formats import csv_text
+from .output import check_plain, check_targets, say
+
+ASSETS = "Equities", "Bonds", "Property"
+Rows = list[list[Any]]
+
+
+def _shocks(days: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return working days, and skewed returns with heavy tails and a variance of about 1."""
+    correlation = [[1, -0.2, 0.5], [-0.2, 1, 0.1], [0.5, 0.1, 1]]
+    law = GeneralizedHyperbolic.nig(1.5, 1.5, [0.15, 0.03, 0.1], correlation, [-0.12, 0, -0.08])
+    return np.busday_offset(np.datetime64("2015-01-02"), np.arange(days)).astype(str), law.sample(
+        days, rng
+    )
+
+
+def _returns(rng: np.random.Generator) -> Rows:
+    days, shocks = _shocks(750, rng)
+    returns = (shocks * [0.011, 0.004, 0.008]).round(6)
+    return [["Date", *ASSETS], *([day, *row] for day, row in zip(days, returns))]
+
+
+def _quotes(rng: np.random.Generator) -> Rows:
+    (days, shocks), variance = _shocks(2000, rng), 1.0
+    for row in shocks:  # one volatility, which rises after the equities fall
+        row *= variance**0.5
+        variance = 0.02 + 0.9 * variance + (0.03 + 0.09 * (row[0] < 0)) * row[0] ** 2
+    prices = (100 * np.exp(np.cumsum(shocks * [0.011, 0.004, 0.008], axis=0))).round(3)
+    return [["Date", *ASSETS], *([day, *row] for day, row in zip(days, prices))]
+
+
+def _claims(rng: np.random.Generator) -> Rows:
+    days = np.datetime64("2015-01-01") + np.sort(rng.integers(3653, size=rng.poisson(1200)))
+    sizes = (1 + 6 * rng.pareto(2.6, len(days))).round(4)
+    return [["Date", "Paid"], *map(list, zip(days.astype(str), sizes))]
+
+
+SAMPLES: dict[str, Callable[[np.random.Generator], Rows]] = {
+    "returns": _returns,
+    "quotes": _quotes,
+    "claims": _claims,
+}
+
+
+def add_commands(commands: Any) -> None:
+    """Add this module's command."""
+    parser = commands.add_parser("sample", help="write a simulated file to try things on")
+    parser.add_argument(
+        "kind", choices=list(SAMPLES), help="daily returns, daily prices, or dated claims"
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: KIND.csv")
+    parser.set_defaults(run=_sample)
+
+
+def _sample(arguments: argparse.Namespace) -> None:
+    path = arguments.output or Path(f"{arguments.kind}.csv")
+    check_targets([path], [])
+    check_plain(path, "CSV")
+    text = csv_text(SAMPLES[arguments.kind](np.random.default_rng(1)))
+    if not arguments.output and path.exists() and path.read_bytes() != text.encode():
+        raise InputError(f"{path} exists; name another file with -o")
+    _atomic.write(path, text)
+    say(f"Wrote {path}, which is simulated.")

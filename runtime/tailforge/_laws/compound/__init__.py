@@ -1,0 +1,1 @@
+"""Totals of a random number of claims."""

@@ -1,0 +1,135 @@
+"""The lines of a compound law, as the engine sees them."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.types import EPSILON, RTOL, Array, Distribution
+from ..._engines.contour.sums.claims import Claim
+from ..._engines.contour.sums.counts import Count
+from ..._engines.contour.sums.integrand import moment_of
+from ..._engines.contour.sums.joint import SummandJoint
+from ..._engines.contour.sums.listed import ListedClaim
+from ..._engines.contour.sums.random_sum import RandomSum
+from ..._model.joint import Outcomes, Stated, Tilted
+from ..._model.summand import Directions, Summand
+from ..._numerics.budget import refuse
+from ..._numerics.kernels.lattice import lattice
+from ..._numerics.kernels.series import Arithmetic
+from .layered import LayeredClaim, Layers
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+CHUNK = 2**20  # claims drawn at a time
+
+
+class CompoundJoint(SummandJoint):
+    """A subclass describes one claim."""
+
+    def __init__(self, names: tuple[str, ...], identity: int, count: Count) -> None:
+        super().__init__(names, identity)
+        self.count, self.draws = count, 1 + count.mean
+
+    @abstractmethod
+    def claim(self, weights: Array) -> Claim:
+        """Return one claim's side of a total."""
+
+    @abstractmethod
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw the lines of some claims."""
+
+    @abstractmethod
+    def _claim_mgf(self) -> Expr: ...
+
+    def summand(self, weights: Array) -> Summand:
+        return RandomSum(self.count, self.claim, weights, np.zeros(len(self)))
+
+    def tilted(self, v: Array, powers: Array) -> Tilted | None:
+        rows = np.flatnonzero(powers)
+        weights = np.eye(len(self))[rows] if len(rows) else np.zeros((1, len(self)))
+        directions = Directions(weights, lattice(tuple(powers[rows].tolist()) or (1,)))
+        real, one = self.claim(v.real), np.ones(1, complex)
+        escapes = real.escapes(weights, directions.grid.indices[-1].tolist())
+        if not real.has_mgf or any(each.room <= 0 and not each.is_tamed for each in escapes):
+            return None
+        if self.count.odds < 0 and not self.count.log_mean(real.sizes(one)[0].real) < math.inf:
+            return None
+        claim, do = self.claim(v if v.imag.any() else v.real), Arithmetic.on(directions.grid, 1)
+        is_small = np.abs(v).max() * np.abs(real.mean(np.ones(len(v)))) < 0.1
+        if is_small and not v.imag.any() and not len(rows):  # the cgf then keeps its relative error
+            value, _ = RandomSum(self.count, self.claim, v.real, 0 * v.real).exponent(one)
+            return Tilted(value[0])
+        series = self.count.cgf(claim.series(one, directions, False), do)
+        (moment,), (error,) = moment_of(series, directions, np.zeros(len(weights)))
+        cgf = series.value[0, 0]
+        if not (
+            EPSILON * series.error[0, 0] <= RTOL * max(abs(cgf), 1)
+            and error <= RTOL * max(abs(moment), error * (not len(rows)) / RTOL)
+        ):
+            refuse("the claims' transform cancels or overflows too much at this v")
+        return Tilted(cgf, moment if len(rows) else 1.0)
+
+    def stated(self) -> Stated:
+        from tailforge_derive import laws
+
+        return Stated(
+            laws.compound_cgf(self.count, self._claim_mgf()), laws.variables(len(self)), {}
+        )
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        ends, totals = np.cumsum(self.count.sample(size, rng)), np.zeros((size, len(self)))
+        for start in range(0, ends[-1] if size else 0, CHUNK):
+            owners = np.searchsorted(ends, np.arange(start, min(start + CHUNK, ends[-1])), "right")
+            for line, claims in enumerate(self._draw(len(owners), rng).T):
+                totals[owners[0] : owners[-1] + 1, line] += np.bincount(owners - owners[0], claims)
+        return totals
+
+
+class LayeredJoint(CompoundJoint):
+    """Claims from a continuous law, whose layers are the lines."""
+
+    def __init__(
+        self,
+        names: tuple[str, ...],
+        identity: int,
+        count: Count,
+        layers: Layers,
+        frozen: Distribution,
+    ) -> None:
+        super().__init__(names, identity, count)
+        self.layers, self.frozen = layers, frozen
+
+    def claim(self, weights: Array) -> Claim:
+        return LayeredClaim(self.layers, weights)
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return self.layers.lines(self.frozen.rvs(size, random_state=rng))
+
+    def _claim_mgf(self) -> Expr:
+        from tailforge_derive import laws
+
+        return laws.claim_mgf(self.layers.size.family, self.layers.size[1:], self.layers.breaks)
+
+
+class ListedJoint(CompoundJoint):
+    """Claims that are the rows of a table."""
+
+    def __init__(self, names: tuple[str, ...], identity: int, count: Count, rows: Outcomes) -> None:
+        super().__init__(names, identity, count)
+        self.rows = rows
+
+    def claim(self, weights: Array) -> Claim:
+        return ListedClaim(self.rows, weights)
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.choice(self.rows.values, size, p=self.rows.probabilities)
+
+    def _claim_mgf(self) -> Expr:
+        from sympy import exp
+
+        return exp(Stated.of_mixture(self.rows.probabilities, self.rows.values).cgf)

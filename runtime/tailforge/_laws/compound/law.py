@@ -1,0 +1,177 @@
+"""The total of a random number of independent claims."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._base import checks as _checks
+from ..._base import distributions as _distributions
+from ..._base.caching import cached_property
+from ..._base.distributions import own_copy
+from ..._base.errors import InputError
+from ..._base.naming import public
+from ..._base.types import Array, Distribution
+from ..._core.law import Law
+from ..._core.sums.repeated import check_whole
+from ..._engines.contour.sums.counts import Count
+from ..._model.joint import Outcomes, joint_of
+from .joint import CompoundJoint, LayeredJoint, ListedJoint
+from .layered import Layers, sliced
+from .sizes import Size
+
+
+@public
+class Compound(Law):
+    """The total of a random number of independent claims.
+
+    Parameters
+    ----------
+    counts : frozen scipy distribution
+        ``poisson``, ``nbinom`` or ``binom``.
+    claims : frozen scipy distribution or Scenarios
+        ``lognorm``, ``genpareto``, ``lomax``, ``pareto``, ``weibull_min``, ``fisk``, ``burr12``,
+        ``gamma``, ``expon`` or ``invgauss``. In `Scenarios`, each row is a claim and each column a
+        line.
+    layers : array_like, shape (n + 1,), optional
+        Break points. Each claim, or each row's total, is sliced at them, and each slice is a line:
+        ``[10, 50]`` is the one line 40 in excess of 10.
+    names : sequence of str, optional
+        One for each line. By default the layers' or the columns' own.
+
+    Raises
+    ------
+    InputError
+        If an argument breaks a rule, which the message names.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> book = tf.Compound(stats.poisson(197), stats.lognorm(0.72, scale=2.2), [0, 10, np.inf])
+    >>> book.names
+    ('10 xs 0', 'above 10')
+    >>> round(book.total().expected_shortfall(0.995), 4)
+    721.7876
+    """
+
+    counts: Distribution
+    claims: Distribution  # or Scenarios
+    layers: Array | None
+
+    def __init__(
+        self, counts: Any, claims: Any, layers: Any = None, names: Sequence[str] | None = None
+    ) -> None:
+        layers = None if layers is None else _break_points(layers)
+        counts, claims = own_copy("counts", counts), own_copy("claims", claims)
+        self._set(counts=counts, claims=claims, layers=layers)
+        if layers is not None:
+            default = [
+                f"{high - low:.15g} xs {low:.15g}" if high < math.inf else f"above {low:.15g}"
+                for low, high in pairwise(layers)
+            ]
+        else:
+            default = list(claims.names) if isinstance(claims, Law) else ["x1"]
+        self._set(names=_checks.names(default if names is None else names, len(default)))
+        self._joint  # noqa: B018, since faulty counts and claims are refused here
+
+    @cached_property
+    def _joint(self) -> CompoundJoint:  # type: ignore[override]
+        common = self.names, self._identity, Count.of(self.counts)
+        if not isinstance(self.claims, Law) or (rows := joint_of(self.claims).outcomes()) is None:
+            breaks = np.array([0, math.inf]) if self.layers is None else self.layers
+            return LayeredJoint(*common, Layers(Size.of(self.claims), breaks), self.claims)
+        if self.layers is not None:
+            rows = Outcomes(sliced(rows.values.sum(axis=1), self.layers), rows.probabilities)
+        return ListedJoint(*common, rows)
+
+    def replace(self, **changes: Any) -> Compound:
+        """Return a new law with some arguments changed. Names that were not chosen follow suit.
+
+        Parameters
+        ----------
+        **changes : Any
+            New values of the constructor's arguments, by name.
+
+        Returns
+        -------
+        Self
+            A new model, whose losses do not combine with this one's.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> book = tf.Compound(stats.poisson(2), stats.expon())
+        >>> book.replace(layers=[0, 1, 3]).names
+        ('1 xs 0', '2 xs 1')
+        """
+        if self.names == Compound(self.counts, self.claims, self.layers).names:
+            changes = {"names": None} | changes
+        return super().replace(**changes)
+
+    @classmethod
+    def tweedie(cls, mean: float, dispersion: float, power: float) -> Compound:
+        """Return the Tweedie law with variance ``dispersion · mean^power``.
+
+        Parameters
+        ----------
+        mean : float
+            The mean, above 0.
+        dispersion : float
+            Above 0.
+        power : float
+            Strictly between 1 and 2.
+
+        Returns
+        -------
+        Compound
+            Poisson counts of gamma claims, with an atom at zero.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> round(tf.Compound.tweedie(2.0, 3.0, 1.5)[0].cdf(0), 4)
+        0.3895
+        """
+        from scipy import stats
+
+        mean, dispersion = (
+            _checks.positive("mean", mean),
+            _checks.positive("dispersion", dispersion),
+        )
+        if not 1 < (power := _checks.number("power", power)) < 2:
+            raise InputError(f"power must lie strictly between 1 and 2, not {power:g}")
+        count, shape = mean ** (2 - power) / (dispersion * (2 - power)), (2 - power) / (power - 1)
+        return cls(stats.poisson(count), stats.gamma(shape, scale=mean / count / shape))
+
+    def _over(self, horizon: float) -> Law:
+        given = _distributions.spelled_out(self.counts)
+        name = "mu" if "mu" in given else "n"
+        given[name] = scaled = horizon * float(given[name])
+        if _distributions.name_of(self.counts) == "binom":
+            if not math.isclose(scaled, round(scaled), rel_tol=1e-14):
+                check_whole(horizon, "a binomial count is not infinitely divisible")
+            given[name] = round(scaled)
+        return self.replace(counts=self.counts.dist(*list(given.values())[:-1]))
+
+
+def _break_points(layers: Any) -> Array:
+    breaks = _checks.array("layers", layers, infinite=True)
+    if breaks.ndim != 1 or len(breaks) < 2 or breaks[0] < 0 or (breaks[1:] <= breaks[:-1]).any():
+        raise InputError(
+            "layers must be two or more increasing break points from 0 on, such as [10, 50] for "
+            f"40 in excess of 10; found {breaks.tolist()}"
+        )
+    return _checks.frozen(breaks)

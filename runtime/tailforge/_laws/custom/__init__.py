@@ -1,0 +1,1 @@
+"""Laws from a user's cumulant generating function."""

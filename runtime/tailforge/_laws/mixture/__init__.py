@@ -1,0 +1,1 @@
+"""Mean-variance mixtures, with a compiled path for the generalized hyperbolic ones."""

@@ -1,0 +1,1 @@
+"""Quadratic losses on a generalized hyperbolic law, such as option books."""

@@ -1,1 +1,0 @@
-"""Market risk: changing volatility, the tests of forecasts, and the uncertainty of a fit."""

@@ -1,1 +1,0 @@
-"""Mean-variance mixtures ``mu + W gamma + sqrt(W) Z``, generalized hyperbolic ones among them."""

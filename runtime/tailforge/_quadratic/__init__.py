@@ -1,1 +1,0 @@
-"""Quadratic forms in a generalized hyperbolic vector: option books to second order."""

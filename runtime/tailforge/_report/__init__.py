@@ -1,1 +1,0 @@
-"""Reports: one set of figures, shown as text, HTML, JSON or CSV."""

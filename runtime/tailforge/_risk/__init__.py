@@ -1,1 +1,0 @@
-"""Risk measures beyond VaR and ES, and the layers of a loss."""

@@ -1,1 +1,0 @@
-"""A table of outcomes as a law."""

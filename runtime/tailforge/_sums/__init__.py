@@ -1,1 +1,0 @@
-"""Sums of independent laws, inverted from their cgfs, which need not have a strip."""
