@@ -16,6 +16,7 @@ from scipy.special import gamma
 
 import tailforge as tf
 from tailforge._engines.contour.integrand import Path
+from tailforge._engines.contour.measure import Contour
 from tailforge._model.joint import variable_of
 
 from .chi_squares import LONG
@@ -105,7 +106,7 @@ def _truths(loss: Any, exponent: Any, bend: float, side: str, y: float) -> dict[
     sign = 1 if side == "upper" else -1
     margin = variable_of(loss).margin("auto", side)
     # Any tilt inside the strip gives the same integral; one near the saddle cancels least.
-    x = LONG(Path(*margin.row(margin.centred(sign * y), 1e-6).detail.path).x)
+    x = LONG(Path(*Contour.of(margin.row(margin.centred(sign * y), 1e-6)).path).x)
     found = []
     for growth in 1.1, 1.07:
         ends, sums = [LONG(0), min(x, margin.transform.edge - x) / 4], np.zeros(3, LONG)
