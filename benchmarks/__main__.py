@@ -2,7 +2,7 @@
 
 import sys
 
-from . import cgfs, fitting, harness, models, moments, peers, reading, sizes, startup
+from . import books, cgfs, fitting, harness, models, moments, peers, reading, sizes, startup
 
 GROUPS = {
     group.__name__: group
@@ -11,7 +11,9 @@ GROUPS = {
         peers.generalized_hyperbolic,
         moments.moments,
         moments.batches,
-        models.compound,
+        books.books,
+        books.reference,
+        books.growth,
         models.options,
         models.portfolios,
         cgfs.textbook,

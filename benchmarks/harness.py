@@ -70,14 +70,14 @@ def _time(seconds: float) -> str:
     return f"{seconds / size:.3g} {unit}"
 
 
-def race(*works: Work) -> list[float]:
+def race(*works: Work, rounds: int = ROUNDS) -> list[float]:
     """Return the median time of each, over rounds that take turns so that noise hits all alike."""
     counts = []
     for work in works:
         work()  # compile, and warm the caches
         counts.append(max(int(SECONDS_A_ROUND / _elapsed(work, 1)), 1))
-    rounds = [[_elapsed(work, count) for work, count in zip(works, counts)] for _ in range(ROUNDS)]
-    return np.median(rounds, axis=0).tolist()
+    times = [[_elapsed(work, count) for work, count in zip(works, counts)] for _ in range(rounds)]
+    return np.median(times, axis=0).tolist()
 
 
 def _elapsed(work: Work, count: int) -> float:

@@ -1,57 +1,18 @@
-"""Compound laws, option books and portfolios, against the packages that specialise in them."""
+"""Option books and portfolios, against the packages that specialise in them."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from QuadraticFormsMGHyp import QuadraticForm
-from scipy import optimize, stats
+from scipy import optimize
 
 import tailforge as tf
-from tailforge._io.report.convolution import Convolution
 
 from .harness import Result, compare
-
-
-def _shortfall(claims: float) -> float:
-    """A new scale each time, so that nothing about the claims is remembered."""
-    scale = 2.197 * (1 + 2.0**-52 * np.random.default_rng().integers(2**12))
-    return tf.Compound(stats.poisson(claims), stats.lognorm(0.7166, scale=scale))[
-        0
-    ].expected_shortfall(0.995)
-
-
-def compound() -> Iterator[Result]:
-    """The Danish-like lognormal law, built and asked for its 99.5% ES."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        from aggregate import build
-
-    @np.errstate(all="ignore")
-    def theirs() -> float:
-        return build("agg D 197 claims sev 2.197 * lognorm 0.7166 poisson").tvar(0.995)
-
-    law = tf.Compound(stats.poisson(197), stats.lognorm(0.7166, scale=2.197))
-    coarse, fine = (Convolution(law, np.ones(1), 1400, 2**k).risks(0.995)[1] for k in (19, 20))
-    yield compare(
-        "Compound lognormal: build, and 99.5% ES",
-        partial(_shortfall, 197),
-        "aggregate",
-        theirs,
-        (4 * fine - coarse) / 3,
-        faster=5,
-    )
-    yield compare(
-        "The same, 200,000 claims",
-        partial(_shortfall, 2e5),
-        "ours at 200",
-        partial(_shortfall, 200),
-        within=3,
-    )
 
 
 def _ours(law: Any, linear: Any, matrix: Any) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from functools import partial
 
 from tqdm import tqdm
 
-from .sweep import FAMILIES, OUTCOMES, REFUSALS, verdict
+from .sweep import FAMILIES, OUTCOMES, REFUSALS, WARNINGS, verdict
 
 
 def main() -> bool:
@@ -26,7 +26,7 @@ def main() -> bool:
         seeds = range(first, first + (arguments.count or FAMILIES[family].laws))
         counts, largest = Counter[str](), 0.0
         with ProcessPoolExecutor(arguments.workers) as pool:
-            verdicts = pool.map(partial(verdict, family), seeds, chunksize=50)
+            verdicts = pool.map(partial(verdict, family, is_timed=True), seeds, chunksize=10)
             for seed, found in zip(seeds, tqdm(verdicts, family, len(seeds), disable=None)):
                 counts[found.outcome] += 1
                 largest = max(largest, found.error)
@@ -34,7 +34,8 @@ def main() -> bool:
                     tqdm.write(f"{family} seed {seed}: {found.outcome} {found.detail}", sys.stderr)
         cells = " | ".join(f"{counts[outcome]:,}" for outcome in OUTCOMES)
         print(f"| {family} | {len(seeds):,} | {cells} | {largest:.0e} |", flush=True)
-        passed &= not counts["wrong"] and not counts["uncovered"]
+        passed &= not counts["wrong"] and not counts["uncovered"] and not counts["slow"]
+        passed &= counts["warned"] < WARNINGS * len(seeds)
         passed &= counts["refused"] < REFUSALS * len(seeds)
     return passed
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special, stats
 
 import tailforge as tf
-from tailforge._io.report.convolution import Convolution
 
+from .convolution import Book, Claims, shortfall
 from .trial import Trial, Truth, Verdict, log_uniform, promised
 
 
@@ -107,7 +107,7 @@ def _claims(rng: np.random.Generator) -> Any:
 
 
 def sliced(rng: np.random.Generator) -> Verdict:
-    """Draw any claims and layers, and compare ES with Richardson's limit of two lattices."""
+    """Draw any claims and layers, and compare VaR and ES with those of a plain lattice."""
     counts, claims, level = _counts(rng, 2.5), _claims(rng), 1 - log_uniform(rng, -3.3, -0.7)
     low, high = claims.ppf([rng.uniform(0.1, 0.7), rng.uniform(0.8, 0.99)])
     layers = [None, None, [low, high], [0, high], [low, math.inf], [0, low, high, math.inf]][
@@ -116,20 +116,12 @@ def sliced(rng: np.random.Generator) -> Verdict:
     law = tf.Compound(counts, claims, layers)
     try:
         tail = law.total().tail(level=level, rtol=1e-8 if layers else 1e-10)
-        value, shortfall, parts = tail.threshold, tail.mean(), tail.contributions()
+        value, mean, parts = tail.threshold, tail.mean(), tail.contributions()
     except tf.AccuracyError as error:
         return Verdict("refused", f"{law!r} at {level}: {error}")
-    end = 2 * value or float(claims.median())
-    coarse, fine = (Convolution(law, np.ones(len(law)), end, 2**k).risks(level) for k in (14, 15))
-    miss, doubt = abs(shortfall - (4 * fine[1] - coarse[1]) / 3), abs(fine[1] - coarse[1])
-    is_right = miss <= 2 * doubt + 2e-7 * shortfall + (end / 2**14) * _on_atom(law, value, level)
-    is_right &= abs(value - fine[0]) <= 8 * end / 2**14 + 2 * abs(fine[0] - coarse[0])
-    is_right &= abs(parts.sum() - shortfall) <= 1e-8 * shortfall
-    detail = f"{law!r} at {level}: {value}, {shortfall}, but {fine}"
-    return Verdict("right" if is_right else "wrong", detail, max(miss - doubt, 0) / shortfall)
-
-
-def _on_atom(law: tf.Compound, value: float, level: float) -> float:
-    """A lattice smears an atom, which moves ES by the step times the atom's share of the tail."""
-    below, above = law.total().sf([value * (1 - 1e-3), value * (1 + 1e-3)], rtol=1e-4)
-    return float(min((below - above) / (1 - level), 4))
+    book = Book(counts, [Claims(1.0, claims, *np.array(layers or [0, math.inf])[[0, -1]])])
+    exact, doubts = shortfall([book], level, value, 2**15)
+    misses = np.maximum(np.abs(np.array([value, mean]) - exact) - doubts, 0.0) / mean
+    is_right = misses.max() <= 1e-8 and abs(parts.sum() - mean) <= 1e-8 * mean
+    detail = f"{law!r} at {level}: {value}, {mean}, but {exact} ± {doubts}"
+    return Verdict("right" if is_right else "wrong", detail, float(misses.max()))

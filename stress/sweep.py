@@ -9,6 +9,7 @@ import numpy as np
 
 from . import (
     batches,
+    books,
     cgf,
     compound,
     elliptical,
@@ -42,6 +43,7 @@ FAMILIES = {
     "compound-gamma": Family(compound.gamma, laws=1_000, quick=15),
     "compound-listed": Family(compound.listed, laws=1_000, quick=15),
     "compound-sliced": Family(compound.sliced, laws=1_000, quick=6),
+    "books": Family(books.judge, laws=600, quick=12),
     "sums": Family(sums.closed, laws=1_000, quick=15),
     "student-sums": Family(sums.student, laws=500, quick=15),
     "modes": Family(modes.judge, laws=1_000, quick=15),
@@ -53,7 +55,8 @@ FAMILIES = {
     "volatility": Family(volatility.draw, laws=2_000, quick=60),
 }
 REFUSALS = 0.001  # the share of a family that may be refused
-OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked")
+WARNINGS = 0.01  # and that may be warned of, at the default tolerance
+OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked", "warned", "slow")
 
 
 def trial(family: str, seed: int) -> Trial | Verdict:
@@ -61,9 +64,11 @@ def trial(family: str, seed: int) -> Trial | Verdict:
     return FAMILIES[family].draw(np.random.default_rng(seed))
 
 
-def verdict(family: str, seed: int) -> Verdict:
+def verdict(family: str, seed: int, is_timed: bool = False) -> Verdict:
     """Run one trial. Any error but `AccuracyError` counts as wrong."""
     try:
+        if is_timed and family == "books":
+            return books.judge(np.random.default_rng(seed), is_timed)
         drawn = trial(family, seed)
         return drawn if isinstance(drawn, Verdict) else judge(drawn)
     except Exception as error:

@@ -40,7 +40,7 @@ def promised(share: float) -> float:
 
 
 class Verdict(NamedTuple):
-    """The outcome: right, refused, unchecked, uncovered (the estimate is too small) or wrong."""
+    """The outcome: right, refused, unchecked, warned, slow, uncovered by its bound, or wrong."""
 
     outcome: str
     detail: str = ""

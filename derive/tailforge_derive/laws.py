@@ -80,6 +80,15 @@ def side_by_side(parts: Sequence[Any]) -> sp.Expr:
     )
 
 
+def at_random(parts: Sequence[Any], chances: Any, places: Sequence[Any]) -> sp.Expr:
+    """Return the cgf of one of some laws at random, each with the places of its lines."""
+    v, terms = variables(len(places[0])), []
+    for (cgf, own, values), chance, lines in zip(parts, chances, places):
+        names = {s: v[k] for s, k in zip(own, lines)} | {s: number(x) for s, x in values.items()}
+        terms.append(number(chance) * sp.exp(cgf.xreplace(names)))
+    return sp.log(sp.Add(*terms))
+
+
 def wishart_cgf(beta: float, scale: Any, noncentrality: Any) -> sp.Expr:
     """Return the cgf of the diagonal, with the determinant expanded in principal minors."""
     v, determinant, slope = variables(len(scale)), sp.S.One, sp.S.Zero

@@ -23,6 +23,7 @@ from ._analysis.examples import example
 from ._base import moved
 from ._base.errors import (
     AccuracyError,
+    AccuracyWarning,
     ConvergenceWarning,
     DivergenceError,
     InputError,
@@ -66,7 +67,9 @@ if TYPE_CHECKING:
     from ._analysis.many.sweep import Sweep, sweep
     from ._analysis.market.assessment import assess
     from ._analysis.market.bootstrap import Interval
-    from ._core.risk.layer import Layer
+    from ._core.amounts.mix import Mix, mix, splice
+    from ._core.amounts.univariate import Univariate
+    from ._core.layers.layer import Layer
     from ._core.risk.measures import (
         Distortion,
         DualPower,
@@ -98,7 +101,7 @@ _LAZY = {
     "_analysis.many.sweep": ("Sweep", "sweep"),
     "_analysis.market.assessment": ("assess",),
     "_analysis.market.bootstrap": ("Interval",),
-    "_core.risk.layer": ("Layer",),
+    "_core.layers.layer": ("Layer",),
     "_core.risk.measures": (
         "Distortion",
         "DualPower",
@@ -116,6 +119,7 @@ _LAZY = {
 __all__ = [
     "GIG",
     "AccuracyError",
+    "AccuracyWarning",
     "Backtest",
     "CapitalSet",
     "Compound",
@@ -141,6 +145,7 @@ __all__ = [
     "Layer",
     "Logistic",
     "Loss",
+    "Mix",
     "Mixture",
     "NonUniqueWarning",
     "Normal",
@@ -157,6 +162,7 @@ __all__ = [
     "Table",
     "Tail",
     "TailforgeError",
+    "Univariate",
     "Wang",
     "WeightedPoints",
     "Wishart",
@@ -174,6 +180,7 @@ __all__ = [
     "from_cgf",
     "independent",
     "load",
+    "mix",
     "optimize_portfolio",
     "plots",
     "read_table",
@@ -182,6 +189,7 @@ __all__ = [
     "risk_parity",
     "save",
     "sensitivities",
+    "splice",
     "sweep",
     "tail_probability_gradient",
     "tail_probability_hessian",

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
-from .types import EPSILON, Array, Numbers, Seed
+from .types import EPSILON, RTOL, Array, Numbers, Seed
 
 LONGEST_HORIZON = 1e15  # beyond this, floating point does not count whole periods
 
@@ -116,7 +116,9 @@ def level(value: Any) -> float:
 
 
 def tolerance(rtol: Any) -> float:
-    """Return a relative tolerance."""
+    """Return a relative tolerance, or without one the default aim."""
+    if rtol is None:
+        return RTOL
     if type(rtol) is float and 0 < rtol < 1:
         return rtol
     return float(levels("rtol", number("rtol", rtol)))

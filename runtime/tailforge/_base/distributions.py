@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import copy
+import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from . import checks as _checks
 from .errors import InputError
-from .types import Distribution, Numbers
+from .types import Array, Distribution, Numbers
 
 
 def is_frozen(value: object) -> bool:
     """Tell whether something that a user passed is a scipy law with its parameters."""
     return hasattr(value, "dist")
+
+
+def is_family(value: object) -> bool:
+    """Tell whether it is one without them."""
+    return hasattr(value, "freeze")
 
 
 def name_of(frozen: object) -> str | None:
@@ -28,8 +36,10 @@ def name_of(frozen: object) -> str | None:
 
 def own_copy(argument: str, frozen: Distribution) -> Distribution:
     """Return a copy that later changes cannot reach. Anything but a frozen law passes as it is."""
+    if is_family(frozen) and not frozen.shapes:  # a table or a histogram has no parameters
+        frozen = frozen() if not name_of(frozen()) else frozen
     if not is_frozen(frozen):
-        return frozen
+        return copy.deepcopy(frozen) if is_scipy(frozen) else frozen
     for name, value in spelled_out(frozen).items():
         if np.ndim(value):
             raise InputError(
@@ -55,30 +65,10 @@ def spelled_out(frozen: Distribution) -> dict[str, Numbers]:
     )
 
 
-def parameters(
-    argument: str, frozen: Distribution, families: Sequence[str], other: str = ""
-) -> tuple[str, dict[str, float]]:
-    """Return the family and the parameters of a distribution that is one of `families`."""
-    if (name := name_of(frozen)) not in families:
-        unfrozen = getattr(frozen, "name", None) in families
-        found = (
-            f"{frozen.name} without its parameters"
-            if unfrozen
-            else name or f"a {type(frozen).__name__}"
-        )
-        listed = f"{', '.join(families[:-1])} or {families[-1]}{other}"
-        raise InputError(f"{argument} must be a frozen scipy.stats {listed}, not {found}")
-    given = {k: _checks.number(f"{k} of {argument}", v) for k, v in spelled_out(frozen).items()}
-    if np.isnan(frozen.support()).any():
-        listed = ", ".join(f"{key} = {value:g}" for key, value in given.items())
-        raise InputError(f"{argument} has parameters that {name} does not allow: {listed}")
-    return str(name), given
-
-
 def comparable(value: Distribution) -> object:
     """Spell a frozen distribution out, since scipy's compare by identity."""
     if not is_frozen(value):
-        return value
+        return (type(value).__name__, repr(value)) if is_scipy(value) else value
     # A histogram's family holds data of its own. scipy copies a family from these arguments.
     made_from = {} if name_of(value) else value.dist._updated_ctor_param()
     data = {key: _plain(each) for key, each in made_from.items() if key not in ("seed", "name")}
@@ -98,3 +88,69 @@ def shown(frozen: Distribution) -> str:
         *(f"{k}={x:.6g}" for k, x in frozen.kwds.items()),
     ]
     return f"{frozen.dist.name}({', '.join(arguments)})"
+
+
+class Functions(NamedTuple):
+    """A scipy law of either kind, as that of ``origin + ξ``. The functions are those of ξ."""
+
+    name: str
+    pdf: Callable[[Array], Array]  # or the probabilities, if it is discrete
+    cdf: Callable[[Array], Array]
+    sf: Callable[[Array], Array]
+    ppf: Callable[[Array], Array]
+    isf: Callable[[Array], Array]
+    sample: Callable[[int, np.random.Generator], Array]
+    support: tuple[float, float]
+    is_discrete: bool
+    origin: float = 0.0
+    scale: float = 1.0
+    kinks: Array = np.empty(0)  # where the density is known to jump
+    points: Array = np.empty(0)  # of a discrete law that was given as a table
+
+
+def is_scipy(value: object) -> bool:
+    """Tell whether something that a user passed is a scipy law, frozen or of the new kind."""
+    return is_frozen(value) or (hasattr(value, "iccdf") and not isinstance(value, type))
+
+
+def functions(argument: str, law: Distribution) -> Functions:
+    """Read a scipy law, and refuse one whose parameters are not allowed."""
+    if not is_frozen(law):
+        if np.ndim(law.support()[0]) or np.isnan(law.support()).any():
+            raise InputError(
+                f"{argument} must have single numbers for parameters, which its family allows"
+            )
+        is_discrete = any(each.__name__ == "DiscreteDistribution" for each in type(law).__mro__)
+        low, high = map(float, law.support())
+        own = law.pmf if is_discrete else law.pdf, law.cdf, law.ccdf, law.icdf, law.iccdf
+        return Functions(
+            str(law), *own, lambda size, rng: law.sample(size, rng=rng), (low, high), is_discrete
+        )
+    family, given = law.dist, spelled_out(law)
+    given = {k: _checks.number(f"{k} of {argument}", v, infinite=True) for k, v in given.items()}
+    shifted = {key: value for key, value in given.items() if key != "loc"}
+    low, high = map(float, family.support(**shifted))
+    if math.isnan(low) or not math.isfinite(given["loc"] + given.get("scale", 1.0)):
+        listed = ", ".join(f"{key} = {value:g}" for key, value in given.items())
+        raise InputError(f"{argument} has parameters that {family.name} does not allow: {listed}")
+    is_discrete, scale = "scale" not in given, given.get("scale", 1.0)
+    methods = (
+        family.pmf if is_discrete else family.pdf,
+        family.cdf,
+        family.sf,
+        family.ppf,
+        family.isf,
+    )
+    pdf, cdf, sf, ppf, isf = (partial(method, **shifted) for method in methods)
+    bins = getattr(family, "_hbins", np.empty(0))  # scipy has no public name for a histogram's
+    return Functions(
+        str(family.name or type(family).__name__),
+        *(pdf, cdf, sf, ppf, isf),
+        lambda size, rng: family.rvs(**shifted, size=size, random_state=rng),
+        (low, high),
+        is_discrete,
+        given["loc"],
+        scale,
+        scale * bins,
+        np.asarray(getattr(family, "xk", ()), float),
+    )

@@ -60,6 +60,18 @@ class AccuracyError(TailforgeError, ArithmeticError):
 
 
 @public
+class AccuracyWarning(UserWarning):
+    """With no `rtol` given, a result's error bound is above 1e-5. The message states the bound.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", tf.AccuracyWarning)  # to stop at one
+    """
+
+
+@public
 class NonUniqueWarning(UserWarning):
     """Different outcomes tie at VaR, so a derivative in the weights is one of many.
 

@@ -24,6 +24,7 @@ MOVED = {
     "_mixture": "_laws.mixture",
     "_quadratic": "_laws.mixture.quadratic",
     "_risk": "_core.risk",
+    "_risk.layer": "_core.layers.layer",
     "_scenarios": "_laws.scenarios",
     "_sums": "_core.sums",
     "_wishart": "_laws.wishart",

@@ -40,6 +40,12 @@ class Conditional(Linear, Shown):
     def __reduce__(self) -> Reduced:
         return Conditional, (self._loss, self._y, self._method, self._rtol)
 
+    def _on(self, law: Lines) -> Conditional:
+        """Return the same event, with its loss in the slices that some layers are made of."""
+        loss, margin = self._loss._on(law), self._variable.margin(self._method)
+        value = self._y + margin.location + self._variable.constant - variable_of(loss).constant
+        return Conditional(loss, value, self._method, self._rtol)
+
     def _answer(self, question: Question, is_plain: bool = True) -> Estimate:
         """Put a question to the event. A tail with many thresholds stacks the answers."""
         return question(self._event)
@@ -89,7 +95,9 @@ class Conditional(Linear, Shown):
             return self._reported(lambda event: event.line_means(joint), what, return_error)
         if isinstance(quantity, Arithmetic):
             law, terms = expansion_of(quantity)
-            own.check_same_model(joint_of(law))
+            own.check_same_model(theirs := joint_of(law))
+            if theirs.is_sliced and not own.is_like(theirs):
+                return self._on(law).expect(quantity, return_error=return_error)
         elif isinstance(quantity, numbers.Real):
             terms = [(_checks.number("a coefficient", quantity), ())]
         else:

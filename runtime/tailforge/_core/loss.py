@@ -11,31 +11,30 @@ import numpy as np
 from .._base import checks as _checks
 from .._base.errors import InputError
 from .._base.naming import public
-from .._base.types import RTOL, Array, Numbers, Reduced
+from .._base.types import Array, Numbers, Reduced
 from .._model.event import everything
 from .._model.form import Form
 from .._model.joint import Linear, Lines, Variable, joint_of, variable_of
 from .._model.measure import Factor
 from .._model.tails import Request
+from .._numerics.budget import UNDERFLOW
 from .._numerics.estimate import Estimate
 from .conditional import Conditional
 from .polynomial import Arithmetic, Expansion
-from .tail import UNDERFLOW, Tail
+from .tail import Tail, log_probability_of, probability_of, threshold_of
 
 if TYPE_CHECKING:
-    from .risk.layer import Layer
+    from .layers.layer import Layer
     from .risk.measures import RiskMeasure
-
-# A distortion can weigh probabilities of 1e-20 and below. The aim is still RTOL, or better.
-MEASURE_RTOL = 1e-8
 
 
 @public
 class Loss(Arithmetic, Linear):
     """A linear function of a law's lines, plus a constant. Large is bad.
 
-    Thresholds and levels are scalars or arrays. Every result holds to the relative tolerance
-    `rtol`, or `AccuracyError` is raised. `method` picks a route, for laws that have two.
+    Thresholds and levels are scalars or arrays. A result holds to `rtol`, or `AccuracyError` is
+    raised. Without `rtol`, an error bound above 1e-5 gives an `AccuracyWarning`, and one above 1e-2
+    the error. `method` picks a route, for laws that have two.
 
     Examples
     --------
@@ -51,7 +50,14 @@ class Loss(Arithmetic, Linear):
     def __reduce__(self) -> Reduced:
         return Loss, (self._law, self._variable.form, self._variable.constant)
 
+    def _on(self, law: Lines) -> Loss:
+        """Return the same loss in the slices that another one is made of."""
+        own = joint_of(law).restated(self._variable)
+        return Loss(law, own.form, own.constant)
+
     def __repr__(self) -> str:
+        if self._variable.joint.is_sliced:
+            return "<Loss made of layers>"
         return f"<Loss on {type(self._law).__name__} with {len(self._variable.joint)} lines>"
 
     @property
@@ -65,7 +71,13 @@ class Loss(Arithmetic, Linear):
         if isinstance(other, Loss):
             added = variable_of(other)
             own.joint.check_same_model(added.joint)
-            return Loss(self._law, own.form + added.form, own.constant + added.constant)
+            law = self._law if own.joint.is_sliced else law_of(other)
+            first, second = (joint_of(law).restated(each) for each in (own, added))
+            return Loss(
+                law if joint_of(law).is_sliced else self._law,
+                first.form + second.form,
+                first.constant + second.constant,
+            )
         if isinstance(other, numbers.Real):
             return Loss(self._law, own.form, own.constant + _checks.number("a shift", other))
         return super().__add__(other)
@@ -76,14 +88,17 @@ class Loss(Arithmetic, Linear):
             return Loss(self._law, own.form * factor, own.constant * factor)
         return super().__mul__(other)
 
-    def _beyond(self, y: Any, side: str, method: str, rtol: float) -> Tail:
+    def _beyond(self, y: Any, side: str, method: str, rtol: float | None) -> Tail:
         y, rtol = _checks.thresholds("threshold y", y), _checks.tolerance(rtol)
         return Tail(self, Request(y, None, None, side, method, rtol, closed=side == "lower"))
 
-    def _quantile(self, share: Numbers, rest: Numbers, method: str, rtol: float) -> Numbers:
-        rtol = _checks.tolerance(rtol)
-        request = Request(None, share, rest, "upper", method, rtol, quantiles_only=True)
-        return Tail(self, request).threshold
+    def _quantile(
+        self, share: Numbers, rest: Numbers, method: str, rtol: float | None, return_error: bool
+    ) -> Numbers:
+        request = Request(
+            None, share, rest, "upper", method, _checks.tolerance(rtol), quantiles_only=True
+        )
+        return _as_asked(threshold_of(Tail(self, request)), return_error)
 
     def tail(
         self,
@@ -92,7 +107,7 @@ class Loss(Arithmetic, Linear):
         level: Any = None,
         side: str = "upper",
         method: str = "auto",
-        rtol: float = RTOL,
+        rtol: float | None = None,
     ) -> Tail:
         """Condition on a tail, given by exactly one of `threshold` and `level`.
 
@@ -108,9 +123,9 @@ class Loss(Arithmetic, Linear):
         side : str
             "upper" or "lower".
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
 
         Returns
         -------
@@ -140,7 +155,9 @@ class Loss(Arithmetic, Linear):
         level = _checks.levels("level", level)
         return Tail(self, Request(None, 1 - level, level, side, method, _checks.tolerance(rtol)))
 
-    def given(self, value: float, *, method: str = "auto", rtol: float = RTOL) -> Conditional:
+    def given(
+        self, value: float, *, method: str = "auto", rtol: float | None = None
+    ) -> Conditional:
         """Condition on the loss being equal to `value`.
 
         Parameters
@@ -148,9 +165,9 @@ class Loss(Arithmetic, Linear):
         value : float
             A value that the loss can take.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
 
         Returns
         -------
@@ -172,7 +189,14 @@ class Loss(Arithmetic, Linear):
         y = margin.centred(_checks.number("value", value) - self._variable.constant)
         return Conditional(self, y, method, rtol)
 
-    def value_at_risk(self, level: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def value_at_risk(
+        self,
+        level: Any,
+        *,
+        method: str = "auto",
+        rtol: float | None = None,
+        return_error: bool = False,
+    ) -> Numbers:
         """Return the least y with ``P(loss ≤ y) ≥ level``.
 
         Parameters
@@ -180,9 +204,11 @@ class Loss(Arithmetic, Linear):
         level : float or array_like
             Levels strictly between 0 and 1. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -203,10 +229,15 @@ class Loss(Arithmetic, Linear):
         array([121.2234, 168.6653])
         """
         level = _checks.levels("level", _given(level))
-        return self._quantile(1 - level, level, method, rtol)
+        return self._quantile(1 - level, level, method, rtol, return_error)
 
     def expected_shortfall(
-        self, level: Any, *, method: str = "auto", rtol: float = RTOL
+        self,
+        level: Any,
+        *,
+        method: str = "auto",
+        rtol: float | None = None,
+        return_error: bool = False,
     ) -> Numbers:
         """Return the mean of the worst ``1 − level`` of outcomes.
 
@@ -215,9 +246,11 @@ class Loss(Arithmetic, Linear):
         level : float or array_like
             Levels strictly between 0 and 1. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -237,9 +270,13 @@ class Loss(Arithmetic, Linear):
         >>> loss.expected_shortfall([0.95, 0.99]).round(4)
         array([150.6464, 197.2882])
         """
-        return self.tail(level=_given(level), method=method, rtol=rtol).mean()
+        return self.tail(level=_given(level), method=method, rtol=rtol).mean(
+            return_error=return_error
+        )
 
-    def ppf(self, p: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def ppf(
+        self, p: Any, *, method: str = "auto", rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return the least y with ``P(loss ≤ y) ≥ p``.
 
         Parameters
@@ -247,9 +284,11 @@ class Loss(Arithmetic, Linear):
         p : float or array_like
             Probabilities strictly between 0 and 1. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -270,9 +309,11 @@ class Loss(Arithmetic, Linear):
         168.6653
         """
         p = _checks.levels("p", p)
-        return self._quantile(1 - p, p, method, rtol)
+        return self._quantile(1 - p, p, method, rtol, return_error)
 
-    def isf(self, p: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def isf(
+        self, p: Any, *, method: str = "auto", rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return the least y with ``P(loss > y) ≤ p``. Unlike ``ppf(1 − p)``, p may be tiny.
 
         Parameters
@@ -280,9 +321,11 @@ class Loss(Arithmetic, Linear):
         p : float or array_like
             Probabilities strictly between 0 and 1. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -303,9 +346,11 @@ class Loss(Arithmetic, Linear):
         6166.32
         """
         p = _checks.levels("p", p)
-        return self._quantile(p, 1 - p, method, rtol)
+        return self._quantile(p, 1 - p, method, rtol, return_error)
 
-    def sf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def sf(
+        self, y: Any, *, method: str = "auto", rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return ``P(loss > y)``.
 
         Parameters
@@ -313,9 +358,11 @@ class Loss(Arithmetic, Linear):
         y : float or array_like
             Thresholds. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -335,9 +382,11 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.sf(100), 4)
         0.1002
         """
-        return self._beyond(y, "upper", method, rtol).probability
+        return _as_asked(probability_of(self._beyond(y, "upper", method, rtol)), return_error)
 
-    def logsf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def logsf(
+        self, y: Any, *, method: str = "auto", rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return ``log P(loss > y)``, which does not underflow.
 
         Parameters
@@ -345,9 +394,11 @@ class Loss(Arithmetic, Linear):
         y : float or array_like
             Thresholds. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -367,9 +418,11 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.logsf(1e5), 4)
         -3793.2675
         """
-        return self._beyond(y, "upper", method, rtol).log_probability
+        return _as_asked(log_probability_of(self._beyond(y, "upper", method, rtol)), return_error)
 
-    def cdf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def cdf(
+        self, y: Any, *, method: str = "auto", rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return ``P(loss ≤ y)``.
 
         Parameters
@@ -377,9 +430,11 @@ class Loss(Arithmetic, Linear):
         y : float or array_like
             Thresholds. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -399,9 +454,11 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.cdf(100), 4)
         0.8998
         """
-        return self._beyond(y, "lower", method, rtol).probability
+        return _as_asked(probability_of(self._beyond(y, "lower", method, rtol)), return_error)
 
-    def logcdf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def logcdf(
+        self, y: Any, *, method: str = "auto", rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return ``log P(loss ≤ y)``, which does not underflow.
 
         Parameters
@@ -409,9 +466,11 @@ class Loss(Arithmetic, Linear):
         y : float or array_like
             Thresholds. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -431,9 +490,11 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.logcdf(100), 4)
         -0.1056
         """
-        return self._beyond(y, "lower", method, rtol).log_probability
+        return _as_asked(log_probability_of(self._beyond(y, "lower", method, rtol)), return_error)
 
-    def pdf(self, y: Any, *, method: str = "auto", rtol: float = RTOL) -> Numbers:
+    def pdf(
+        self, y: Any, *, method: str = "auto", rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return the density. It is infinite on an atom.
 
         Parameters
@@ -441,9 +502,11 @@ class Loss(Arithmetic, Linear):
         y : float or array_like
             Thresholds. The result has their shape.
         method : str
-            "auto", or for a law that has two routes "mixture" or "fourier".
-        rtol : float
-            The relative tolerance.
+            "auto", or a route: "grid" or "contour" for a sum, "mixture" or "fourier" for a mixture.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -469,10 +532,18 @@ class Loss(Arithmetic, Linear):
         logs, errors, _ = margin.log_densities(centred, rtol)
         errors = np.where(logs < UNDERFLOW, 0.0, errors)
         density = Estimate(np.exp(logs), errors, 1.0).checked("the density", rtol)
-        return float(density[0]) if isinstance(y, float) else density.reshape(y.shape)
+        slack = np.where(np.isinf(density), 0.0, errors) * np.nan_to_num(density)
+        return _as_asked(_shaped(y, density, slack), return_error)
 
-    def mean(self) -> float:
+    def mean(self, *, rtol: float | None = None, return_error: bool = False) -> Numbers:
         """Return the mean.
+
+        Parameters
+        ----------
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -492,11 +563,19 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.mean(), 4)
         54.0756
         """
-        found = everything(self._variable.joint).expected(self._expansion.terms)
-        return float(found.checked("the conditional mean", RTOL))
+        rtol = _checks.tolerance(rtol)
+        found = everything(self._variable.joint, rtol).expected(self._expansion.terms)
+        return _as_asked((float(found.checked("the mean", rtol)), found.error), return_error)
 
-    def variance(self) -> float:
+    def variance(self, *, rtol: float | None = None, return_error: bool = False) -> Numbers:
         """Return the variance.
+
+        Parameters
+        ----------
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -516,17 +595,21 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.variance(), 4)
         1203.1617
         """
-        return float(self.tail(threshold=-math.inf).variance())
+        return self.tail(threshold=-math.inf, rtol=rtol).variance(return_error=return_error)
 
-    def stop_loss(self, d: Any, rtol: float = RTOL) -> Numbers:
+    def stop_loss(
+        self, d: Any, rtol: float | None = None, *, return_error: bool = False
+    ) -> Numbers:
         """Return ``E[(loss − d)+]``, the stop-loss premium.
 
         Parameters
         ----------
         d : float or array_like
             Retentions. The result has their shape.
-        rtol : float
-            The relative tolerance.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -546,11 +629,11 @@ class Loss(Arithmetic, Linear):
         >>> loss.stop_loss([100, 150]).round(4)
         array([3.0065, 0.5479])
         """
-        from .risk.layer import stop_loss
-
         d, rtol = _checks.thresholds("retention d", d), _checks.tolerance(rtol)
-        found = stop_loss(self._variable, np.ravel(d), rtol).checked("the stop-loss premium", rtol)
-        return float(found[0]) if isinstance(d, float) else found.reshape(d.shape)
+        margin = self._variable.margin()
+        found = margin.premiums(margin.centred(np.ravel(d) - self._variable.constant), rtol)
+        premiums = found.checked("the stop-loss premium", rtol)
+        return _as_asked(_shaped(d, premiums, found.error), return_error)
 
     def layer(self, attachment: float, limit: float = math.inf) -> Layer:
         """Return the payment ``min((loss − attachment)+, limit)``.
@@ -565,7 +648,7 @@ class Loss(Arithmetic, Linear):
         Returns
         -------
         Layer
-            The payment, with its mean, variance, VaR and ES.
+            The payment, which is a loss.
 
         Raises
         ------
@@ -578,19 +661,23 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.layer(100, 50).mean(), 4)
         2.4586
         """
-        from .risk.layer import Layer
+        from .layers.layer import Layer
 
         return Layer(self, attachment, limit)
 
-    def risk(self, measure: RiskMeasure, *, rtol: float = MEASURE_RTOL) -> float:
+    def risk(
+        self, measure: RiskMeasure, *, rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return the value of a risk measure.
 
         Parameters
         ----------
         measure : RiskMeasure
             Such as ``Wang(0.5)`` or ``Expectile(0.99)``.
-        rtol : float
-            The relative tolerance. The aim is 1e-10 or better even at the default.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -612,17 +699,22 @@ class Loss(Arithmetic, Linear):
         >>> round(loss.risk(tf.Expectile(0.99)), 4)
         137.2977
         """
-        return float(self._measured(measure, False, rtol))
+        value, error = self._measured(measure, False, rtol)
+        return _as_asked((float(value), float(error)), return_error)
 
-    def contributions(self, measure: RiskMeasure, *, rtol: float = MEASURE_RTOL) -> Array:
+    def contributions(
+        self, measure: RiskMeasure, *, rtol: float | None = None, return_error: bool = False
+    ) -> Numbers:
         """Return each weighted line's Euler contribution to a risk measure. They sum to `risk`.
 
         Parameters
         ----------
         measure : RiskMeasure
             Such as ``Wang(0.5)`` or ``Expectile(0.99)``.
-        rtol : float
-            The relative tolerance. The aim is 1e-10 or better even at the default.
+        rtol : float, optional
+            A relative tolerance that must be met. Without it, the aim is 1e-10.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -644,14 +736,17 @@ class Loss(Arithmetic, Linear):
         >>> loss.contributions(tf.Wang(0.5)).round(4)
         array([30.1115, 42.419 ])
         """
-        return np.asarray(self._measured(measure, True, rtol))
+        value, error = np.broadcast_arrays(*self._measured(measure, True, rtol))
+        return _as_asked((value.copy(), error.copy()), return_error)
 
-    def _measured(self, measure: RiskMeasure, by_line: bool, rtol: float) -> Numbers:
+    def _measured(
+        self, measure: RiskMeasure, by_line: bool, rtol: float | None
+    ) -> tuple[Numbers, Numbers]:
         from .risk.measures import evaluate
 
         rtol = _checks.tolerance(rtol)
         found = evaluate(measure, self._variable, by_line, rtol)
-        return found.checked("a contribution" if by_line else "the risk", rtol)
+        return found.checked("a contribution" if by_line else "the risk", rtol), found.error
 
     def tail_index(self, side: str = "upper") -> float:
         """Return κ if the tail probability falls like ``y^−κ``, and ``inf`` if it falls faster.
@@ -710,6 +805,22 @@ class Loss(Arithmetic, Linear):
         """
         order, index = _checks.integer("order", order, 1), self.tail_index(side)
         return 1 / (1 - order / index) if index > order else math.inf
+
+
+def law_of(loss: Loss) -> Lines:
+    """Return the law that a loss is made from."""
+    return loss._law
+
+
+def _as_asked(found: tuple[Numbers, Numbers], return_error: bool) -> Numbers:
+    value, _ = found
+    return found if return_error else value
+
+
+def _shaped(given: Numbers, values: Array, errors: Array) -> tuple[Numbers, Numbers]:
+    if isinstance(given, float):
+        return float(values[0]), float(errors[0])
+    return values.reshape(given.shape), errors.reshape(given.shape)
 
 
 def _given(level: object) -> object:

@@ -36,7 +36,10 @@ class Arithmetic:
         if isinstance(other, Arithmetic):
             found = expansion_of(other)
             joint_of(law).check_same_model(joint_of(found.law))
-            return found
+            own, theirs = joint_of(law), joint_of(found.law)
+            if own.is_sliced and theirs.is_sliced and not own.is_like(theirs):
+                raise InputError("a polynomial can hold the layers of only one loss")
+            return found._replace(law=found.law if theirs.is_sliced else law)
         if isinstance(other, numbers.Real):
             return Expansion(law, [(_checks.number("a coefficient", other), ())])
         return None
@@ -44,14 +47,15 @@ class Arithmetic:
     def __add__(self, other: Any) -> Any:
         if (right := self._with(other)) is None:
             return NotImplemented
-        law, terms = self._expansion
-        return Polynomial(law, terms + right.terms)
+        return Polynomial(right.law, self._expansion.terms + right.terms)
 
     def __mul__(self, other: Any) -> Any:
         if (right := self._with(other)) is None:
             return NotImplemented
-        law, terms = self._expansion
-        return Polynomial(law, ((a * b, _product(m, n)) for a, m in terms for b, n in right.terms))
+        terms = self._expansion.terms
+        return Polynomial(
+            right.law, ((a * b, _product(m, n)) for a, m in terms for b, n in right.terms)
+        )
 
     def __radd__(self, other: Any) -> Any:
         return self.__add__(other)

@@ -10,14 +10,13 @@ from .._base import checks as _checks
 from .._base.display import Labelled
 from .._base.naming import public
 from .._base.types import EPSILON, Array, Numbers, Reduced
-from .._model.joint import Linear, variable_of
+from .._model.joint import Linear, Lines, variable_of
 from .._model.measure import Factor
 from .._model.tails import Question, Request, Tails
+from .._numerics.budget import REFUSED, UNDERFLOW
 from .._numerics.estimate import Estimate
 from .._numerics.kernels.store import check_order
 from .conditional import Conditional
-
-UNDERFLOW = -750.0  # a probability with a smaller logarithm rounds to zero
 
 
 @public
@@ -79,35 +78,24 @@ class Tail(Conditional):
     def _answer(self, question: Question, is_plain: bool = True) -> Estimate:
         return self._tails.answer(question, is_plain)
 
+    def _on(self, law: Lines) -> Tail:
+        return Tail(self._loss._on(law), self._tails.request)
+
     @property
     def threshold(self) -> Numbers:
         """Where the tail begins. For an upper tail at a level, that is the VaR."""
-        tails, cut = self._tails, self._tails.cut
-        if tails.request.threshold is not None:
-            return tails.request.threshold
-        value = tails.origin + tails.sign * cut.threshold
-        found = Estimate(value, cut.threshold_error, abs(value))
-        if not found.holds(self._rtol):
-            # A quantile that happens to fall near zero is held to the width of the law instead.
-            width = np.minimum(cut.spread, tails.margin.spread)
-            found._replace(scale=found.scale + width).checked("the quantile", self._rtol)
-        return tails.shaped(value)
+        given = self._tails.request.threshold
+        return threshold_of(self)[0] if given is None else given
 
     @property
     def probability(self) -> Numbers:
         """The probability of the tail."""
-        cut = self._tails.cut
-        if not Estimate(cut.probability, cut.error, 1.0).holds(self._rtol):
-            error = np.where(cut.log_probability < UNDERFLOW, 0.0, cut.error)
-            Estimate(cut.probability, error, 1.0).checked("the probability", self._rtol)
-        return self._tails.shaped(cut.probability)
+        return probability_of(self)[0]
 
     @property
     def log_probability(self) -> Numbers:
         """Its logarithm, which does not underflow."""
-        cut = self._tails.cut
-        found = Estimate(cut.log_probability, cut.error, np.maximum(abs(cut.log_probability), 1.0))
-        return self._tails.shaped(found.checked("the log-probability", self._rtol))
+        return log_probability_of(self)[0]
 
     def mean(self, *, return_error: bool = False) -> Numbers:
         """Return the mean of the loss in the tail, and with `return_error` a bound on its error.
@@ -141,7 +129,9 @@ class Tail(Conditional):
         value = tails.origin + tails.sign * cut.mean
         size = abs(value)
         found = Estimate(value, cut.mean_error + EPSILON * size, size + cut.spread)
-        if not found.holds(self._rtol):
+        if tails.margin.has_best_means and found.holds(REFUSED):
+            found.checked("the mean", self._rtol)
+        elif not found.holds(self._rtol):
             terms = [(1.0, (Factor(self._variable.form, self._variable.constant),))]
             return self._reported(lambda tail: tail.expected(terms), "the mean", return_error)
         if not return_error:
@@ -316,3 +306,34 @@ class Tail(Conditional):
 def tails_of(tail: Tail) -> Tails:
     """Return the engine's side of a tail."""
     return tail._tails
+
+
+def threshold_of(tail: Tail) -> tuple[Numbers, Numbers]:
+    """Return the quantile at which a tail begins, and its error."""
+    tails, cut = tail._tails, tail._tails.cut
+    value = tails.origin + tails.sign * cut.threshold
+    found = Estimate(value, cut.threshold_error, abs(value))
+    if not found.holds(tails.rtol):
+        # A quantile that happens to fall near zero is held to the width of the law instead.
+        width = np.minimum(cut.spread, tails.margin.spread)
+        found._replace(scale=found.scale + width).checked("the quantile", tails.rtol)
+    return tails.shaped(value), tails.shaped(cut.threshold_error + EPSILON * found.scale)
+
+
+def probability_of(tail: Tail) -> tuple[Numbers, Numbers]:
+    """Return the probability of a tail, and its error."""
+    tails, cut, error = tail._tails, tail._tails.cut, tail._tails.cut.error
+    if not Estimate(cut.probability, error, 1.0).holds(tails.rtol):
+        error = np.where(cut.log_probability < UNDERFLOW, 0.0, error)[()]
+        Estimate(cut.probability, error, 1.0).checked("the probability", tails.rtol)
+    return tails.shaped(cut.probability), tails.shaped((error + EPSILON) * cut.probability)
+
+
+def log_probability_of(tail: Tail) -> tuple[Numbers, Numbers]:
+    """Return the logarithm of that probability, and its error."""
+    tails, cut = tail._tails, tail._tails.cut
+    found = Estimate(cut.log_probability, cut.error, np.maximum(abs(cut.log_probability), 1.0))
+    value = found.checked("the log-probability", tails.rtol)
+    return tails.shaped(value), tails.shaped(
+        cut.error + EPSILON * np.nan_to_num(found.scale, posinf=0)
+    )

@@ -18,10 +18,10 @@ from .. import _laws
 from .._analysis.fitting.observed import Observed
 from .._base import atomic as _atomic
 from .._base import checks as _checks
-from .._base import distributions as _distributions
 from .._base import text
 from .._base.errors import InputError
 from .._base.frozen import Frozen, Model
+from . import model_parts
 
 FORMAT = 1
 SOURCE_KEYS = (
@@ -39,40 +39,21 @@ _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\n])*+"|'[^'\n]*+')
 LAWS = tuple(kind for family in _laws.FAMILIES for kind in family.saved)
 
 
-def _scipy(name: str, arguments: Any = (), keywords: Any = None) -> Any:
-    import scipy.stats
-
-    family = getattr(scipy.stats, name, None)
-    if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
-        raise InputError(f"scipy.stats has no distribution {name!r}")
-    names, keywords = _distributions.keywords(family), dict(keywords or {})
-    _check_keys(keywords, names, f"scipy.stats.{name}")
-    if len(arguments) > len(names):
-        raise InputError(f"scipy.stats.{name} takes at most the arguments {', '.join(names)}")
-    for k, key in enumerate(names):
-        if k < len(arguments) and key in keywords:
-            raise InputError(f"scipy.stats.{name} has {key!r} in both arguments and keywords")
-        if k >= len(arguments) and key not in (*keywords, "loc", "scale"):
-            raise InputError(f"scipy.stats.{name} needs {key!r}, in arguments or keywords")
-    for key, value in (dict(zip(names, arguments)) | keywords).items():
-        _checks.number(f"{key} of scipy.stats.{name}", value, infinite=True)
-    return family(*arguments, **keywords)
-
-
 # The keys that hold a table of their own, and the types that each allows.
 _PARTS = {
     "mixing": ("GIG", "WeightedPoints", "scipy"),
     "generator": ("Normal", "StudentT", "Laplace", "Logistic", "ExponentialPower"),
-    "counts": ("scipy",),
-    "claims": ("Scenarios", "scipy"),
-    "law": LAWS,
-    "laws": LAWS,
+    "counts": (*LAWS, *model_parts.BUILDERS),
+    "claims": (*LAWS, *model_parts.BUILDERS),
+    "law": (*LAWS, *model_parts.BUILDERS),
+    "laws": (*LAWS, *model_parts.BUILDERS),
+    "loss": ("Loss",),
 }
 
 
 def _builder(kind: str) -> Callable[..., Any]:
-    if kind == "scipy":
-        return _scipy
+    if kind in model_parts.BUILDERS:
+        return model_parts.BUILDERS[kind]
     made = _laws.resolved("CustomLaw" if kind == "cgf" else kind)
     return cast(Callable[..., Any], getattr(made, "_from_entries", made))
 
@@ -124,7 +105,7 @@ def load_with_source(path: Path) -> tuple[Any, dict[str, Any]]:
         source = entries.pop("source", {})
         if not isinstance(source, dict) or not all(isinstance(v, str) for v in source.values()):
             raise InputError("source must be a table of strings")
-        _check_keys(source, SOURCE_KEYS, "source")
+        model_parts.check_keys(source, SOURCE_KEYS, "source")
         if "observed" in entries:
             source["observed"] = Observed.read(entries.pop("observed"))
         return _built(entries, LAWS, "source"), source
@@ -167,12 +148,6 @@ def _text(path: Path) -> str:
     )
 
 
-def _check_keys(entries: Mapping[str, Any], allowed: Any, what: str) -> None:
-    for key in entries:
-        if key not in allowed:
-            raise InputError(f"{what} has no key {key!r}; {_checks.suggestion(key, allowed)}")
-
-
 def _built(entries: dict[str, Any], kinds: Sequence[str], *other_keys: str) -> Any:
     if "type" not in entries:
         close = next((k for k in entries if "did you" in _checks.suggestion(k, ["type"])), None)
@@ -188,18 +163,22 @@ def _built(entries: dict[str, Any], kinds: Sequence[str], *other_keys: str) -> A
         for k, p in signature.parameters.items()
         if k != "self" and p.kind == p.POSITIONAL_OR_KEYWORD
     }
-    _check_keys(entries, [*parameters, "type", *other_keys], kind)
+    model_parts.check_keys(entries, [*parameters, "type", *other_keys], kind)
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in entries:
             raise InputError(f"{kind} needs the key {key!r}")
     parts = {
-        key: [_built(dict(each), LAWS) for each in value]
-        if key == "laws"
-        else _built(dict(value), _PARTS[key])
+        key: [_part(key, each) for each in value] if key == "laws" else _part(key, value)
         for key, value in entries.items()
         if key in _PARTS
     }
     return builder(**entries | parts)
+
+
+def _part(key: str, value: Any) -> Any:
+    """A count, a claim size or a part may be a plain number."""
+    is_number = isinstance(value, int | float) and "Loss" in _PARTS[key]
+    return value if is_number else _built(dict(value), _PARTS[key])
 
 
 def save(law: Any, path: str | os.PathLike[str]) -> None:
@@ -276,19 +255,22 @@ def _array(values: np.ndarray) -> str:
 
 def described(law: Frozen) -> dict[str, Any]:
     """Return the entries of a law in a model file."""
-    entries = law._entries()
+    return _with_parts(law._entries())
+
+
+def _with_parts(entries: dict[str, Any]) -> dict[str, Any]:
     return entries | {key: _described_part(key, x) for key, x in entries.items() if key in _PARTS}
 
 
 def _described_part(key: str, part: Any) -> Any:
     if key == "laws":
-        return list(map(described, part))
-    if isinstance(part, Frozen) and (key == "law" or type(part).__name__ in _PARTS[key]):
+        return [_described_part("law", each) for each in part]
+    if isinstance(part, float):
+        return part
+    if (entries := model_parts.entries(part, key == "mixing")) is not None:
+        return _with_parts(entries)
+    if isinstance(part, Frozen) and (isinstance(part, Model) or type(part).__name__ in _PARTS[key]):
         return described(part)
-    if family := _distributions.name_of(part):
-        keywords = {name: float(value) for name, value in part.kwds.items()}
-        given = {"arguments": np.array(part.args, float), "keywords": keywords or None}
-        return {"type": "scipy", "name": family, **given}
     raise InputError(
         f"this {key} is defined by Python code, which a model file cannot hold; pickle the law"
     )

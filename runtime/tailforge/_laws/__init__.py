@@ -45,8 +45,10 @@ FAMILIES = (
         {
             "._core.sums.independent": ("Independent", "independent"),
             "._core.sums.repeated": ("Repeated",),
+            "._core.amounts.univariate": ("Univariate",),
+            "._core.amounts.mix": ("Mix", "mix", "splice"),
         },
-        saved=("Independent", "Repeated"),
+        saved=("Independent", "Repeated", "Univariate", "Mix"),
     ),
 )
 MODULES = {name: module for each in FAMILIES for module, own in each.names.items() for name in own}

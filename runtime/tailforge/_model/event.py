@@ -39,7 +39,8 @@ class Event:
     def line_means(self, joint: Joint) -> Estimate:
         """Return the means of a law's lines."""
         found = self.measure.line_means(joint)
-        return found if found.holds(self.rtol) else self.measure.means(joint.forms)
+        is_final = self.measure.has_best_means or found.holds(self.rtol)
+        return found if is_final else self.measure.means(joint.forms)
 
     def checked_means(self, joint: Joint) -> Array:
         """The same, if they reach the tolerance."""
@@ -49,7 +50,7 @@ class Event:
         """Return the covariance of a law's lines, which is checked and finite."""
         centres = finite(self.checked_means(joint))
         found = self.measure.line_products(joint, centres)
-        if not found.holds(self.rtol):
+        if not found.holds(self.rtol) and not self.measure.has_best_means:
             found = self.measure.products(joint.forms, centres)
         finite(found.checked("the covariance", self.rtol))
         return found
@@ -62,7 +63,8 @@ class Event:
         if (weights := joint.weights(self.variable.form)) is not None:
             try:
                 found = self.measure.line_means(joint)
-                if found.holds(self.rtol) and found.scale.max() < math.inf:
+                is_final = self.measure.has_best_means or found.holds(self.rtol)
+                if is_final and found.scale.max() < math.inf:
                     sizes = abs(weights)
                     return Estimate(weights * found.value, sizes * found.error, sizes * found.scale)
             except DivergenceError:
@@ -189,10 +191,10 @@ def standardised(moment: Estimate, variance: Estimate, order: int) -> Estimate:
     )
 
 
-def everything(joint: Joint) -> Event:
+def everything(joint: Joint, rtol: float = RTOL) -> Event:
     """Return the event that is certain."""
     nothing = Variable(joint, joint.form(np.zeros(len(joint))))
-    return Event(nothing, nothing.margin().at(0.0, RTOL), RTOL)
+    return Event(nothing, nothing.margin().at(0.0, rtol), rtol)
 
 
 def empty_tail() -> InputError:

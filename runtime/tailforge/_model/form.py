@@ -15,7 +15,10 @@ LARGEST = 1e150
 
 
 class Form:
-    """Coefficients by date: a vector of weights, or a matrix θ for ``tr[θx]``."""
+    """Coefficients by date: a vector of weights, or a matrix θ for ``tr[θx]``.
+
+    For layers, a slice of their loss takes the place of the date.
+    """
 
     def __init__(self, parts: dict[float, Array]) -> None:
         self.parts = parts

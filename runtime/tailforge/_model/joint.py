@@ -14,6 +14,7 @@ from .._base import labels as _labels
 from .._base.caching import cached_property
 from .._base.errors import InputError
 from .._base.types import Array
+from .._numerics.kernels.lattice import Lattice, lattice
 from .form import STATIC, Form
 from .margin import Margin
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from sympy import Expr, Symbol
 
     from .summand import Summand
+    from .term import Term
     from .transform import Transform
 
 Value = TypeVar("Value")
@@ -88,6 +90,8 @@ class Joint(ABC):
     date: float = STATIC
     draws: float = 1.0  # how many simple draws one sample takes
     repeats: bool = False  # whether its sums over periods leave its family, and so are `Repeated`
+    suits_grid: bool = False  # whether, alone or in a sum, the grid is tried before the contour
+    is_sliced: bool = False  # whether its losses are layers of another law's loss
     is_divisible: bool = False  # whether those exist for fractional horizons
 
     def __init__(self, names: tuple[str, ...], identity: int) -> None:
@@ -138,6 +142,14 @@ class Joint(ABC):
         """Return a total as a term of a sum, unless `outcomes` or `transform` describes it."""
         return None
 
+    def on_grid(self, weights: Array) -> Term | None:
+        """Return a total as the grid sees it, unless its outcomes or its own margin will do."""
+        return None
+
+    def two_outcomes(self) -> Outcomes | None:
+        """Return the outcomes if there are just two, as for a life policy."""
+        return None
+
     def sample_over(self, horizon: float, size: int, rng: np.random.Generator) -> Array:
         """Draw the sum over a part of a period, if the law `is_divisible`."""
         raise NotImplementedError
@@ -145,6 +157,17 @@ class Joint(ABC):
     def narrowed(self, form: Form) -> Narrowed:
         """Return the least law that holds a loss. All other lines are independent of that one."""
         return Narrowed(self, form, np.arange(len(self)))
+
+    def tilted_series(self, v: Array, powers: Array) -> tuple[complex, Array, Lattice] | None:
+        """Return the cgf at v, and the tilted moments up to `powers` as a series on one node."""
+        grid = lattice(tuple(powers[powers > 0].tolist()) or (0,))
+        moments, own = np.ones((grid.size, 1), complex), np.zeros_like(powers)
+        for k, index in enumerate(grid.indices):
+            own[powers > 0] = index
+            if (found := self.tilted(v, own)) is None:
+                return None
+            cgf, moments[k] = complex(found.cgf), found.moment / grid.factorials[k]
+        return cgf, moments, grid
 
     def along(self, form: Form, x: float, by_line: bool) -> Along | None:
         """Return a loss's cgf at x, and perhaps its shares' tilted means, if x is in the strip."""
@@ -192,6 +215,14 @@ class Joint(ABC):
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def restated(self, variable: Variable) -> Variable:
+        """Return a loss of the same model in this law's own forms."""
+        return variable
+
+    def is_like(self, other: Joint) -> bool:
+        """Tell whether a form means the same on another law of the same model."""
+        return not other.is_sliced
 
     def check_same_model(self, other: Joint) -> None:
         """Refuse to combine losses whose joint law is unknown."""
@@ -275,6 +306,9 @@ class Linear:
     """A public object that is described by a `Variable`."""
 
     _variable: Variable
+
+    def _on(self, law: Lines) -> Linear:
+        raise NotImplementedError
 
 
 def variable_of(loss: Linear) -> Variable:

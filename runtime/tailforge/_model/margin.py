@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from .._base.caching import cached_property
-from .._base.types import Array, Numbers
-from .._numerics.budget import refuse
+from .._base.errors import AccuracyError
+from .._base.types import EPSILON, Array, Numbers
+from .._numerics.budget import NODE, UNDERFLOW, refuse
 from .._numerics.estimate import Estimate
 from .._numerics.row import Row
 from .form import Form
-from .measure import Measure
+from .measure import Factor, Measure
 
 if TYPE_CHECKING:
     from .joint import Variable
@@ -72,6 +74,18 @@ class Cut(NamedTuple):
         return Cut(*table)
 
 
+Curve = Callable[[Array], Array]
+
+
+class Curves(NamedTuple):
+    """A distortion g, its dual ``1 − g(1 − s)``, and the levels at which they have kinks."""
+
+    upper: Curve
+    lower: Curve
+    kinks: Sequence[float] = ()
+    is_smooth: bool = False  # if that is known
+
+
 class Steps(NamedTuple):
     """The atoms in some range, and whether the loss takes no other value there."""
 
@@ -92,6 +106,9 @@ class Margin(ABC):
     tail_index: float = math.inf
     spread: float = 0.0  # roughly the bulk's width
     span: float = 0.0  # of the lattice that Y lies on, if it does
+    engine: str = ""  # for a sum, the one that is asked first
+    has_best_means = False  # whether a cut's mean is as accurate as its measure would make it
+    is_rough = False  # whether it has atoms of some weight that are too many to list
     _last: tuple[tuple[float, float, float], Cut] | None = None
 
     @abstractmethod
@@ -119,6 +136,30 @@ class Margin(ABC):
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         """Return the event Y ≥ y."""
         return self.beyond(y, rtol)
+
+    @np.errstate(invalid="ignore")
+    def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
+        """Return ``E[(Y − y)+ ^ order]``. A tail's own measure mends what its mean leaves in doubt."""
+        cut = self.beyond(y, rtol / NODE)
+        p, is_empty = cut.probability, cut.log_probability < UNDERFLOW
+        value = np.where(is_empty, 0.0, p * (cut.mean - y) if order == 1 else np.nan)
+        error = value * cut.error + p * (cut.mean_error + EPSILON * np.abs(cut.mean))
+        value = np.where(np.isnan(value) & (self.tail_index <= order), np.inf, value)
+        # Beside the rounding of the threshold itself, no excess can be known better.
+        floor = (
+            64 * EPSILON / rtol * p * np.nan_to_num(np.abs(y) + cut.spread, posinf=0) * (order == 1)
+        )
+        error = np.where(np.isinf(value) | is_empty, 0.0, error)
+        for k in np.flatnonzero(~(error <= rtol * (value + floor))):
+            with contextlib.suppress(AccuracyError):
+                one = self.beyond(float(y[k]), rtol / NODE)
+                found = one.measure(rtol).moment([Factor(None, -float(y[k]), order)])
+                if (
+                    not (own := one.probability * (found.error + found.value * one.error))
+                    >= error[k]
+                ):
+                    value[k], error[k] = one.probability * found.value, own
+        return Estimate(value, error, value + floor)
 
     def worst(self, share: float, rest: float, rtol: float) -> Cut:
         """Return the worst `share` of outcomes, splitting an atom if need be.
@@ -178,3 +219,10 @@ class Margin(ABC):
     def smoothed(self) -> Margin:
         """Return a continuous stand-in, if the loss lies on a lattice that is fine enough."""
         return self
+
+    def distorted(self, curves: Curves, amount: Curve | None, rtol: float) -> Estimate | None:
+        """Return the distorted mean of a rising function of Y, if there is a direct way.
+
+        Without an `amount`, return that of each weighted line.
+        """
+        return None

@@ -45,6 +45,8 @@ class Measure(ABC):
     better than one moment at a time.
     """
 
+    has_best_means = False  # whether `line_means` is as accurate as one line at a time
+
     def __init__(self, form: Form, location: float, rtol: float) -> None:
         self.form, self.location, self.rtol = form, location, rtol
 

@@ -5,9 +5,13 @@ A step that is asked for `rtol` holds each of its own parts to `rtol` over one o
 
 from __future__ import annotations
 
+import sys
+import warnings
+from pathlib import Path
 from typing import NoReturn
 
-from .._base.errors import AccuracyError
+from .._base.errors import AccuracyError, AccuracyWarning
+from .._base.types import RTOL
 
 PAIR = 2  # one of two errors that are added
 NODE = 4  # a value that is interpolated, or enters a difference
@@ -23,6 +27,35 @@ NEGLIGIBLE_NODE = 1e-17  # of a trapezoid sum along a contour
 NEGLIGIBLE_WEIGHT = 1e-18  # of a sum over the mixing variable
 NEGLIGIBLE_LOG = -44.0  # the log of a transform, which may go on for thousands of nodes
 NEGLIGIBLE_SHARE = 1e-40  # of a regime in an event, whose high moments may be large
+UNDERFLOW = -750.0  # a probability with a smaller logarithm rounds to zero
+WEIGHTLESS = -60.0  # the log-probability of atoms that no result can feel
+
+# Without a tolerance from the user, a relative error above the first earns a warning. One above the
+# second is refused.
+WARNED, REFUSED = 1e-5, 1e-2
+
+
+def judge(what: str, miss: float, rtol: float) -> None:
+    """Apply the tolerance policy to a result whose relative error may reach `miss`."""
+    if miss <= (WARNED if rtol == RTOL else rtol):
+        return
+    if rtol == RTOL and miss <= REFUSED:
+        message = f"{what} may be off by a relative {miss:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=_depth())
+        return
+    reached = f"the error may reach {miss:.1e}; pass a larger rtol to accept that"
+    reason = reached if miss < 1 else "it did not converge; try a less extreme level or threshold"
+    refuse(
+        f"{what} cannot be computed to a relative {REFUSED if rtol == RTOL else rtol:g}: {reason}"
+    )
+
+
+def _depth() -> int:
+    """Count the frames up to the user's own."""
+    package, frame, depth = str(Path(__file__).parents[1]), sys._getframe(1), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 def refuse(reason: str) -> NoReturn:

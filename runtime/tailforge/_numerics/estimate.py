@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Array, Numbers
-from .budget import refuse
+from .budget import judge
 
 
 class Estimate(NamedTuple):
@@ -25,7 +26,7 @@ class Estimate(NamedTuple):
 
     def holds(self, rtol: float) -> bool:
         """Tell whether the error is within the tolerance. A NaN never is."""
-        good = self.error <= rtol * self.scale
+        good = (self.error <= rtol * self.scale) & (self.error < math.inf)
         return bool(good.all() if isinstance(good, np.ndarray) else good)
 
     def entrywise(self) -> Estimate:
@@ -35,16 +36,17 @@ class Estimate(NamedTuple):
         error, scale = np.sqrt(self.error), np.sqrt(self.scale)
         return Estimate(self.value, np.outer(error, error), np.outer(scale, scale))
 
+    @np.errstate(all="ignore")
+    def miss(self) -> float:
+        """Return the largest relative error."""
+        misses = np.where(self.error == 0, 0.0, np.divide(self.error, self.scale))
+        return float(np.max(np.where(misses >= 0, misses, np.inf), initial=0.0))
+
     def checked(self, what: str, rtol: float) -> Numbers:
-        """Return the value, or raise if it misses the tolerance."""
-        if self.holds(rtol):
-            return self.value
-        with np.errstate(all="ignore"):
-            misses = np.where(self.error <= rtol * self.scale, 0, np.divide(self.error, self.scale))
-        worst = np.max(misses)
-        reached = f"the error may reach {worst:.1e}; pass a larger rtol to accept that"
-        reason = reached if worst < 1 else "the quadrature did not converge"
-        refuse(f"{what} cannot be computed to a relative {rtol:g}: {reason}")
+        """Return the value, if the tolerance policy lets it pass."""
+        if not self.holds(rtol):
+            judge(what, self.miss(), rtol)
+        return self.value
 
 
 def second_moments(values: Array, errors: Array) -> Estimate:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base import checks as _checks
 from ..._base.errors import InputError
-from ..._base.types import RTOL, Array
+from ..._base.types import Array
 from ..._core.conditional import Conditional, ask
 from ..._core.law import Law, checked_law
 from ..._model.event import Event, finite
@@ -26,7 +26,7 @@ def allocate(
     *,
     weights: Any = None,
     budget: float | None = None,
-    rtol: float = RTOL,
+    rtol: float | None = None,
 ) -> Array:
     """Return the capital of each line of ``law.total(weights)``.
 
@@ -46,8 +46,8 @@ def allocate(
         The weight of each line. One that a dict leaves out is 0, and None is all 1.
     budget : float, optional
         The capital to split. By default the risk measure.
-    rtol : float
-        The relative tolerance.
+    rtol : float, optional
+        A relative tolerance that must be met. Without it, the aim is 1e-10.
 
     Returns
     -------

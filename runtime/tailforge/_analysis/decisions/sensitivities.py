@@ -13,14 +13,15 @@ from ..._base.caching import cached_property
 from ..._base.display import Labelled, Shown
 from ..._base.errors import InputError, NonUniqueWarning
 from ..._base.naming import public
-from ..._base.types import RTOL, Array
+from ..._base.types import Array
 from ..._core.conditional import Conditional, event_of
 from ..._core.law import Law, checked_law
 from ..._core.loss import Loss
 from ..._core.tail import Tail, tails_of
 from ..._model.event import finite
 from ..._model.joint import joint_of, variable_of
-from ..._model.measure import Measure
+from ..._model.measure import Factor, Measure
+from ..._numerics.budget import WARNED
 from ..._numerics.estimate import Estimate
 
 
@@ -90,9 +91,14 @@ class Sensitivities(Shown):
         if self._measure == "es" and strictly_beyond >= self._tail.probability * (1 - 1e-12):
             return True
         means = finite(self._at_var.expect(self._law))
-        variances = event_of(self._at_var).measure.line_products(joint_of(self._law), means).value
-        size = np.abs(means) + np.abs(self._tail.expect(self._law))
-        return bool((variances.diagonal() <= (1e-12 * size) ** 2).all())
+        sizes, joint = np.abs(means) + np.abs(self._tail.expect(self._law)), joint_of(self._law)
+        # The lines are all fixed there if a total with irregular weights is.
+        weights = (
+            np.sqrt(np.arange(2, len(sizes) + 2)) / np.where(sizes > 0, sizes, 1.0) / len(sizes)
+        )
+        total = Factor(joint.form(weights), -float(weights @ means), 2)
+        variance, error, _ = event_of(self._at_var).measure.moment([total])
+        return bool(variance <= 1e-24 + error + self._margin.has_best_means * 1e-12)
 
     @cached_property
     def hessian(self) -> Array:
@@ -141,13 +147,18 @@ class Sensitivities(Shown):
         True
         """
         values = np.linalg.eigvalsh(self.hessian)
-        return bool(values[0] >= -len(values) * self._rtol * np.abs(values).max())
+        return bool(
+            values[0]
+            >= -len(values)
+            * (WARNED if self._margin.has_best_means else self._rtol)
+            * np.abs(values).max()
+        )
 
 
 def _products(law: Law, measure: Measure, centres: Array, rtol: float) -> Array:
     """Return second moments, held to the largest: a line that is the loss has a zero row."""
     found = _as_a_whole(measure.line_products(joint_of(law), centres))
-    if not found.holds(rtol):
+    if not found.holds(rtol) and not measure.has_best_means:
         found = _as_a_whole(measure.products(joint_of(law).forms, centres))
     return np.asarray(finite(found.checked("the Hessian", rtol)))
 
@@ -163,7 +174,7 @@ def sensitivities(
     measure: str = "es",
     *,
     method: str = "auto",
-    rtol: float = RTOL,
+    rtol: float | None = None,
 ) -> Sensitivities:
     """Return ES or, with ``measure="var"``, VaR of ``law.total(weights)``, with its derivatives.
 
@@ -181,8 +192,8 @@ def sensitivities(
         "es" or "var".
     method : str
         "auto", or for a law that has two routes "mixture" or "fourier".
-    rtol : float
-        The relative tolerance.
+    rtol : float, optional
+        A relative tolerance that must be met. Without it, the aim is 1e-10.
 
     Returns
     -------
@@ -219,7 +230,7 @@ def sensitivities(
 
 
 def tail_probability_gradient(
-    law: Law, weights: Any, threshold: float, *, rtol: float = RTOL
+    law: Law, weights: Any, threshold: float, *, rtol: float | None = None
 ) -> Array:
     """Return the gradient of ``P(loss > threshold)``: the density times the lines' means there.
 
@@ -231,8 +242,8 @@ def tail_probability_gradient(
         The weight of each line. One that a dict leaves out is 0, and None is all 1.
     threshold : float
         A value of the total.
-    rtol : float
-        The relative tolerance.
+    rtol : float, optional
+        A relative tolerance that must be met. Without it, the aim is 1e-10.
 
     Returns
     -------
@@ -259,7 +270,7 @@ def tail_probability_gradient(
 
 
 def tail_probability_hessian(
-    law: Law, weights: Any, threshold: float, *, rtol: float = RTOL
+    law: Law, weights: Any, threshold: float, *, rtol: float | None = None
 ) -> Array:
     """Return the Hessian of ``P(loss > y)`` in the weights: ``−∂(f E[X X' | loss = y]) / ∂y``.
 
@@ -271,8 +282,8 @@ def tail_probability_hessian(
         The weight of each line. One that a dict leaves out is 0, and None is all 1.
     threshold : float
         A value of the total.
-    rtol : float
-        The relative tolerance.
+    rtol : float, optional
+        A relative tolerance that must be met. Without it, the aim is 1e-10.
 
     Returns
     -------
@@ -292,7 +303,7 @@ def tail_probability_hessian(
     >>> tf.tail_probability_hessian(x, [0.2] * 5, 3.0).shape
     (5, 5)
     """
-    loss, threshold, density = _crossing(law, weights, threshold, rtol)
+    loss, threshold, density = _crossing(law, weights, threshold, rtol := _checks.tolerance(rtol))
     if not density:
         return np.zeros((len(law),) * 2)
     margin = variable_of(loss).margin()
@@ -300,7 +311,9 @@ def tail_probability_hessian(
     return np.asarray(density * _products(law, slope, np.zeros(len(law)), rtol))
 
 
-def _crossing(law: Law, weights: Any, threshold: float, rtol: float) -> tuple[Loss, float, float]:
+def _crossing(
+    law: Law, weights: Any, threshold: float, rtol: float | None
+) -> tuple[Loss, float, float]:
     """Return the loss, the checked threshold, and the density of crossing it."""
     loss, threshold = checked_law(law).total(weights), _checks.number("threshold", threshold)
     margin = variable_of(loss).margin()
@@ -320,7 +333,7 @@ def risk_measure_gradient(
     *,
     probability_gradient: Any = None,
     stop_loss_gradient: Any = None,
-    rtol: float = RTOL,
+    rtol: float | None = None,
 ) -> Array:
     """Return the gradient of any risk measure ρ of a continuous loss L: Gankhuu's Proposition 2.
 
@@ -342,8 +355,8 @@ def risk_measure_gradient(
         The gradient of ``P(H > t)``.
     stop_loss_gradient : float or array_like, shape (n,), optional
         The gradient of ``E[(H − t)₊]``, instead.
-    rtol : float
-        The relative tolerance.
+    rtol : float, optional
+        A relative tolerance that must be met. Without it, the aim is 1e-10.
 
     Returns
     -------
@@ -390,7 +403,7 @@ def risk_measure_hessian(
     *,
     probability_gradient: Any,
     stop_loss_hessian: Any,
-    rtol: float = RTOL,
+    rtol: float | None = None,
 ) -> Array:
     """Return the Hessian of any risk measure ρ of a continuous loss L: Gankhuu's equation 3.14.
 
@@ -410,8 +423,8 @@ def risk_measure_hessian(
         The gradient of ``P(H > t)``.
     stop_loss_hessian : float or array_like, shape (n, n)
         The Hessian of ``E[(H − t)₊]``.
-    rtol : float
-        The relative tolerance.
+    rtol : float, optional
+        A relative tolerance that must be met. Without it, the aim is 1e-10.
 
     Returns
     -------
@@ -435,7 +448,7 @@ def risk_measure_hessian(
     >>> tf.risk_measure_hessian(x, w, var, probability_gradient=0, stop_loss_hessian=0).shape
     (5, 5)
     """
-    loss, threshold, density = _crossing(law, weights, threshold, rtol)
+    loss, threshold, density = _crossing(law, weights, threshold, rtol := _checks.tolerance(rtol))
     if not density:
         raise InputError("the loss must have a positive density at threshold")
     size, g, second = len(law), probability_gradient, stop_loss_hessian

@@ -13,7 +13,7 @@ from ..._base import checks as _checks
 from ..._base import distributions as _distributions
 from ..._base.errors import InputError
 from ..._base.types import Array, Distribution
-from ..._engines.contour.sums.counts import Count
+from ..._engines.counts import Count
 from ..._laws.compound.law import Compound
 from ..._laws.compound.sizes import FAMILIES
 from ..._laws.scenarios.law import Scenarios
@@ -121,6 +121,7 @@ def claims_again(
 ) -> Compound:
     """Fit the same families to claims that are simulated for the same years."""
     count = Count.of(law.counts)
+    assert count is not None
     drawn = [
         count._replace(mean=count.mean * s, trials=count.trials * s).sample(1, rng)[0]
         for s in years.shares

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +12,32 @@ from ..._base.types import EPSILON, RTOL, Array
 from ..._engines.table.margin import ScenarioMargin
 from ..._model.event import Event
 from ..._model.joint import Variable
-from ..._model.margin import Margin
+from ..._model.margin import Curves, Margin
 from ..._numerics import interpolation
+from ..._numerics.budget import WARNED
 from ..._numerics.estimate import Estimate, combined
 from .profile import Scale, needed
 from .survival import INNER, TO_MASSES, Area, Survival
 
-Curve = Callable[[Array], Array]
+NEARLY = 1e-8  # an error bound at which the default aim is not worth a slower route
 
 
-class Curves(NamedTuple):
-    """g, its dual ``1 − g(1 − s)``, and the levels at which they have kinks."""
-
-    upper: Curve
-    lower: Curve
-    kinks: Sequence[float] = ()
+def evaluate(variable: Variable, curves: Curves, by_line: bool, rtol: float) -> Estimate:
+    """Ask the engine, and where it has no direct way or falls short, integrate the tails."""
+    margin, joint, found = variable.margin(), variable.joint, None
+    is_split = by_line and len(joint) > 1
+    if direct := margin.distorted(curves, None if is_split else np.positive, min(rtol, RTOL)):
+        shift = 0.0 if is_split else variable.constant * (not by_line) + margin.location
+        found = Estimate(
+            direct.value + shift, direct.error + EPSILON * abs(shift), direct.scale + abs(shift)
+        )
+        found = Estimate(*np.atleast_1d(*found)) if by_line else found
+        is_spent = rtol == RTOL and found.holds(WARNED if is_split else NEARLY)
+        if is_spent or margin.is_rough or found.holds(rtol):
+            return found
+    whole = Distorted(variable, curves, rtol)
+    other = whole.contributions() if by_line else whole.risk()
+    return other if found is None else min(found, other, key=Estimate.miss)
 
 
 def width(margin: Margin) -> tuple[float, float]:
@@ -75,7 +84,8 @@ class Distorted:
         whole = self.risk()
         if math.isinf(whole.value):
             raise DivergenceError("the risk is infinite, so it has no contributions")
-        held = self.variable.joint.weights(self.variable.form)
+        joint = self.variable.joint
+        held = joint.weights(self.variable.form) if len(joint) > 1 else np.ones(1)
         if held is not None and np.count_nonzero(held) == 1:
             return Estimate(*np.outer(whole, held != 0))
         if (outcomes := self.variable.joint.outcomes()) is not None:
@@ -149,7 +159,7 @@ class Distorted:
 
     def _of_rows(self, values: Array, probabilities: Array) -> Estimate:
         """Rows that tie share their step of g in proportion."""
-        weights, margin, (upper, lower, _) = (
+        weights, margin, (upper, lower, *_) = (
             self.variable.form.coefficients,
             self.margin,
             self.curves,

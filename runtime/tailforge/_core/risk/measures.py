@@ -15,9 +15,9 @@ from ..._base.frozen import Frozen
 from ..._base.naming import public
 from ..._base.types import Array
 from ..._model.joint import Variable
+from ..._model.margin import Curve, Curves
 from ..._numerics.estimate import Estimate
-from . import entropic, expectile
-from .distorted import Curve, Curves, Distorted
+from . import distorted, entropic, expectile
 
 LEAST_TRUSTED = 2.0**-30  # a value of g that came from cancellation keeps seven digits at this size
 POWER_LIKE = 0.1  # how nearly the slopes of log g in log s agree, if g falls as a power
@@ -61,8 +61,7 @@ class _Distorting(RiskMeasure):
     def _curves(self) -> Curves: ...
 
     def _evaluate(self, variable: Variable, by_line: bool, rtol: float) -> Estimate:
-        found = Distorted(variable, self._curves(), rtol)
-        return found.contributions() if by_line else found.risk()
+        return distorted.evaluate(variable, self._curves(), by_line, rtol)
 
 
 @public
@@ -128,8 +127,8 @@ class Distortion(_Distorting):
         found = super()._evaluate(variable, by_line, rtol)
         if not self._cancels and variable.margin().mirror.tail_index == np.inf:
             return found
-        rough = Distorted(variable, self._curves(64 * LEAST_TRUSTED), rtol)
-        other = (rough.contributions() if by_line else rough.risk()).value
+        rough = distorted.evaluate(variable, self._curves(64 * LEAST_TRUSTED), by_line, rtol)
+        other = rough.value
         with np.errstate(invalid="ignore"):
             change = np.where(found.value == other, 0.0, np.abs(found.value - other))[()]
         return found._replace(error=found.error + change)
@@ -184,7 +183,9 @@ class Wang(_Distorting):
     def _curves(self) -> Curves:
         from scipy.special import ndtr, ndtri
 
-        return Curves(lambda s: ndtr(ndtri(s) + self.shift), lambda s: ndtr(ndtri(s) - self.shift))
+        return Curves(
+            lambda s: ndtr(ndtri(s) + self.shift), lambda s: ndtr(ndtri(s) - self.shift), (), True
+        )
 
 
 def _power_curves(power: float) -> Curves:
@@ -192,7 +193,7 @@ def _power_curves(power: float) -> Curves:
     def dual(s: Array) -> Array:
         return np.asarray(-np.expm1(power * np.log1p(-s)))
 
-    return Curves(lambda s: s**power, dual)
+    return Curves(lambda s: s**power, dual, (), True)
 
 
 @public
@@ -252,8 +253,8 @@ class DualPower(_Distorting):
         self._set(k=_checks.positive("k", k))
 
     def _curves(self) -> Curves:
-        upper, lower, _ = _power_curves(self.k)
-        return Curves(lower, upper)
+        upper, lower, *_ = _power_curves(self.k)
+        return Curves(lower, upper, (), True)
 
 
 @public

@@ -15,12 +15,11 @@ from numpy.polynomial import chebyshev
 from ..._base.types import EPSILON, Array
 from ..._model.margin import Margin
 from ..._numerics import panels
+from ..._numerics.chebyshev import DEGREE, NODES, TO_SERIES
 
 Weight = Callable[[Array, Array], Array]  # of y and P(Y > y)
 
-DEGREE, MOST_PIECES = 20, 400
-NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
-TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
+MOST_PIECES = 400
 
 
 def needed(tolerance: float, size: Array | float) -> Array:

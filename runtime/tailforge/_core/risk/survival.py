@@ -7,7 +7,7 @@ none can hide between two panels.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ from numpy.polynomial import chebyshev
 from ..._base.types import EPSILON, RTOL, Array
 from ..._model.margin import Margin
 from ..._numerics import panels
-from .profile import DEGREE, TO_SERIES, Profile, Scale, Weight, can_halve, marked, needed
+from ..._numerics.chebyshev import DEGREE, TO_SERIES, WEIGHTS
+from .profile import Profile, Scale, Weight, can_halve, marked, needed
 
 MOST_PANELS = 20_000
-_WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(TO_SERIES, lbnd=-1))
 INNER, _INNER_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE + 1)
 # G at the nodes, times this, gives the weight of each inner node in an integral against −dG.
 TO_MASSES = -chebyshev.chebval(INNER, chebyshev.chebder(TO_SERIES)) * _INNER_WEIGHTS
@@ -49,7 +49,16 @@ class Remainder(NamedTuple):
 class Survival:
     """``∫ weight(y, P(Y > y)) dy`` from `start` on. The weight is 0 where the probability is."""
 
-    def __init__(self, margin: Margin, weight: Weight, start: float, unit: float) -> None:
+    def __init__(
+        self,
+        margin: Margin,
+        weight: Weight,
+        start: float,
+        unit: float,
+        primitive: Callable[[Array], Array] | None = None,
+    ) -> None:
+        """Give a `primitive` if the weight is the probability times its derivative in ``y − start``."""
+        self.primitive = primitive
         self.whole, self.margin, self.weight = margin, margin.smoothed(), weight
         self.start, self.unit = start, unit
 
@@ -78,9 +87,12 @@ class Survival:
             cut = self.margin.beyond(y := np.where(middles < ends[:, 1], middles, ends[:, 0]), RTOL)
             heights, errors = self._heights(y, cut.probability, cut.error)
             widths = np.diff(edges)
+            if self.primitive:
+                heights, errors = cut.probability, cut.probability * (cut.error + 2 * EPSILON)
+                widths = np.diff(self.primitive(edges - self.start))
             found = Area(
                 float(widths @ heights),
-                float(widths @ errors),
+                float(np.abs(widths) @ errors),
                 ends,
                 np.column_stack([heights] * 2),
             )
@@ -155,7 +167,7 @@ class Survival:
             slopes = np.hypot(self.unit, y - self.start) * np.diff(scale.t(spans)) / 2
             errors = 2 * np.abs(heights * slopes @ TO_SERIES[-3:].T).sum(axis=1)
             floor = np.maximum(tolerance / 100, 64 * EPSILON * np.abs(heights * slopes).max(axis=1))
-            sums = heights * slopes @ _WEIGHTS, errors + noise * slopes @ _WEIGHTS
+            sums = heights * slopes @ WEIGHTS, errors + noise * slopes @ WEIGHTS
             return np.vstack([heights.T, *sums, (errors > floor) & can_halve(y)])
 
         spans = panels.between(np.union1d(profile.spans, kinks))

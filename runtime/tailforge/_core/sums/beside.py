@@ -11,7 +11,7 @@ from ..._base.errors import DivergenceError
 from ..._base.types import EPSILON, Array, Numbers
 from ..._model.form import STATIC, Form
 from ..._model.joint import Narrowed
-from ..._model.margin import Cut, Margin, Steps
+from ..._model.margin import Curve, Curves, Cut, Margin, Steps
 from ..._model.measure import Factor, Measure, sized
 from ..._numerics.estimate import Estimate
 from ..._numerics.kernels.lattice import lattice
@@ -22,7 +22,17 @@ class BesideMargin(Margin):
 
     def __init__(self, form: Form, narrow: Narrowed, inner: Margin, rest: Measure) -> None:
         self.form, self.narrow, self.inner, self.rest = form, narrow, inner, rest
-        for name in "location", "residue", "high", "tail_index", "spread", "span":
+        for name in (
+            "location",
+            "residue",
+            "high",
+            "tail_index",
+            "spread",
+            "span",
+            "engine",
+            "has_best_means",
+            "is_rough",
+        ):
             setattr(self, name, getattr(inner, name))
 
     def _mirrored(self) -> BesideMargin:
@@ -33,6 +43,9 @@ class BesideMargin(Margin):
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         return self._widened(self.inner.reaching(y, rtol))
+
+    def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
+        return self.inner.premiums(y, rtol, order)
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         return self._widened(self.inner.worst(share, rest, rtol))
@@ -48,6 +61,13 @@ class BesideMargin(Margin):
 
     def steps(self, low: float, high: float) -> Steps:
         return self.inner.steps(low, high)
+
+    def distorted(self, curves: Curves, amount: Curve | None, rtol: float) -> Estimate | None:
+        if (found := self.inner.distorted(curves, amount, rtol)) is None or amount is not None:
+            return found
+        value, error = np.zeros((2, len(self.form.coefficients)))
+        value[self.narrow.lines], error[self.narrow.lines] = found.value, found.error
+        return Estimate(value, error, found.scale)
 
     def _widened(self, cut: Cut) -> Cut:
         return cut._replace(conditioned=lambda rtol: ProductMeasure(self, cut.measure(rtol)))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +15,19 @@ from ..._base.caching import cached_property
 from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array
+from ..._engines.choice import SumJoint
 from ..._engines.contour.sums.algebra import Sum
-from ..._engines.contour.sums.joint import SummandJoint
 from ..._engines.contour.sums.terms import summand_of
+from ..._engines.grid.assembly import side_by_side
 from ..._engines.table.joint import ScenarioJoint
 from ..._model.event import everything
 from ..._model.form import Form
 from ..._model.joint import Joint, Narrowed, Outcomes, Stated, Tilted, joint_of
 from ..._model.margin import Margin
 from ..._model.summand import Summand
-from ..law import Law, checked_law
+from ..._model.term import Term
+from ..amounts.univariate import as_law
+from ..law import Law
 from . import tables
 from .beside import BesideMargin
 
@@ -52,10 +57,10 @@ class Independent(Law):
 
     laws: tuple[Law, ...]
 
-    def __init__(self, laws: Sequence[Law], names: Sequence[str] | None = None) -> None:
+    def __init__(self, laws: Sequence[Any], names: Sequence[str] | None = None) -> None:
         if not isinstance(laws, Sequence) or not laws:
             raise InputError("laws must be one or more tailforge laws")
-        laws = tuple(map(checked_law, laws))
+        laws = tuple(as_law("law", each) for each in laws)
         self._set(
             laws=laws,
             names=_checks.names(_names(laws) if names is None else names, sum(map(len, laws))),
@@ -69,13 +74,13 @@ class Independent(Law):
         return Independent([each.over(horizon) for each in self.laws], self.names)
 
 
-def independent(*laws: Law, names: Sequence[str] | None = None) -> Independent:
+def independent(*laws: Any, names: Sequence[str] | None = None) -> Independent:
     """Return the law whose lines are those of all `laws`, which are independent of each other.
 
     Parameters
     ----------
     *laws : Law
-        The parts.
+        The parts. A number, a scipy law or a loss is a law of one line.
     names : sequence of str, optional
         One for each line. By default the parts' own, with the part's number where they clash.
 
@@ -116,7 +121,7 @@ def _names(laws: Sequence[Law]) -> list[str] | None:
     return names
 
 
-class IndependentJoint(SummandJoint):
+class IndependentJoint(SumJoint):
     """Cgfs add. A loss that holds only one part, or only tables, is left to that family."""
 
     def __init__(self, names: tuple[str, ...], identity: int, parts: Sequence[Joint]) -> None:
@@ -126,9 +131,9 @@ class IndependentJoint(SummandJoint):
             for part in parts
             for leaf in (part.parts if isinstance(part, IndependentJoint) else [part])
         ]
-        self.lines = np.split(
-            np.arange(len(names)), np.cumsum([len(part) for part in self.parts])[:-1]
-        )
+        ends = [0, *accumulate(map(len, self.parts))]
+        self.lines = list(map(slice, ends, ends[1:]))
+        self.suits_grid = all(part.suits_grid for part in self.parts)
         self.draws = max(part.draws for part in self.parts)
         self._tables: dict[tuple[int, ...], Joint | None] = {}
 
@@ -138,13 +143,16 @@ class IndependentJoint(SummandJoint):
     def summand(self, weights: Array) -> Summand:
         return Sum([summand_of(*pair) for pair in self._each(weights)])
 
+    def on_grid(self, weights: Array) -> Term:
+        return side_by_side(self.parts, self.lines, weights)
+
     def _together(self, held: tuple[int, ...]) -> Joint | None:
         """Return some parts as one law, if they are one, or are tables with a small product."""
         if len(held) == 1:
             return self.parts[held[0]]
         if held not in self._tables:
-            found = tables.product([self.parts[k].outcomes() for k in held])
-            names = tuple(self.names[line] for k in held for line in self.lines[k])
+            found = tables.product(self.parts[k] for k in held)
+            names = tuple(name for k in held for name in self.names[self.lines[k]])
             self._tables[held] = found and ScenarioJoint(names, self.identity, *found)
         return self._tables[held]
 
@@ -152,15 +160,15 @@ class IndependentJoint(SummandJoint):
         held = tuple(k for k, (_, own) in enumerate(self._each(form.coefficients)) if own.any())
         if not held or (joint := self._together(held)) is None:
             return super().narrowed(form)
-        lines = np.concatenate([self.lines[k] for k in held])
+        lines = np.r_[tuple(self.lines[k] for k in held)]
         return Narrowed(joint, joint.form(form.coefficients[lines]), lines)
 
-    def _margin(self, form: Form) -> Margin:
-        if (narrow := self.narrowed(form)).joint is self:
-            return super()._margin(form)
-        return BesideMargin(
-            form, narrow, narrow.joint.margin(narrow.form, "auto"), everything(self).measure
-        )
+    def _margin(self, form: Form, method: str) -> Margin:
+        narrow = self.narrowed(form) if form.terms else Narrowed(self, form, np.zeros(0))
+        if narrow.joint is self or method not in narrow.joint.methods:
+            return super()._margin(form, method)
+        inner = narrow.joint.margin(narrow.form, method)
+        return BesideMargin(form, narrow, inner, everything(self).measure)
 
     def outcomes(self) -> Outcomes | None:
         joint = self._together(tuple(range(len(self.parts))))
@@ -178,7 +186,7 @@ class IndependentJoint(SummandJoint):
     def edge_normal(self, v: Array) -> Array | None:
         normal = np.zeros(len(v))
         for (part, own), lines in zip(self._each(v), self.lines):
-            if own.any() and part.tilted(own * (1 + 1e-9) + 0j, 0 * lines) is None:
+            if own.any() and part.tilted(own * (1 + 1e-9) + 0j, np.zeros(len(own), int)) is None:
                 normal[lines] = math.nan if (found := part.edge_normal(own)) is None else found
         return normal if np.isfinite(normal).all() else None
 

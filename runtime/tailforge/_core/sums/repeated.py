@@ -11,15 +11,19 @@ from ..._base.caching import cached_property
 from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array
+from ..._engines.choice import SumJoint
 from ..._engines.contour.sums.algebra import Multiple
-from ..._engines.contour.sums.joint import SummandJoint
 from ..._engines.contour.sums.terms import drawn, summand_of
+from ..._engines.counts import Count
+from ..._engines.grid.assembly import term_of
+from ..._engines.grid.counting import counting
+from ..._engines.grid.sums import RandomSum
 from ..._engines.table.joint import ScenarioJoint
 from ..._model.form import Form
 from ..._model.joint import Joint, Outcomes, Stated, Tilted, joint_of
 from ..._model.margin import Margin
 from ..._model.summand import Summand
-from ..._numerics.kernels.lattice import lattice
+from ..._model.term import Term
 from ..._numerics.kernels.series import Arithmetic, Series
 from ..law import Law, checked_law
 from . import tables
@@ -75,17 +79,23 @@ def check_whole(horizon: float, reason: str) -> None:
         raise InputError(f"horizon must be a whole number, not {horizon:g}: {reason}")
 
 
-class RepeatedJoint(SummandJoint):
+class RepeatedJoint(SumJoint):
     """The cgf is `times` that of `base`."""
 
     def __init__(self, names: tuple[str, ...], identity: int, base: Joint, times: float) -> None:
         super().__init__(names, identity)
-        self.base, self.times, self.draws = base, times, 1 + times
+        self.base, self.times, self.draws = base, times, (1 + times) * base.draws
+        self.suits_grid = base.suits_grid
 
     def summand(self, weights: Array) -> Summand:
         if (outcomes := self.base.outcomes()) is not None:
             return drawn(outcomes, weights, int(self.times))
         return Multiple(summand_of(self.base, weights), self.times)
+
+    def on_grid(self, weights: Array) -> Term | None:
+        if not self.times.is_integer():
+            return None
+        return RandomSum(counting(Count.exactly(self.times)), term_of(self.base, weights))
 
     @cached_property
     def _table(self) -> ScenarioJoint | None:
@@ -95,19 +105,15 @@ class RepeatedJoint(SummandJoint):
     def outcomes(self) -> Outcomes | None:
         return None if self._table is None else self._table.outcomes()
 
-    def _margin(self, form: Form) -> Margin:
-        if self._table is None or not form.terms:
-            return super()._margin(form)
+    def _margin(self, form: Form, method: str) -> Margin:
+        if method != "auto" or not form.terms or self._table is None:
+            return super()._margin(form, method)
         return self._table.margin(form, "auto")
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
-        grid = lattice(tuple(powers[powers > 0].tolist()) or (0,))
-        moments, own = np.ones((grid.size, 1), complex), np.zeros_like(powers)
-        for k, index in enumerate(grid.indices):
-            own[powers > 0] = index
-            if (found := self.base.tilted(v, own)) is None:
-                return None
-            cgf, moments[k] = found.cgf, found.moment / grid.factorials[k]
+        if (found := self.base.tilted_series(v, powers)) is None:
+            return None
+        cgf, moments, grid = found
         if grid.order:
             moments = (
                 Arithmetic.on(grid, 1)

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..._model.joint import Outcomes
+from ..._model.joint import Joint, Outcomes
 from ..._numerics.spans import common_span
 
 MOST_ROWS, MOST_CELLS = 4_000_000, 20_000_000
+MOST_TABLES = 30  # numpy limits the axes of an array
 
 
 def _fits(rows: float, lines: int) -> bool:
     return rows <= MOST_ROWS and rows * lines <= MOST_CELLS
 
 
-def product(tables: Sequence[Outcomes | None]) -> Outcomes | None:
-    """Return each combination of a row from each table, side by side."""
-    known = [table for table in tables if table is not None]
-    shape = [len(table.values) for table in known]
-    if len(known) < len(tables) or not _fits(
-        math.prod(shape), sum(table.values.shape[1] for table in known)
-    ):
-        return None
+def product(laws: Iterable[Joint]) -> Outcomes | None:
+    """Return each combination of a row from each law's table, side by side."""
+    known, shape, lines = list[Outcomes](), list[int](), 0
+    for law in laws:
+        if (table := law.outcomes()) is None:
+            return None
+        known, shape, lines = [*known, table], [*shape, len(table.values)], lines + len(law)
+        if not _fits(math.prod(shape), lines) or len(shape) > MOST_TABLES:
+            return None
     pairs = list(zip(known, np.indices(shape).reshape(len(shape), -1)))
     values = np.hstack([table.values[rows] for table, rows in pairs])
     return Outcomes(values, np.prod([table.probabilities[rows] for table, rows in pairs], axis=0))

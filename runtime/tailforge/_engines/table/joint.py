@@ -15,7 +15,7 @@ from .margin import ScenarioMargin
 class ScenarioJoint(Joint):
     """The rows that can occur, and their probabilities unless those are all equal."""
 
-    repeats = True
+    repeats = suits_grid = True
 
     def __init__(
         self, names: tuple[str, ...], identity: int, values: Array, probabilities: Array | None
@@ -31,6 +31,9 @@ class ScenarioJoint(Joint):
     def outcomes(self) -> Outcomes:
         count, given = len(self.values), self.probabilities
         return Outcomes(self.values, np.full(count, 1 / count) if given is None else given)
+
+    def two_outcomes(self) -> Outcomes | None:
+        return self.outcomes() if len(self.values) == 2 else None
 
     def margin(self, form: Form, method: str) -> Margin:
         return ScenarioMargin.of(form, self.values, self.probabilities)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import dataclasses
 import math
 from fractions import Fraction
@@ -15,14 +14,11 @@ from ..._base import atomic as _atomic
 from ..._base import checks as _checks
 from ..._base import distributions as _distributions
 from ..._base import labels as _labels
-from ..._base.errors import AccuracyError, InputError
-from ..._base.types import RTOL
+from ..._base.errors import InputError
 from ..._core.law import Law
-from ..._engines.contour.sums.joint import SummandJoint
 from ..._laws.compound.law import Compound
 from ..._laws.mixture.gh import GeneralizedHyperbolic
 from ..._laws.wishart.law import Wishart
-from ..._model.joint import joint_of
 from ..._numerics.budget import refuse
 from ..._tables.options import condition, joined
 from ..._tables.table import Table
@@ -93,7 +89,11 @@ def _add_report_options(parser: argparse.ArgumentParser) -> None:
         help="bootstrap VaR and ES from the data (default: 0.9)",
     )
     parser.add_argument("--verify", action="store_true", help="recompute by an independent route")
-    parser.add_argument("--rtol", type=float, help="relative tolerance (default: 1e-10)")
+    parser.add_argument(
+        "--rtol",
+        type=float,
+        help="a relative tolerance that must be met (default: aim at 1e-10, and warn above 1e-5)",
+    )
 
 
 def _fraction(text: str) -> float:
@@ -116,24 +116,12 @@ def _over_horizon(report: Report, horizon: float, is_filtered: bool) -> None:
         report.data_source += f"; the last {runs:,} sums of {length} rows"
 
 
-def _relax(report: Report, levels: list[float]) -> None:
-    """The atoms of listed claims, and of sums of scenarios, can keep the default out of reach."""
-    for rtol in RTOL, 1e-8, 1e-6:
-        with contextlib.suppress(AccuracyError):
-            for level in levels:
-                tail = report.loss.tail(level=level, rtol=rtol)
-                tail.threshold, tail.mean()
-            report.rtol = rtol
-            report.notes += [f"this law's figures hold to {rtol:g}, not {RTOL:g}"] * (rtol > RTOL)
-            return
-
-
 def _complete(
     report: Report, arguments: argparse.Namespace, record: dict[str, Any], found: Fit | None
 ) -> None:
     """Compute a report, verify it and write its page, as the options ask."""
     report.rtol, measures = (
-        _checks.tolerance(RTOL if arguments.rtol is None else arguments.rtol),
+        _checks.tolerance(arguments.rtol),
         list(map(measure, arguments.measure or ())),
     )
     levels = list(dict.fromkeys(arguments.level or LEVELS))
@@ -146,8 +134,6 @@ def _complete(
         if arguments.interval:
             raise InputError("--interval is for one period, so it does not go with --horizon")
         _over_horizon(report, arguments.horizon, bool(record.get("volatility")))
-    if arguments.rtol is None and isinstance(joint_of(report.law), SummandJoint):
-        _relax(report, levels)
     report.add_levels(levels)
     for each in measures:
         report.add_measure(each)

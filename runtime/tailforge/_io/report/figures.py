@@ -13,8 +13,8 @@ from ..._analysis.many.coverage import coverage_p_value
 from ..._base.errors import TailforgeError
 from ..._base.types import RTOL, Array
 from ..._core.law import Law
-from ..._core.loss import MEASURE_RTOL, Loss
-from ..._core.tail import Tail, tails_of
+from ..._core.loss import Loss
+from ..._core.tail import Tail, threshold_of
 from ..._laws.scenarios.law import Scenarios
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class Report:
 
     def add_measure(self, measure: RiskMeasure) -> None:
         """Compute another risk measure."""
-        name, loss, rtol = repr(measure), self.loss, max(self.rtol, MEASURE_RTOL)
+        name, loss, rtol = repr(measure), self.loss, self.rtol
         value = self._optional(name, lambda: loss.risk(measure, rtol=rtol))
         shares = self._optional(name, lambda: loss.contributions(measure, rtol=rtol))
         self.measures.append(Measured(name, value, shares))
@@ -141,8 +141,7 @@ class Report:
 
 def measure(tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any]) -> dict[str, Figure]:
     """Return the `MEASURES` of a tail; `attempt` decides what becomes of one that fails."""
-    var, error = tail.threshold, tails_of(tail).cut.threshold_error
-    figures = {"value_at_risk": Figure(var, float(error + 2e-16 * abs(var)))}
+    figures = {"value_at_risk": Figure(*map(float, threshold_of(tail)))}
     for name, method in zip(
         list(MEASURES)[1:], (tail.mean, tail.variance, tail.skewness, tail.kurtosis)
     ):

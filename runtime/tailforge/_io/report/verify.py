@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..._base.errors import InputError, TailforgeError
+from ..._base.errors import AccuracyWarning, InputError, TailforgeError
 from ..._base.types import Array
-from ..._laws.compound.law import Compound
 from ..._laws.scenarios.law import Scenarios
 from ..._model.joint import joint_of, variable_of
-from .convolution import Convolution
+from ..._numerics.budget import WARNED
 from .figures import MEASURES, Check, Level, Report, measure
 
 AGREEMENT = 1e-8
+ENGINES = {"grid": "convolution on a grid", "contour": "inversion along a contour"}
 BATCHES, MOST_DRAWS, MOST_NUMBERS = 20, 2_000_000, 40_000_000
 FEWEST_IN_TAIL = 50  # in each batch, for its standard error to mean something
 
 
 def verify(report: Report) -> None:
-    """Use a second method or a convolution, if there is one; else simulate, sum or integrate."""
-    for route in (_by_second_method, _by_convolution, _by_simulation, _by_summation, _by_density):
+    """Use a second method or engine, if there is one; else simulate, sum or integrate."""
+    for route in (_by_second_method, _by_other_engine, _by_simulation, _by_summation, _by_density):
         try:
             checks = route(report)
         except TailforgeError:
@@ -52,7 +53,11 @@ def _by_line(names: tuple[str, ...], shares: Array | None) -> dict[str, float | 
 
 
 def _compared(
-    report: Report, level: Level, found: dict[str, Any], errors: dict[str, float]
+    report: Report,
+    level: Level,
+    found: dict[str, Any],
+    errors: dict[str, float],
+    slack: dict[str, float] | None = None,
 ) -> dict[str, Check]:
     own = {name: figure.value for name, figure in level.figures.items()}
     own |= _by_line(report.law.names, level.contributions)
@@ -65,6 +70,7 @@ def _compared(
         rounding = max(AGREEMENT, 10 * report.rtol) * max(
             abs(value), 0.0 if name in MEASURES or math.isinf(size) else size
         )
+        rounding += slack.get(name, WARNED * size) if slack else 0.0
         checks[name] = Check(
             found[name], difference, error, abs(difference) <= rounding + 5 * (error or 0)
         )
@@ -85,20 +91,22 @@ def _by_second_method(report: Report) -> list[dict[str, Check]]:
     return checks
 
 
-def _by_convolution(report: Report) -> list[dict[str, Check]]:
-    if not isinstance(law := report.law, Compound):
-        raise InputError("the law is not a compound one")
-    checks = []
+def _by_other_engine(report: Report) -> list[dict[str, Check]]:
+    """Ask the engine that did not give the report's ES. Each figure may be off by its own bound."""
+    checks, names, used = [], report.law.names, set()
     for level in report.levels:
-        end = 2 * (level.figures["value_at_risk"].value or 0.0)
-        fine, coarse = (
-            Convolution(law, report.weights, end, cells).risks(level.level)
-            for cells in (2**20, 2**19)
-        )
-        found = {name: fine[k] for k, name in enumerate(list(MEASURES)[:2])}
-        errors = dict(zip(found, np.abs(np.subtract(fine, coarse)) + np.array([end / 2**21, 0])))
-        checks.append(_compared(report, level, found, errors))
-    report.check_method = "convolution on a lattice of 2²⁰ points, with its own error"
+        tails = {name: report.loss.tail(level=level.level, method=name) for name in ENGINES}
+        own = level.figures["expected_shortfall"].value
+        other = next((name for name, tail in tails.items() if tail.mean() != own), "contour")
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            figures, found = measure(tails[other], _quietly), _values(tails[other], names)
+        slack = {
+            name: (each.error or 0) + (level.figures[name].error or 0)
+            for name, each in figures.items()
+        }
+        checks.append(_compared(report, level, found, {}, slack))
+        used.add(ENGINES[other])
+    report.check_method = " and ".join(sorted(used))
     return checks
 
 

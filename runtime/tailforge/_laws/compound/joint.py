@@ -8,15 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._base.errors import InputError
 from ..._base.types import EPSILON, RTOL, Array, Distribution
+from ..._engines.choice import SumJoint
 from ..._engines.contour.sums.claims import Claim
-from ..._engines.contour.sums.counts import Count
 from ..._engines.contour.sums.integrand import moment_of
-from ..._engines.contour.sums.joint import SummandJoint
 from ..._engines.contour.sums.listed import ListedClaim
 from ..._engines.contour.sums.random_sum import RandomSum
-from ..._model.joint import Outcomes, Stated, Tilted
+from ..._engines.counts import Count
+from ..._engines.grid import sums
+from ..._engines.grid.assembly import term_of
+from ..._engines.grid.counting import Counting, counting
+from ..._engines.table.joint import ScenarioJoint
+from ..._model.joint import Joint, Outcomes, Stated, Tilted
 from ..._model.summand import Directions, Summand
+from ..._model.term import Term
 from ..._numerics.budget import refuse
 from ..._numerics.kernels.lattice import lattice
 from ..._numerics.kernels.series import Arithmetic
@@ -28,20 +34,61 @@ if TYPE_CHECKING:
 CHUNK = 2**20  # claims drawn at a time
 
 
-class CompoundJoint(SummandJoint):
-    """A subclass describes one claim."""
+class CompoundJoint(SumJoint):
+    """Any count of claims from any law, whose lines are the lines of the total."""
 
-    def __init__(self, names: tuple[str, ...], identity: int, count: Count) -> None:
+    repeats = suits_grid = True
+
+    def __init__(self, names: tuple[str, ...], identity: int, counts: Counting, one: Joint) -> None:
         super().__init__(names, identity)
-        self.count, self.draws = count, 1 + count.mean
+        self.counts, self.one, self.draws = counts, one, 1 + counts.usual * one.draws
+
+    def on_grid(self, weights: Array) -> Term:
+        return sums.RandomSum(self.counts, term_of(self.one, weights))
+
+    def tilted(self, v: Array, powers: Array) -> Tilted | None:
+        if (found := self.one.tilted_series(v, powers)) is None:
+            return None
+        cgf, series, grid = found
+        if not self.counts.cgf(np.array(cgf.real)) < math.inf or self.counts.index <= grid.order * (
+            cgf.real >= 0
+        ):
+            return None
+        scale, values = self.counts.composed(
+            cgf.real, series * np.exp(1j * cgf.imag), grid, np.zeros(grid.indices.shape[1])
+        )
+        return Tilted(
+            scale + np.log(values[0, 0]), values[-1, 0] / values[0, 0] * grid.factorials[-1]
+        )
+
+    def stated(self) -> Stated:
+        raise InputError(
+            "a compound law has a closed form only for the counts and claims that the manual lists"
+        )
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw the lines of some claims."""
+        return self.one.lines_of(self.one.sample(size, rng))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        ends, totals = np.cumsum(self.counts.sample(size, rng)), np.zeros((size, len(self)))
+        for start in range(0, ends[-1] if size else 0, CHUNK):
+            owners = np.searchsorted(ends, np.arange(start, min(start + CHUNK, ends[-1])), "right")
+            for line, claims in enumerate(self._draw(len(owners), rng).T):
+                totals[owners[0] : owners[-1] + 1, line] += np.bincount(owners - owners[0], claims)
+        return totals
+
+
+class AnalyticJoint(CompoundJoint):
+    """A count and claims whose transforms are generated, so that the contour serves too."""
+
+    def __init__(self, names: tuple[str, ...], identity: int, count: Count, one: Joint) -> None:
+        super().__init__(names, identity, counting(count), one)
+        self.count = count
 
     @abstractmethod
     def claim(self, weights: Array) -> Claim:
         """Return one claim's side of a total."""
-
-    @abstractmethod
-    def _draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw the lines of some claims."""
 
     @abstractmethod
     def _claim_mgf(self) -> Expr: ...
@@ -81,16 +128,8 @@ class CompoundJoint(SummandJoint):
             laws.compound_cgf(self.count, self._claim_mgf()), laws.variables(len(self)), {}
         )
 
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
-        ends, totals = np.cumsum(self.count.sample(size, rng)), np.zeros((size, len(self)))
-        for start in range(0, ends[-1] if size else 0, CHUNK):
-            owners = np.searchsorted(ends, np.arange(start, min(start + CHUNK, ends[-1])), "right")
-            for line, claims in enumerate(self._draw(len(owners), rng).T):
-                totals[owners[0] : owners[-1] + 1, line] += np.bincount(owners - owners[0], claims)
-        return totals
 
-
-class LayeredJoint(CompoundJoint):
+class LayeredJoint(AnalyticJoint):
     """Claims from a continuous law, whose layers are the lines."""
 
     def __init__(
@@ -98,10 +137,11 @@ class LayeredJoint(CompoundJoint):
         names: tuple[str, ...],
         identity: int,
         count: Count,
+        one: Joint,
         layers: Layers,
         frozen: Distribution,
     ) -> None:
-        super().__init__(names, identity, count)
+        super().__init__(names, identity, count, one)
         self.layers, self.frozen = layers, frozen
 
     def claim(self, weights: Array) -> Claim:
@@ -116,11 +156,11 @@ class LayeredJoint(CompoundJoint):
         return laws.claim_mgf(self.layers.size.family, self.layers.size[1:], self.layers.breaks)
 
 
-class ListedJoint(CompoundJoint):
+class ListedJoint(AnalyticJoint):
     """Claims that are the rows of a table."""
 
     def __init__(self, names: tuple[str, ...], identity: int, count: Count, rows: Outcomes) -> None:
-        super().__init__(names, identity, count)
+        super().__init__(names, identity, count, ScenarioJoint(names, identity, *rows))
         self.rows = rows
 
     def claim(self, weights: Array) -> Claim:

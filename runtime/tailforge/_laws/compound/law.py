@@ -12,14 +12,19 @@ import numpy as np
 from ..._base import checks as _checks
 from ..._base import distributions as _distributions
 from ..._base.caching import cached_property
-from ..._base.distributions import own_copy
 from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array, Distribution
+from ..._core.amounts.joint import AmountJoint, amounts_of
+from ..._core.amounts.univariate import as_law, comparable, own_part
 from ..._core.law import Law
 from ..._core.sums.repeated import check_whole
-from ..._engines.contour.sums.counts import Count
-from ..._model.joint import Outcomes, joint_of
+from ..._engines.counts import Count
+from ..._engines.grid.counting import Counting, Tabled, counting
+from ..._engines.grid.profile import Profile
+from ..._engines.table.joint import ScenarioJoint
+from ..._model.joint import Outcomes, Variable, joint_of
+from ..._numerics.piecewise import Piecewise
 from .joint import CompoundJoint, LayeredJoint, ListedJoint
 from .layered import Layers, sliced
 from .sizes import Size
@@ -31,12 +36,11 @@ class Compound(Law):
 
     Parameters
     ----------
-    counts : frozen scipy distribution
-        ``poisson``, ``nbinom`` or ``binom``.
-    claims : frozen scipy distribution or Scenarios
-        ``lognorm``, ``genpareto``, ``lomax``, ``pareto``, ``weibull_min``, ``fisk``, ``burr12``,
-        ``gamma``, ``expon`` or ``invgauss``. In `Scenarios`, each row is a claim and each column a
-        line.
+    counts : scipy distribution, Law, Loss or int
+        Any law on 0, 1, 2 and so on, or a fixed number.
+    claims : scipy distribution, Law, Loss or float
+        Any law, with gains or without. Each line of a `Law` is a line of the total: in
+        `Scenarios`, each row is a claim.
     layers : array_like, shape (n + 1,), optional
         Break points. Each claim, or each row's total, is sliced at them, and each slice is a line:
         ``[10, 50]`` is the one line 40 in excess of 10.
@@ -59,14 +63,14 @@ class Compound(Law):
     """
 
     counts: Distribution
-    claims: Distribution  # or Scenarios
+    claims: Distribution
     layers: Array | None
 
     def __init__(
         self, counts: Any, claims: Any, layers: Any = None, names: Sequence[str] | None = None
     ) -> None:
         layers = None if layers is None else _break_points(layers)
-        counts, claims = own_copy("counts", counts), own_copy("claims", claims)
+        counts, claims = own_part("counts", counts), own_part("claims", claims)
         self._set(counts=counts, claims=claims, layers=layers)
         if layers is not None:
             default = [
@@ -78,15 +82,36 @@ class Compound(Law):
         self._set(names=_checks.names(default if names is None else names, len(default)))
         self._joint  # noqa: B018, since faulty counts and claims are refused here
 
+    def _compared(self) -> list[Any]:
+        return list(map(comparable, self._arguments().values()))
+
     @cached_property
     def _joint(self) -> CompoundJoint:  # type: ignore[override]
-        common = self.names, self._identity, Count.of(self.counts)
-        if not isinstance(self.claims, Law) or (rows := joint_of(self.claims).outcomes()) is None:
-            breaks = np.array([0, math.inf]) if self.layers is None else self.layers
-            return LayeredJoint(*common, Layers(Size.of(self.claims), breaks), self.claims)
-        if self.layers is not None:
-            rows = Outcomes(sliced(rows.values.sum(axis=1), self.layers), rows.probabilities)
-        return ListedJoint(*common, rows)
+        common, one, layers = (
+            (self.names, self._identity),
+            joint_of(as_law("claims", self.claims)),
+            self.layers,
+        )
+        count = (
+            Count.exactly(_whole(np.array([self.counts]))[0])
+            if isinstance(self.counts, float)
+            else Count.of(self.counts)
+        )
+        if (size := Size.of(self.claims)) is None and (rows := one.outcomes()) is not None:
+            if layers is not None:
+                rows = Outcomes(sliced(rows.values.sum(axis=1), layers), rows.probabilities)
+            if count is not None:
+                return ListedJoint(*common, count, rows)
+            one = ScenarioJoint(*common, *rows)
+        elif layers is not None:
+            whole, slices = Variable(one, one.total), Piecewise.between(layers)
+            one = AmountJoint(*common, lambda: [each.mapped(slices) for each in amounts_of(whole)])
+        if count is None or size is None:
+            return CompoundJoint(
+                *common, _tabled(self.counts) if count is None else counting(count), one
+            )
+        breaks = np.array([0, math.inf]) if layers is None else layers
+        return LayeredJoint(*common, count, one, Layers(size, breaks), self.claims)
 
     def replace(self, **changes: Any) -> Compound:
         """Return a new law with some arguments changed. Names that were not chosen follow suit.
@@ -157,6 +182,11 @@ class Compound(Law):
         return cls(stats.poisson(count), stats.gamma(shape, scale=mean / count / shape))
 
     def _over(self, horizon: float) -> Law:
+        if (
+            _distributions.name_of(self.counts) not in ("poisson", "nbinom", "binom")
+            or Count.of(self.counts) is None
+        ):
+            return super()._over(horizon)
         given = _distributions.spelled_out(self.counts)
         name = "mu" if "mu" in given else "n"
         given[name] = scaled = horizon * float(given[name])
@@ -165,6 +195,35 @@ class Compound(Law):
                 check_whole(horizon, "a binomial count is not infinitely divisible")
             given[name] = round(scaled)
         return self.replace(counts=self.counts.dist(*list(given.values())[:-1]))
+
+
+def _whole(numbers: Array) -> Array:
+    if (wrong := numbers[(numbers < 0) | (numbers % 1 != 0)]).size:
+        raise InputError(f"counts must be whole numbers from 0 on, but can be {wrong[0]:g}")
+    return numbers
+
+
+def _tabled(counts: Any) -> Counting:
+    """Return the table of a count that is not Poisson, binomial or negative binomial."""
+    if len(joint := joint_of(as_law("counts", counts))) != 1:
+        raise InputError(f"counts must have one line, not {len(joint)}")
+    numbers, chances, index, is_bounded = [], [], math.inf, True
+    for chance, profile, shapes in amounts_of(Variable(joint, joint.total)):
+        if any(
+            shapes.slopes[0, k] for k, *_ in shapes.pieces(*profile.origin + profile.edges[[0, -1]])
+        ):
+            raise InputError("counts must be whole numbers from 0 on, but have a continuous law")
+        x, masses = np.hstack(
+            [(profile.points, profile.chances), profile.nodes(-math.inf, math.inf)]
+        )
+        numbers.append(_whole(shapes(profile.origin + x)[0]))
+        chances.append(chance * masses)
+        if shapes.slopes[0, -1] and profile.support[1] == math.inf:
+            index, is_bounded = min(index, profile.ends[1].tail_index), False
+    table = Profile.of_atoms(np.concatenate(numbers), np.concatenate(chances))
+    return Tabled(
+        table.points[table.chances > 0], table.chances[table.chances > 0], index, is_bounded
+    )
 
 
 def _break_points(layers: Any) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from tailforge_kernels import compound_base
 
 from ..._base.types import EPSILON, Array
-from ..._engines.contour.sums.claims import MOST_EXPONENT, Claim, Pieces, Points
+from ..._engines.contour.sums.claims import MOST_EXPONENT, Claim, Points
 from ..._model.summand import Directions, Escape
 from ..._numerics.kernels.series import Series
 from .rays import Path, Sums
@@ -203,33 +203,11 @@ class LayeredClaim(Claim):
         ]
         return np.sum(parts, axis=0), np.abs(parts).sum(axis=0)
 
-    def _corners(self, directions: Directions) -> list[tuple[float, Stretch]]:
-        """Write each finite stretch as the ray from its start less the ray from its end."""
-        corners, weights = [], np.vstack([self.weights, directions.weights])
-        for stretch in self.layers.stretches(weights):
-            if stretch.slopes[0] and stretch.end < math.inf:
-                values = weights @ self.layers.lines(np.array([stretch.end]))[0]
-                corners.append((-1.0, Stretch(stretch.end, math.inf, values, stretch.slopes)))
-                stretch = stretch._replace(end=math.inf)
-            corners.append((1.0, stretch))
-        return corners
-
     def shifts(self, directions: Directions) -> Array:
-        return np.unique([stretch.values[0] for _, stretch in self._corners(directions)])
-
-    def pieces(self, z: Array, directions: Directions) -> Pieces:
-        shifts = self.shifts(directions)
-        shape = len(shifts), directions.grid.size, len(z)
-        value, error = np.zeros(shape, complex), np.zeros(shape)
-        for sign, (start, end, values, slopes) in self._corners(directions):
-            sums = self._sums(self.layers.path(start, end), z * slopes[0], directions.grid.order)
-            found, k = (
-                self._in_powers(sums, values[1:], slopes[1:], directions),
-                np.searchsorted(shifts, values[0]),
-            )
-            value[k] += sign * found.value
-            error[k] += found.error
-        return Pieces(shifts, Series(value, error))
+        stretches = self.layers.stretches(np.vstack([self.weights, directions.weights]))
+        return np.unique(
+            [*(each.values[0] for each in stretches), *self._ends[np.isfinite(self._ends)]]
+        )
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
         if self.size.tail_index == math.inf or self.layers.breaks[-1] < math.inf:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from tailforge_kernels import compound_base
 
 from ..._base import distributions as _distributions
-from ..._base.errors import InputError
 from ..._base.types import Array, Distribution
 
 FAMILIES = (
@@ -24,6 +23,7 @@ FAMILIES = (
     "invgauss",
 )
 QUARTER = math.pi / 4
+NARROWEST = 2e-4  # angle of a ray, below which claims are so alike that its nodes are too many
 
 
 class Size(NamedTuple):
@@ -36,22 +36,23 @@ class Size(NamedTuple):
     scale: float
 
     @classmethod
-    def of(cls, claims: Distribution) -> Size:
-        """Read a frozen distribution. Some families are special cases of others."""
-        name, given = _distributions.parameters("claims", claims, FAMILIES, "; or Scenarios")
+    def of(cls, claims: Distribution) -> Size | None:
+        """Read a frozen distribution, if its density is a generated one. Some are special cases."""
+        if (name := _distributions.name_of(claims)) not in FAMILIES:
+            return None
+        given = {key: float(value) for key, value in _distributions.spelled_out(claims).items()}
         start, scale = given.pop("loc"), given.pop("scale")
         a, b = [*given.values(), 1.0, 1.0][:2]
         if name == "genpareto" and a <= -1:
-            raise InputError(
-                f"claims from genpareto need c > −1, where the density is bounded, not {a:g}"
-            )
+            return None
         if name == "pareto":
             name, start = "lomax", start + scale
         if name == "expon" or (name, a) in (("genpareto", 0.0), ("weibull_min", 1.0)):
             name, a = "gamma", 1.0
         if start < 0:
-            raise InputError(f"claims must not be negative, but their support starts at {start:g}")
-        return cls("burr12" if name == "fisk" else name, a, b, start, scale)
+            return None
+        size = cls("burr12" if name == "fisk" else str(name), a, b, start, scale)
+        return size if size.angle >= NARROWEST else None
 
     def log_density(self, x: Array) -> Array:
         """Return the log-density of x at complex points."""

@@ -130,8 +130,8 @@ class AveragedLeaf(Varying):
         super().__init__(joint, weights)
         if joint.generator.variance_law is None:
             raise InputError(
-                f"the generator {joint.generator.name} has no transform here, so this law "
-                "cannot be added to another or to itself; Normal, StudentT and Laplace can"
+                f"the generator {joint.generator.name} has no transform here, "
+                "so a sum of this law needs method='grid'"
             )
         self.inner, self.loss = (
             GigMixing(*joint.generator.variance_law),
@@ -202,7 +202,7 @@ class AveragedLeaf(Varying):
             [self._averaged(z[k : k + length], given, powers) for k in range(0, len(z), length)]
         )
 
-    def levels(self, z: Array, top: float) -> Levels:
+    def levels(self, z: Array) -> Levels:
         """Narrow modes at a few values of W make the transform revive."""
         actual, *_, bound = self._in_chunks(z).real
         return Levels(actual, bound if self.is_discrete else actual)

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
 from ...._base.types import Array
-from ...._model.summand import Directions, Escape, Levels, Place, Summand, Terms
+from ...._model.summand import Directions, Escape, Levels, Place, Summand
 from ...._numerics.kernels.series import Series
-from ...._numerics.spans import common_span
-
-MOST_ATOMS = 2**22
 
 
 class Sum(Summand):
@@ -29,8 +25,6 @@ class Sum(Summand):
             setattr(self, name, min(getattr(part, name) for part in parts))
         self.spread = math.hypot(*(part.spread for part in parts))
         self.has_density = any(part.has_density for part in parts if part.spread)
-        spans = [part.span for part in parts if part.spread]
-        self.span = common_span(np.array(spans)) if all(spans) else 0.0
 
     def _each(self, directions: Directions) -> list[tuple[Summand, Directions]]:
         own = (directions._replace(weights=directions.weights[:, lines]) for lines in self._lines)
@@ -47,29 +41,12 @@ class Sum(Summand):
         found = (part.series(z, own, centred) for part, own in self._each(directions))
         return Series._make(map(sum, zip(*found)))
 
-    def levels(self, z: Array, top: float) -> Levels:
-        return Levels._make(map(sum, zip(*(part.levels(z, top) for part in self.parts))))
-
-    def terms(self, z: Array, x: float, directions: Directions) -> Terms:
-        found = (part.terms(z, x, own) for part, own in self._each(directions))
-        return reduce(lambda first, second: first.times(second, directions.grid), found)
-
-    def headroom(self, z: Array, directions: Directions) -> Array:
-        return np.sum([part.headroom(z, own) for part, own in self._each(directions)], axis=0)
+    def levels(self, z: Array) -> Levels:
+        return Levels._make(map(sum, zip(*(part.levels(z) for part in self.parts))))
 
     def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
         lows, highs = zip(*(part.shift_range(x, own) for part, own in self._each(directions)))
         return sum(lows), sum(highs)
-
-    def atoms(self) -> Array:
-        points = np.zeros(1)
-        for own in (part.atoms() for part in self.parts):
-            points = (
-                np.unique(np.add.outer(points, own))
-                if len(points) * len(own) <= MOST_ATOMS
-                else own[:0]
-            )
-        return points
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
         pairs = zip(self.parts, self._lines)
@@ -77,13 +54,13 @@ class Sum(Summand):
 
 
 class Multiple(Summand):
-    """The sum of `times` copies of a term that has no atom but at zero."""
+    """The sum of `times` copies of a term."""
 
     def __init__(self, base: Summand, times: float) -> None:
         self.base, self.times, self.weights = base, times, base.weights
         for name in "typical", "low", "high", "log_top", "log_atoms", "blur":
             setattr(self, name, times * getattr(base, name))
-        for name in "edge", "index", "turn", "span", "cost":
+        for name in "edge", "index", "turn", "cost", "has_density":
             setattr(self, name, getattr(base, name))
         self.spread = base.spread * math.sqrt(times)
 
@@ -96,8 +73,12 @@ class Multiple(Summand):
     def series(self, z: Array, directions: Directions, centred: bool) -> Series:
         return Series(*(self.times * each for each in self.base.series(z, directions, centred)))
 
-    def levels(self, z: Array, top: float) -> Levels:
-        return Levels(*(self.times * each for each in self.base.levels(z, top)))
+    def levels(self, z: Array) -> Levels:
+        return Levels(*(self.times * each for each in self.base.levels(z)))
+
+    def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
+        low, high = self.base.shift_range(x, directions)
+        return self.times * low, self.times * high
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
         return self.base.escapes(weights, powers)

@@ -21,22 +21,6 @@ class Points(NamedTuple):
     chances: Array
 
 
-class Pieces(NamedTuple):
-    """``A(z + ν) = Σ exp(z shifts[j]) parts[j]``, where the parts do not oscillate in z."""
-
-    shifts: Array
-    parts: Series
-
-
-class Revivals(NamedTuple):
-    """Bounds on |A| over an even grid of heights, and its values at round frequencies above."""
-
-    heights: Array
-    sizes: Array
-    round_heights: Array
-    round_sizes: Array
-
-
 class Claim(ABC):
     """``A(z + ν) = E exp(zT + ν · directions)``."""
 
@@ -48,7 +32,6 @@ class Claim(ABC):
     edge: float
     index: float = math.inf
     turn: float = math.pi / 8
-    span: float = 0.0
     blur: float = 2.0  # of the mean, in units of the rounding error
     cost: int = 1
     has_density: bool = True
@@ -70,17 +53,9 @@ class Claim(ABC):
     def sizes(self, z: Array) -> tuple[Array, Array]:
         """Return A, and a smooth bound on its size."""
 
-    def survey(self, x: float, top: float) -> Revivals | None:
-        """Look at A up to the height `top`, if that may revive anywhere."""
-        return None
-
-    @abstractmethod
-    def pieces(self, z: Array, directions: Directions) -> Pieces:
-        """Split A by its oscillating factors."""
-
     @abstractmethod
     def shifts(self, directions: Directions) -> Array:
-        """Return the shifts of those pieces."""
+        """Return the amounts at which a claim has an atom or a kink, in order."""
 
     def escapes(self, weights: Array, powers: Sequence[int]) -> list[Escape]:
         """Describe a product of totals where one claim is very large."""

@@ -1,13 +1,12 @@
 """Integrates up from the real axis, and then along arms on which the integrand dies out.
 
-A term that is shifted to below y dies out to the right, and any other to the left. Without a strip
-the contour starts at zero. No arm is needed where the transform itself has become negligible.
+The integrand dies out to the right if all atoms and kinks lie below y, and to the left if all lie
+above. Without a strip the contour starts at zero. No arm is needed where the transform itself has become negligible.
 """
 
 from __future__ import annotations
 
 import cmath
-import contextlib
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base.types import EPSILON, Array
-from ...._model.summand import NoExpansionError
 from ...._numerics import panels
 from ...._numerics.budget import NEGLIGIBLE_LOG
 from ...._numerics.panels import Integrals, Values
@@ -25,8 +23,9 @@ from .survey import Survey
 
 WIDEST = 16.0  # a vertical panel, in units of the height over which the integrand turns
 FEW, MOST_WORK = 40, 6000  # vertical panels
-MOST_TERMS = 20_000
-TIES = (1e-19, 1e-16), (1e-120, 1e-90)  # nudges in spreads, each with a wider one to check it
+CLOSE_ENOUGH, SAME_ORDER = 10, 1e3  # times the allowed error, and times the best so far
+ROUNDING = 1e-13, 1e-9  # a probability's error that is surely rounding, and that may be
+NUDGE = 1e-120  # in spreads: takes y off an atom at zero, to the side that its tail is on
 ARM = np.concatenate([np.arange(0, 4, 0.5), np.arange(4, 56, 2), np.arange(56, 330, 4)])
 DEPTHS = np.array([0, 2, 5, 10, 18, 28, 40, 60, 85, 120, 160.0])  # in log height, towards zero
 
@@ -60,14 +59,9 @@ class Inversion:
         power: int,
         allowed: Callable[[Array], Array],
     ) -> None:
-        self.summand, self.product, self.closed, self.allowed = (
-            survey.summand,
-            product,
-            closed,
-            allowed,
-        )
+        self.summand, self.product, self.allowed = survey.summand, product, allowed
         self.location = self.summand.place(self.summand.weights).location
-        self.y, self.top = y, survey.top
+        self.y = y = y or NUDGE * self.summand.spread * (-1 if closed else 1)
         self.x, peak = survey.saddle(y)
         self.ascent = survey.ascent(self.x)
         self.integrand = Integrand(product, y, power, self.x, peak)
@@ -75,7 +69,7 @@ class Inversion:
         # What is left of the transform beyond its first fall oscillates about zero, not the bulk.
         # The revivals that narrow modes cause do not.
         unit, heights, bounds, levels = self.ascent
-        left = np.interp(WIDEST * unit, heights, levels if self.summand.has_density else bounds)
+        left = np.interp(WIDEST * unit, heights, levels)
         if max(bounds[-1], left) > -20:
             distance = max(distance, abs(y) / 2)
         self.unit = _power_of_two(1 / max(1 / unit, distance))
@@ -85,48 +79,44 @@ class Inversion:
         """Try contours until one is good enough, and return the best."""
         best, least = Integrals(np.full(4, np.nan), np.full(4, np.inf)), math.inf
         for attempt in self._attempts():
-            with contextlib.suppress(NoExpansionError):
-                found = attempt()
-                miss = float(
-                    np.nan_to_num(found.error / self.allowed(found.value), nan=np.inf).max()
-                )
-                # If the mass is as good as can be, another contour would meet the same noise.
-                doubt = found.error[0] / abs(found.value[0])
-                stalled = (self.x and doubt < 1e-13) or (
-                    least / 2 < miss < 1e3 * least and (least < 1e4 or doubt < 1e-9)
-                )
-                stalled = stalled and self.allowed(found.value)[0] < math.inf
-                if miss < least or not np.isfinite(best.error[0]):
-                    best, least = found, miss
-                if least <= 10 or stalled:
-                    break
+            found = attempt()
+            miss = float(np.nan_to_num(found.error / self.allowed(found.value), nan=np.inf).max())
+            has_stalled = self._has_stalled(found, miss, least)
+            if miss < least or not np.isfinite(best.error[0]):
+                best, least = found, miss
+            if least <= CLOSE_ENOUGH or has_stalled:
+                break
         return Found(*best, self.integrand.peak)
+
+    def _has_stalled(self, found: Integrals, miss: float, least: float) -> bool:
+        """Tell whether another contour would only meet the same rounding."""
+        error = found.error[0] / abs(found.value[0])
+        is_no_better = least / 2 < miss < SAME_ORDER * least
+        is_rounding = is_no_better and (least < CLOSE_ENOUGH * SAME_ORDER or error < ROUNDING[1])
+        return bool(
+            ((self.x and error < ROUNDING[0]) or is_rounding)
+            and self.allowed(found.value)[0] < math.inf
+        )
 
     def _attempts(self) -> Iterator[Callable[[], Integrals]]:
         """Yield contours, the cheapest first."""
         panel, ascent = WIDEST * self.unit, self.ascent
         most = panel * MOST_WORK / self.summand.cost
         height, rest = ascent.within(most)
-        if self.summand.span and rest and self.top <= 8 * most:
-            height, rest = self.top, 0.0
         upright = partial(self._upright, height, rest)
         has_shifts = any(self.product.shift_range(self.x))
         if is_easy := rest < 1e-15 and height <= panel * FEW * (1 + 9 * has_shifts):
             yield upright
-        if self.summand.turn and not self.summand.span:
+        if self.summand.turn:
             lowest = max(self.unit, self.x / math.tan(self.summand.turn), ascent.rough_until)
             corner = 2 * _power_of_two(lowest)
             last, tries = min(most / 2, math.inf if rest else height), 0
             while corner < last and tries < 4:
-                # Higher up there are fewer terms to split off, but the way there is longer.
-                is_last = rest and 4 * corner >= last
-                if attempt := self._with_arms(
-                    corner, MOST_TERMS if is_last else 300 + 2 * corner / panel
-                ):
+                if attempt := self._with_arms(corner):
                     tries += 1
                     yield attempt
                 corner *= 4
-        if not is_easy:
+        if not is_easy and (not has_shifts or rest < 1e-15):  # else the kinks are the grid's job
             yield upright
 
     def _upright(self, height: float, rest: float) -> Integrals:
@@ -134,8 +124,7 @@ class Inversion:
         if not rest:
             return Integrals(value, error)
         # What was left out is bounded for a probability, and taken in proportion for a moment.
-        # Atoms have no density, so theirs is that of the law smoothed at this height.
-        density = self.ascent.area_above(height) if self.summand.has_density else rest * height
+        density = self.ascent.area_above(height)
         rest = rest if self.integrand.power == TAIL else density
         size = max(
             abs(self.product.tilts(np.array([self.x + 1j * height]))[2, 0]),
@@ -151,9 +140,7 @@ class Inversion:
         # A corner must be met exactly. Any other end is rounded up, so that panels are shared.
         enough = heights[heights < height]
         last = heights[len(enough)] if len(enough) < len(heights) else height
-        heights = (
-            np.append(enough, height if self._is_exact(height) else min(last, self.top)) / first
-        )
+        heights = np.append(enough, height if self._is_exact(height) else last) / first
         if x:
             leg, edges = Leg(x, 1j * first), np.log1p(np.append(0, heights))
         else:
@@ -163,7 +150,7 @@ class Inversion:
         return found if x else _added(found, self._through_zero(leg, edges[0], baseline))
 
     def _is_exact(self, height: float) -> bool:
-        return math.frexp(height)[0] == 0.5 or height == self.top
+        return math.frexp(height)[0] == 0.5
 
     def _through_zero(self, leg: Leg, start: float, baseline: complex | None) -> Integrals:
         """Return the arc about zero, and the part of the line below the first panel."""
@@ -208,8 +195,8 @@ class Inversion:
         upright = self._vertical(height, baseline)
         return _added(upright, *(arm(upright.value) for arm in arms))
 
-    def _with_arms(self, height: float, most_terms: float) -> Callable[[], Integrals] | None:
-        """Plan a contour that turns at some height, unless that would take too many terms."""
+    def _with_arms(self, height: float) -> Callable[[], Integrals] | None:
+        """Plan a contour that turns at some height, if the integrand dies out from there."""
         corner, turn = complex(self.x, height), self.summand.turn
         right, left = (
             Leg(corner, height * cmath.rect(1, math.pi / 2 + side * turn)) for side in (-1, 1)
@@ -224,16 +211,13 @@ class Inversion:
                 return partial(
                     self._turning, height, baseline, partial(self._integrated, arm, edges)
                 )
-        if (shifts := self.product.shifts(right, left)) is None or len(shifts) > most_terms:
-            return None
-        arms = (partial(self._split, leg, shifts) for leg in (right, left))
-        return partial(self._turning, height, None, *arms)
+        return None
 
     def _until_negligible(self, leg: Leg, has_baseline: bool) -> Array | None:
         """Return the edges of an arm, as far as it takes the whole integrand to die out."""
         for count in 16, len(ARM):
             z = leg.at(ARM[1:count])
-            size = self.summand.levels(z, math.inf).bound - z.real * self.y - self.integrand.peak
+            size = self.summand.levels(z).bound - z.real * self.y - self.integrand.peak
             size = np.maximum(size, -z.real * self.integrand.gap) if has_baseline else size
             if (small := size + 3 * ARM[1:count] < NEGLIGIBLE_LOG - 20 * has_baseline).any():
                 end = int(small.argmax()) + 1
@@ -242,41 +226,6 @@ class Inversion:
                 has_died = last * np.exp(size[end - 1]) <= 1e-17 * first
                 return ARM[: end + 1] if size[:end].max() < 20 and has_died else None
         return None
-
-    def _split(self, leg: Leg, shifts: Array, before: Array) -> Integrals:
-        """Integrate the terms that die out along a leg.
-
-        One that lies exactly at y is nudged to one side, by so little that it makes no difference.
-        """
-
-        def arm(tie: float) -> tuple[Integrals, bool]:
-            nudge = tie * self.summand.spread * (-1 if self.closed else 1)
-
-            def gaps(points: Array) -> Array:
-                return np.where(ties(points, self.y, self.location), nudge, self.y - points)
-
-            if not ((rates := gaps(shifts) * leg.step.real) > 0).any():
-                return Integrals(np.zeros(4), np.zeros(4)), False
-            end = int(np.searchsorted(ARM[:-1], math.log1p(70 / rates[rates > 0].min())))
-            if ARM[end] < math.log1p(30 / rates[rates > 0].min()):  # it would end too soon
-                return Integrals(np.zeros(4), np.full(4, np.inf)), False
-            value, error = self._integrated(self.integrand.split(leg, gaps), ARM[: end + 1], before)
-            # The arm may end in a valley of the transform, between the peaks of narrow modes.
-            last = self.integrand.split(leg, gaps, revived=True)(ARM[None, end] + [[-0.05, 0]])
-            left_out = np.abs(last.value).max(axis=(1, 2))
-            return Integrals(value, error + left_out), nudge * leg.step.real in rates[rates > 0]
-
-        for tie, wider in TIES:
-            found, is_tied = arm(tie)
-            if not is_tied:
-                break
-            change = np.abs(found.value - arm(wider)[0].value)
-            found = Integrals(found.value, found.error + change)
-            if (change <= 0.9 * found.error + 1e-14 * (np.abs(found.value) + np.abs(before)))[
-                :2
-            ].all():
-                break
-        return found
 
 
 def _added(*parts: Integrals) -> Integrals:

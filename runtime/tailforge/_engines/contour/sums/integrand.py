@@ -6,9 +6,8 @@ the integral is ``f(y) E[Z | Y = y]``, and with z above, minus the derivative of
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ import numpy as np
 
 from ...._base.caching import cached_property
 from ...._base.types import EPSILON, Array
-from ...._model.summand import Directions, NoExpansionError, Summand, Terms
+from ...._model.summand import Directions, Summand
 from ...._numerics import panels
 from ...._numerics.kernels import store
 from ...._numerics.kernels.cumulants import moment_from_cumulants
@@ -25,7 +24,7 @@ from ...._numerics.panels import Values
 
 TAIL, POINT, SLOPE = -1, 0, 1  # the power of z
 CENTRED = 30.0  # up to this |z| spread, the cgf is taken about the mean
-MOST_KEPT, MOST_KEPT_TERMS = 2000, 2**20  # panels, and values
+MOST_KEPT = 2000  # panels
 
 
 class Leg(NamedTuple):
@@ -61,25 +60,12 @@ class Product:
         # Near zero, the imaginary part of the transform vanishes like this power of z.
         self.decay = min([1.0, *(each.room for each in self.escapes)])
         self._kept: dict[tuple[Leg, float, float], Array] = {}
-        self._terms: dict[tuple[Leg, float, float], Terms] = {}
         self.shift_range = cache(partial(summand.shift_range, directions=directions))
-        self._room, self._batch, self._shifts = MOST_KEPT_TERMS, 1, dict[complex, Array | None]()
 
     @cached_property
     def at_zero(self) -> float:
         """Roughly the mean of Z."""
         return float(self.tilts(np.array([1e-40j / self.summand.spread]))[2, 0].real)
-
-    def shifts(self, right: Leg, left: Leg) -> Array | None:
-        """Return the shifts of the terms that matter on two arms, if they converge and are few."""
-        if (corner := right.origin) not in self._shifts:
-            self._shifts[corner], t = None, np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6])
-            with contextlib.suppress(NoExpansionError):
-                found = self.summand.terms(
-                    np.append(right.at(t), left.at(t)), corner.real, self.directions
-                )
-                self._shifts[corner] = found.shifts if np.isfinite(found.level).all() else None
-        return self._shifts[corner]
 
     def is_centred(self, z: Array) -> Array:
         """Tell where the exponent is taken about the centre."""
@@ -106,35 +92,6 @@ class Product:
             )
         return Tilts(*np.stack([kept[key] for key in keys], axis=1))
 
-    def terms_on(self, leg: Leg, x: float, spans: Array) -> Iterator[Terms]:
-        """Yield the terms on each panel, with just two moments: that of 1, and that of Z."""
-        grid, keys = self.directions.grid, [(leg, low, high) for low, high in spans.tolist()]
-        picks = np.array(
-            [np.eye(grid.size)[0], grid.exponential(self.offsets)[::-1] * grid.factorials[-1]]
-        )
-        for k, key in enumerate(keys):
-            if key not in self._terms:
-                if self._room < 0:
-                    self._terms, self._room = {}, MOST_KEPT_TERMS
-                batch = [
-                    j
-                    for j in range(k, min(k + self._batch, len(keys)))
-                    if keys[j] not in self._terms
-                ]
-                shifts, level, moments, errors = self.summand.terms(
-                    leg.at(panels.nodes(spans[batch])).ravel(), x, self.directions
-                )
-                moments, errors = picks @ moments, np.abs(picks) @ (errors + 2 * np.abs(moments))
-                parts = (np.split(each, len(batch), axis=-1) for each in (level, moments, errors))
-                self._terms.update(
-                    (keys[j], Terms(shifts, *own)) for j, own in zip(batch, zip(*parts))
-                )
-                self._room, self._batch = (
-                    self._room - moments.size,
-                    1 + 2000 // (len(shifts) * grid.size),
-                )
-            yield self._terms[key]
-
 
 def moment_of(series: Series, directions: Directions, offsets: Array) -> tuple[Array, Array]:
     """Return the mixed moment that a cgf's series describes, and its error."""
@@ -152,13 +109,12 @@ class Integrand:
 
     def __init__(self, product: Product, y: float, power: int, x: float, peak: float) -> None:
         self.product, self.y, self.power, self.x, self.peak = product, y, power, x, peak
-        self.gap, self.span = y - product.centre, product.summand.span
+        self.gap = y - product.centre
         self.scale = max(product.summand.spread, abs(self.gap))
 
     def _rows(self, z: Array, slope: Array, values: Array, noises: Array) -> Values:
         """Weigh the mass and the moment, given dz/dt."""
-        below = z if not self.span else 2 / self.span * np.sinh(z * (self.span / 2))
-        own = 1 / below if self.power == TAIL else z**self.power
+        own = 1 / z if self.power == TAIL else z**self.power
         weights, rows = np.array([own, own, np.ones(z.shape), z]) * (slope / math.pi), [0, 1, 0, 0]
         return Values((values[rows] * weights).imag, noises[rows] * np.abs(weights))
 
@@ -204,32 +160,3 @@ class Integrand:
             usual = np.minimum(np.minimum(noises, usual), 1e3 * EPSILON * np.abs(values) + doubt)
             noises -= usual * (1 - np.minimum(np.abs(z) * self.scale, 1.0) ** self.product.decay)
         return self._rows(z, slope, values, noises)
-
-    def split(
-        self, leg: Leg, gaps: Callable[[Array], Array], revived: bool = False
-    ) -> Callable[[Array], Values]:
-        """Return the integrand of those terms that die out along a leg.
-
-        `gaps` says how far y is above each shift. If `revived`, the terms have the size that they
-        may climb back to higher up.
-        """
-
-        def on_panel(t: Array, terms: Terms) -> Values:
-            z, (shifts, level, moments, errors) = leg.at(t), terms
-            if revived:
-                level = level + self.product.summand.headroom(z, self.product.directions)
-            own = np.flatnonzero((distances := gaps(shifts)) * leg.step.real > 0)
-            exponents = level - self.x * self.y - self.peak - np.outer(distances[own], z - self.x)
-            factors = np.exp(np.where(exponents.real < -800, -np.inf, exponents))[:, None]
-            values = moments[own] * factors
-            doubts = errors[own] * np.abs(factors) + np.minimum(np.abs(exponents), 1e3)[
-                :, None
-            ] * np.abs(values)
-            noises = EPSILON * np.sqrt((doubts * doubts).sum(axis=0))
-            return self._rows(z, leg.step * np.exp(t), values.sum(axis=0), noises)
-
-        def on_panels(spans: Array) -> Values:
-            found = map(on_panel, panels.nodes(spans), self.product.terms_on(leg, self.x, spans))
-            return Values(*np.stack(list(found), axis=2))
-
-        return on_panels

@@ -14,7 +14,7 @@ from ...._base.types import EPSILON, Array
 from ...._model.event import everything
 from ...._model.joint import Joint
 from ...._model.measure import Factor, Measure
-from ...._model.summand import Directions, Escape, Levels, Place, Summand, Terms, check_size
+from ...._model.summand import Directions, Escape, Levels, Place, Summand
 from ...._model.transform import Transform
 from ...._numerics.estimate import Estimate
 from ...._numerics.kernels.series import Arithmetic, Series
@@ -121,7 +121,6 @@ class TransformLeaf(Varying):
     def __init__(self, joint: Joint, weights: Array, transform: Transform) -> None:
         super().__init__(joint, weights)
         self.transform, self.span, self.edge = transform, transform.span, transform.edge
-        self._lattices: dict[object, Terms] = {}
         self.low, self.high, self.spread = transform.low, transform.high, transform.spread
         self.typical = transform.mean if math.isfinite(transform.mean) else 0.0
         self.own_place = Place(transform.location, self.typical)
@@ -164,17 +163,10 @@ class TransformLeaf(Varying):
         value, error = self.transform.moment(path, self._factors(weights, offsets, powers))
         return value[places], error[places]
 
-    def levels(self, z: Array, top: float) -> Levels:
+    def levels(self, z: Array) -> Levels:
         actual, x = self.exponent(z).value.real, float(z.real[0])
         if not self.transform.surveyed or (z.real != x).any():
             return Levels(actual, actual)
-        if self.span and top < 1.5 * math.pi / self.span:
-            heights = np.linspace(0, top, 4097)[1:]
-            later = np.maximum.accumulate(self.exponent(x + 1j * heights).value.real[::-1])[::-1]
-            missed = (heights[0] * self.spread) ** 2
-            return Levels(
-                actual, np.maximum(actual, later[np.searchsorted(heights[:-1], z.imag)] + missed)
-            )
         revived = (
             max(
                 self.transform.least_height,
@@ -190,39 +182,3 @@ class TransformLeaf(Varying):
 
     def shift_range(self, x: float, directions: Directions) -> tuple[float, float]:
         return (self.low, self.high) if self.span else (0.0, 0.0)
-
-    def _points(self, x: float) -> Array:
-        """Return the points of the lattice that matter under a tilt, by Chernoff's bound."""
-        steps = np.outer([-1, 1], 2.0 ** np.arange(-8, 5) / self.spread).ravel()
-        tilts = np.append(
-            x, x + steps[(-self.transform.mirrored().edge < x + steps) & (x + steps < self.edge)]
-        )
-        cgf = np.array([self.exponent(np.array([t + 0j])).value[0].real for t in tilts])
-        ends = (cgf[1:] - cgf[0] + 50) / (tilts[1:] - x)
-        low = max(np.nanmax(ends[tilts[1:] < x], initial=-np.inf), self.low)
-        high = min(np.nanmin(ends[tilts[1:] > x], initial=np.inf), self.high)
-        check_size(256 * (high - low) / self.span)
-        return np.arange(math.floor(low / self.span), math.ceil(high / self.span) + 1)
-
-    def terms(self, z: Array, x: float, directions: Directions) -> Terms:
-        """On a lattice each point is a term, which an FFT over one period finds."""
-        if not self.span:
-            return super().terms(z, x, directions)
-        key = x, directions.weights.tobytes(), directions.grid
-        if (found := self._lattices.get(key)) is None:
-            points = self._points(x)
-            period = x + 2j * np.pi / self.span * np.arange(len(points)) / len(points)
-            period[0] += 1e-30j / self.spread
-            _, level, (moments,), (errors,) = super().terms(period, x, directions)
-            sizes = np.exp(level - level[0].real)
-            masses = np.fft.fft(moments * sizes)[:, points % len(points)].T / len(points)
-            doubts = np.tile(
-                (errors * np.abs(sizes)).mean(axis=1) / len(points) ** 0.5, (len(points), 1)
-            )
-            found = self._lattices[key] = Terms(points * self.span, level[:1].real, masses, doubts)
-        check_size(found.moments.size * len(z))
-        each_node = (np.repeat(each[..., None], len(z), axis=-1) for each in found[2:])
-        return Terms(found.shifts, np.repeat(found.level, len(z)), *each_node)
-
-    def atoms(self) -> Array:
-        return self._points(0.0) * self.span if self.span else super().atoms()

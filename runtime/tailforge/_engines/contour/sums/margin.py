@@ -57,21 +57,19 @@ class Side:
 
 
 class SummandMargin(ContinuousMargin):
-    """Its tails are ``Y > y``, or ``Y ≥ y`` if it is `closed`. The mirror's are the others.
+    """Its tails are ``Y > y``, or ``Y ≥ y`` if it is `closed`. The mirror's are the others."""
 
-    On a lattice it is a smooth function that is right half way between the points.
-    """
+    engine = "contour"
 
     def __init__(self, side: Side, closed: bool = False) -> None:
         self.side, self.closed, summand = side, closed, side.summand
         self.form, self.location = Form({STATIC: summand.weights}), side.location
         self.low, self.high = summand.low, summand.high
         # An atom at an end of the support must count as lying inside it.
-        if closed and summand.log_top > -math.inf and not summand.span:
+        if closed and summand.log_top > -math.inf:
             self.high += max(4 * EPSILON * (abs(self.high) + abs(self.location)), 5e-324)
-        if not closed and side.mirror.summand.log_top > -math.inf and not summand.span:
+        if not closed and side.mirror.summand.log_top > -math.inf:
             self.low -= max(4 * EPSILON * (abs(self.low) + abs(self.location)), 5e-324)
-        self.low, self.high = self.low - summand.span / 4, self.high + summand.span / 4
         self.centre, self.spread, self.tail_index = summand.typical, summand.spread, summand.index
         upper, lower = summand.index <= 1, side.mirror.summand.index <= 1
         self.mean = (

@@ -54,7 +54,6 @@ class Survey:
 
     def __init__(self, summand: Summand) -> None:
         self.summand = summand
-        self.top = math.pi / summand.span if summand.span else math.inf
         self._ladder, self._ascents = np.empty((2, 0)), dict[float, Ascent]()
 
     @np.errstate(all="ignore")
@@ -98,38 +97,23 @@ class Survey:
             j for j in np.flatnonzero(heights <= heights[k] + 1.5).tolist() if x[j] in self._ascents
         ]:
             k = min(known, key=heights.__getitem__)
-        if not self.summand.has_density:  # a strong tilt leaves few outcomes, so a rough transform
-            k = self._smoothest(x, heights, k)
         return float(x[k]), float(cgf[k] - x[k] * y)
-
-    def _smoothest(self, x: Array, heights: Array, k: int) -> int:
-        def log_error(j: int) -> float:
-            return float(heights[j] + np.logaddexp(self.ascent(float(x[j])).bounds[-1], -32))
-
-        is_listed = self.top * self.summand.spread * self.summand.cost < 1e5
-        while not is_listed and k and self.ascent(float(x[k])).bounds[-1] > -32:
-            if log_error(lower := max(int(np.searchsorted(x, x[k] / 1.9)) - 1, 0)) > log_error(k):
-                break
-            k = lower
-        return k
 
     @np.errstate(all="ignore")
     def ascent(self, x: float) -> Ascent:
         """Look up the vertical line from x."""
         if (found := self._ascents.get(x)) is not None:
             return found
-        first = min(max(x / 8, 1 / self.summand.spread), self.top)
-        heights = np.append(
-            first * HEIGHTS[first * HEIGHTS < self.top], [self.top][: self.top < math.inf]
-        )
+        first = max(x / 8, 1 / self.summand.spread)
+        heights = first * HEIGHTS
         actual, bound = self.summand.levels(
-            x + 1j * np.append(heights[0] / 2**30 * (not x), heights), self.top
+            x + 1j * np.append(heights[0] / 2**30 * (not x), heights)
         )
         fallen, bound = (
             actual[1:] < actual[0] - 0.5,
             np.nan_to_num(bound[1:] - actual[0], nan=np.inf, posinf=0.0),
         )
         bound = np.minimum(np.maximum.accumulate(bound[::-1])[::-1], 0.0)
-        unit = min(heights[fallen.argmax()] if fallen.any() else math.inf, 8 * first, self.top)
+        unit = min(heights[fallen.argmax()] if fallen.any() else math.inf, 8 * first)
         found = self._ascents[x] = Ascent(float(unit), heights, bound, actual[1:] - actual[0])
         return found

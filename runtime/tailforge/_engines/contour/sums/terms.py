@@ -10,7 +10,7 @@ from ...._base.errors import InputError
 from ...._base.types import Array
 from ...._model.joint import Joint, Outcomes
 from ...._model.summand import Summand
-from .counts import Count
+from ...counts import Count
 from .leaves import Leaf, TransformLeaf
 from .listed import ListedClaim
 from .random_sum import RandomSum
@@ -25,7 +25,7 @@ def summand_of(joint: Joint, weights: Array) -> Summand:
     if (outcomes := joint.outcomes()) is not None:
         return drawn(outcomes, weights, 1)
     if (transform := joint.transform(joint.form(weights))) is None:
-        raise InputError("this law has no transform, so it cannot be added to another")
+        raise InputError("method='contour' needs a known transform, which a part of this law lacks")
     is_constant = transform.log_atom == 0 and not transform.span
     return Leaf(joint, weights) if is_constant else TransformLeaf(joint, weights, transform)
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from tailforge_kernels import compound_base
 
-from ...._base import distributions as _distributions
-from ...._base.errors import InputError
-from ...._base.types import Array, Distribution, Numbers
-from ...._numerics.kernels.series import Arithmetic, Series
+from .._base import distributions as _distributions
+from .._base.types import Array, Distribution, Numbers
+from .._numerics.kernels.series import Arithmetic, Series
 
 
 class Count(NamedTuple):
@@ -26,14 +25,16 @@ class Count(NamedTuple):
     odds: float = 0.0
 
     @classmethod
-    def of(cls, counts: Distribution) -> Count:
-        """Read a frozen scipy distribution."""
-        name, given = _distributions.parameters("counts", counts, ("poisson", "nbinom", "binom"))
-        if given["loc"]:
-            raise InputError(f"counts must start at zero, but has loc = {given['loc']:g}")
+    def of(cls, counts: Distribution) -> Count | None:
+        """Read a frozen scipy distribution, if it is of these families."""
+        if (name := _distributions.name_of(counts)) not in ("poisson", "nbinom", "binom", "geom"):
+            return None
+        given = {key: float(value) for key, value in _distributions.spelled_out(counts).items()}
+        if given["loc"] != -(name == "geom"):
+            return None
         if name == "poisson":
             return cls(given["mu"])
-        n, p = given["n"], given["p"]
+        n, p = given.get("n", 1.0), given["p"]
         trials, odds = (n, p) if name == "binom" else (-n, -(1 - p) / p)
         return cls(trials * odds, trials, odds) if trials * odds else cls(0.0)
 

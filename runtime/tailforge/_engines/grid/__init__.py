@@ -1,0 +1,6 @@
+"""Convolution by FFT, for any law that has a density or a list of atoms.
+
+`profile` and `tabulation` describe one draw, and `draws` and `sums` build losses from draws.
+`plan` chooses the clamps, the tilt and the period. `table` holds the tails on four grids and
+extrapolates them. `tables` refines until an answer is good enough, for `margin` and `measure`.
+"""

@@ -1,0 +1,240 @@
+"""A count's generating function, applied to a claim's spectrum."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from tailforge_kernels._jit import kernel
+
+from ..._base.types import Array
+from ..._numerics.kernels.lattice import Lattice
+from ..._numerics.kernels.series import Arithmetic, Series
+from ..counts import Count
+
+FEW_TRIALS = 32  # up to which a claim's spectrum may vanish where the total's derivatives do not
+DEAD = -60.0  # the log of a term or a frequency that adds nothing
+
+
+class Counting(ABC):
+    """A law on 0, 1, 2 and so on."""
+
+    mean: float
+    usual: float  # the mean without a heavy tail
+    variance: float  # likewise
+    support: tuple[float, float]
+    index: float = math.inf
+    rate: float = 0.0  # if it is Poisson, so that it merges with others
+    is_memoryless: bool = False  # whether one claim says little of the others
+
+    @abstractmethod
+    def cgf(self, s: Array) -> Array:
+        """Return ``log E exp(sN)``."""
+
+    @abstractmethod
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw counts."""
+
+    @abstractmethod
+    def log_chance(self, number: float, log_each: float) -> float:
+        """Return the log-probability of an end of the support, with each claim of some kind."""
+
+    @abstractmethod
+    def composed(
+        self,
+        log_scale: float,
+        claim: Array,
+        grid: Lattice,
+        offsets: Array,
+        derivative: bool = False,
+    ) -> tuple[float, Array]:
+        """Return the total's series as a scale and values, or its derivative in the claim."""
+
+
+def counting(count: Count) -> Counting:
+    """Return the grid's side of a Poisson, binomial or negative binomial count."""
+    if not count.mean:
+        return Tabled(np.zeros(1), np.ones(1))
+    if count.odds <= 0 or count.trials > FEW_TRIALS:
+        return Parametric(count)
+    n, p = int(count.trials), count.odds
+    chances = np.array([math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)])
+    return Tabled(np.flatnonzero(chances) + 0.0, chances[chances > 0])
+
+
+def product(left: Array, right: Array, grid: Lattice) -> Array:
+    """Multiply two series."""
+    if not grid.order:
+        return np.asarray(left * right)
+    none = np.zeros(left.shape)
+    return Arithmetic.on(grid, left.shape[1]).product(Series(left, none), Series(right, none)).value
+
+
+def _live(count: Count, claim: Array) -> Array:
+    """Return the frequencies at which the total's spectrum is not negligible."""
+    if not count.odds:
+        return np.flatnonzero(claim.real > 1 + DEAD / count.mean)
+    sizes, least = np.abs(1 - count.odds + count.odds * claim), np.exp(DEAD / count.trials)
+    return np.flatnonzero(sizes > least if count.odds > 0 else sizes < least)
+
+
+class Parametric(Counting):
+    """A count whose family is closed under tilting."""
+
+    def __init__(self, count: Count) -> None:
+        self.count, self.variance, self.support = count, count.variance, count.support
+        self.mean = self.usual = count.mean
+        self.rate, self.is_memoryless = count.mean * (not count.odds), count.odds <= 0
+
+    @np.errstate(all="ignore")
+    def cgf(self, s: Array) -> Array:
+        _, trials, odds = self.count
+        if odds > 0:
+            return np.asarray(trials * np.logaddexp(np.log1p(-odds), math.log(odds) + s))
+        return np.asarray(self.count.log_mean(np.exp(s)))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self.count.sample(size, rng)
+
+    def log_chance(self, number: float, log_each: float) -> float:
+        return (
+            number * (math.log(self.count.odds) + log_each) if number else self.count.log_none(1.0)
+        )
+
+    @np.errstate(all="ignore")
+    def composed(
+        self,
+        log_scale: float,
+        claim: Array,
+        grid: Lattice,
+        offsets: Array,
+        derivative: bool = False,
+    ) -> tuple[float, Array]:
+        mean, trials, odds = self.count
+        scale, count = float(self.cgf(np.array(log_scale))), Count(mean * float(np.exp(log_scale)))
+        if odds:
+            tilted = min(odds * float(np.exp(log_scale - scale / trials)), 1.0) if odds < 1 else 1.0
+            count = Count(trials * tilted, trials, tilted)
+        values, live = np.zeros(claim.shape, complex), _live(count, claim[0])
+        logs = count.log_pgf(claim[0, live])
+        if derivative:
+            values[0, live] = np.exp(logs * (1 - 1 / trials))
+            return scale - (scale / trials if odds else 0.0) + math.log(mean), values
+        if not grid.order:
+            values[0, live] = np.exp(logs)
+            return scale, values
+        do = Arithmetic.on(grid, len(live))
+        cgf = count.cgf(Series(np.ascontiguousarray(claim[:, live]), np.zeros(do.shape)), do)
+        cgf.value[:] += grid.linear(offsets)[:, None]
+        values[:, live] = do.function("exp", cgf, 0.0).value
+        return scale, values
+
+
+class Tabled(Counting):
+    """Any count, as whole numbers in order and their probabilities."""
+
+    def __init__(
+        self, numbers: Array, chances: Array, index: float = math.inf, is_bounded: bool = True
+    ) -> None:
+        self.numbers, self.chances, self.index = numbers, chances, index
+        self._logs, self.mean = np.log(chances), float(chances @ numbers)
+        self.support = float(numbers[0]), float(numbers[-1]) if is_bounded else math.inf
+        usual = np.minimum(
+            numbers,
+            numbers[
+                np.searchsorted(np.cumsum(chances), 1 - 1e-3 * chances[numbers > 0].sum() - 1e-9)
+            ]
+            + 1,
+        )
+        self.usual, self.variance = (
+            float(chances @ usual),
+            float(chances @ (usual - chances @ usual) ** 2),
+        )
+        self.mean = self.mean if index > 1 else math.inf
+
+    def cgf(self, s: Array) -> Array:
+        found = _log_sums(self.numbers, self._logs, np.ravel(s)).reshape(np.shape(s))
+        if self.support[1] < math.inf:
+            return found
+        with np.errstate(invalid="ignore"):  # the table ends where the law does not
+            is_cut = (self._logs[-1] + self.numbers[-1] * s > found + DEAD / 2) | (
+                self.index < math.inf
+            )
+        return np.where((s > 0) & is_cut, np.inf, found)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.choice(self.numbers, size, p=self.chances).astype(np.int64)
+
+    def log_chance(self, number: float, log_each: float) -> float:
+        return float(
+            self._logs[np.searchsorted(self.numbers, number)] + (number and number * log_each)
+        )
+
+    def composed(
+        self,
+        log_scale: float,
+        claim: Array,
+        grid: Lattice,
+        offsets: Array,
+        derivative: bool = False,
+    ) -> tuple[float, Array]:
+        logs = self._logs + self.numbers * log_scale
+        scale = float(_log_sums(self.numbers, self._logs, np.array([log_scale]))[0])
+        order = max(grid.order, derivative)
+        sizes = logs + order * np.log1p(self.numbers)
+        used = (logs > scale + DEAD) | (sizes > sizes.max() + DEAD) | (self.numbers <= order)
+        slopes = _derivatives(
+            self.numbers[used], np.exp(logs[used] - scale), claim[0].copy(), order
+        )
+        if derivative:
+            return scale - log_scale, slopes[1:]
+        change, values = claim.copy(), np.zeros(claim.shape, complex)
+        change[0], values[0] = 0, slopes[-1]
+        for slope in slopes[-2::-1]:
+            values = product(values, change, grid)
+            values[0] = slope
+        if offsets.any():
+            values = product(values, grid.exponential(offsets)[:, None] + 0 * values, grid)
+        return scale, values
+
+
+@kernel
+def _log_sums(numbers: Array, logs: Array, s: Array) -> Array:
+    found = np.empty(len(s))
+    for j in range(len(s)):
+        peak, total = -np.inf, 0.0
+        for k in range(len(numbers)):
+            peak = max(peak, logs[k] + (numbers[k] * s[j] if numbers[k] else 0.0))
+        for k in range(len(numbers) if math.isfinite(peak) else 0):
+            exponent = logs[k] + (numbers[k] * s[j] if numbers[k] else 0.0) - peak
+            if exponent > -40:
+                total += math.exp(exponent)
+        found[j] = peak + math.log(total) if total else peak
+    return found
+
+
+@kernel
+def _derivatives(numbers: Array, chances: Array, points: Array, order: int) -> Array:
+    """Return ``Σ chances · C(n, k) a^(n − k)`` for k up to `order`. A sum stops once a^n is dead."""
+    found = np.zeros((order + 1, len(points)), np.complex128)
+    for k in range(order + 1):
+        weights = chances.copy()
+        for i in range(k):
+            weights *= (numbers - i) / (i + 1)
+        first = np.searchsorted(numbers, k)
+        for j in range(len(points)):
+            a, power, exponent, total = points[j], 1 + 0j, float(k), 0j
+            for n in range(first, len(numbers)):
+                gap = numbers[n] - exponent
+                if gap > 0:
+                    power, exponent = (
+                        power * (a if gap == 1 else a**gap if a != 0 else 0j),
+                        numbers[n],
+                    )
+                if abs(power.real) + abs(power.imag) < 1e-20 ** (1 + k / 2):
+                    break
+                total += weights[n] * power
+            found[k, j] = total
+    return found

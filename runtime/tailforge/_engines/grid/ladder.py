@@ -1,0 +1,89 @@
+"""Ever finer tables for one plan, and how far it is worth going."""
+
+from __future__ import annotations
+
+import math
+
+from ..._base.types import RTOL
+from .plan import Plan
+from .table import Table
+
+ENOUGH = 1e-6  # the error that is sought where the tolerance is out of reach
+QUIET = 8e-6  # an error that earns no warning, and so no largest grid
+# Cells: that are always spent, and up to which the default aim, `ENOUGH` and all else are sought.
+ALWAYS, FOR_DEFAULT, FOR_ENOUGH, MOST_CELLS = 2**16, 2**19, 2**20, 2**22
+CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
+ROUGH_ORDER, SMOOTH_ORDER = 2.0, 5.0  # the powers of the step by which errors fall at best
+
+
+class Ladder:
+    """A plan, and its tables by their number of cells."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.tables = plan, dict[int, Table]()
+
+    def table(self, cells: int) -> Table:
+        """Return the table of about so many cells."""
+        cells = min(max(cells, self.plan.fewest), MOST_CELLS)
+        if (found := self.tables.get(cells)) is None:
+            found = self.tables[cells] = Table(self.plan, self.plan.layout(cells))
+        return found
+
+    @property
+    def finest(self) -> Table:
+        """The finest table so far."""
+        return self.table(max(self.tables, default=0))
+
+    def climb(self, table: Table, rtol: float) -> Climb:
+        """Begin to refine a table."""
+        return Climb(self, table, rtol)
+
+
+class Climb:
+    """Chooses each next table from the errors so far."""
+
+    def __init__(self, ladder: Ladder, table: Table, rtol: float) -> None:
+        self.ladder, self.table, self.rtol = ladder, table, rtol
+        self.thrift = min(CHEAP / ladder.plan.bulk.term.transforms, 1.0)
+        self._earlier: tuple[Table, float] | None = None
+
+    def after(self, miss: float) -> Table | None:
+        """Return a finer table, given the last one's relative error, if one is worth its cost."""
+        table = self.table
+        if miss <= self.rtol or table.is_exact or not (wanted := self._wanted(miss)):
+            return None
+        have = table.grid.cells
+        wanted = min(max(wanted, 1.4 * have), max(16 * have, ALWAYS))
+        self._earlier, self.table = (
+            (table, miss),
+            self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2))),
+        )
+        return self.table if self.table.grid.cells > have or self.table.is_exact else None
+
+    def _order(self, miss: float) -> float:
+        """Return the power by which the error falls: as it was seen to, if that tells."""
+        best = ROUGH_ORDER if self.table.is_rough else SMOOTH_ORDER
+        if self._earlier is None or self._earlier[0].is_rough != self.table.is_rough:
+            return best
+        earlier, before = self._earlier
+        if not miss < before < 1:
+            return best if before >= 1 else 0.0
+        return min(math.log(before / miss, self.table.grid.cells / earlier.grid.cells), best)
+
+    def _wanted(self, miss: float) -> float:
+        """Return the cells that the next goal within reach would take, or else zero."""
+        have, power = self.table.grid.cells, 1 / max(self._order(miss), 0.2)
+
+        def needed(goal: float) -> float:
+            return float(have * 1.1 * min(miss / goal, 1e30) ** power)
+
+        most = FOR_DEFAULT * self.thrift if self.rtol <= RTOL else MOST_CELLS
+        if needed(self.rtol) <= most * (1 if self.rtol <= RTOL else 4) and 1.4 * have < most:
+            return min(needed(self.rtol), most)
+        if miss > ENOUGH and 1.4 * have < (
+            most := FOR_ENOUGH * (self.thrift if miss < QUIET else 1)
+        ):
+            return min(needed(ENOUGH), most)
+        if miss > QUIET and 1.4 * have < MOST_CELLS and have * miss / QUIET <= 4 * MOST_CELLS:
+            return min(needed(QUIET), MOST_CELLS)
+        return ALWAYS * self.thrift if 1.4 * have < ALWAYS * self.thrift else 0.0

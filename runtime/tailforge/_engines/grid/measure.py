@@ -1,0 +1,157 @@
+"""Moments given an event. A product needs one more spectrum, and the lines' means one in all."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.errors import DivergenceError
+from ..._base.types import EPSILON
+from ..._model.joint import Joint
+from ..._model.measure import Factor, Measure, sized
+from ..._model.term import Escape, Product
+from ..._numerics.budget import PAIR, refuse
+from ..._numerics.estimate import Estimate, combined
+from ..._numerics.kernels.lattice import lattice
+from .functional import Event, Functional, response
+from .ladder import ALWAYS
+from .table import Table
+
+if TYPE_CHECKING:
+    from .margin import GridMargin
+
+NEAR_END = 1e-25  # in spreads: the window in which an atom at zero is looked at
+
+
+class GridMeasure(Measure):
+    """The law given an event, or given nothing."""
+
+    has_best_means = True
+
+    def __init__(self, margin: GridMargin, event: Event | None, rtol: float) -> None:
+        super().__init__(margin.form, margin.location, rtol)
+        self.margin, self.event, self.term = margin, event, margin.tables.term
+
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        own = [factor for factor in factors if factor.form is None]
+        if not own or self.event is None or self.event.kind not in ("point", "density"):
+            return sized(self._product, factors, max(self.rtol, 1e-7 * (self.event is not None)))
+        constant = math.prod(
+            (f.offset + f.slope * self.event.y) ** f.power for f in own
+        )  # Y is known
+        others = [factor for factor in factors if factor.form is not None]
+        return combined([(constant, self._moment(others) if others else Estimate(1.0, 0.0, 1.0))])
+
+    @np.errstate(all="ignore")
+    def _product(self, factors: Sequence[Factor]) -> Estimate:
+        weights = np.array(
+            [f.form.coefficients if f.form else f.slope * self.form.coefficients for f in factors]
+        )
+        offsets = np.array([f.offset - (f.form is None) * f.slope * self.location for f in factors])
+        product = Product(weights, offsets, lattice(tuple(f.power for f in factors)))
+        escapes = self.term.escapes(product)
+        if wild := [each for each in escapes if not self._excludes(each)]:
+            return self._infinite(wild)
+        if self.event is None:
+            return self._plain(product)
+        # A moment that diverges on the other side cannot be had from the complement.
+        side = -int(np.sign(escapes[0].amount)) if escapes else 0
+        whole = Estimate(0.0, 0.0, 0.0) if escapes else self._plain(product)
+
+        def attempt(event: Functional) -> Estimate:
+            table, factorial = event.table, product.grid.factorials[-1]
+            scale, values, _ = self.term.spectrum(table.grid, product)
+            tails = table.grid.tails(values[-1])
+            noise = (
+                float(np.exp(table.log_noise(scale, tails) - table.grid.tilt * event.u)) * factorial
+            )
+            size = np.abs(values[-1, 0]) * factorial + whole.scale
+            found = event.mean(
+                event.of(scale, tails) * factorial,
+                np.array(whole.value * event.is_complement),
+                size,
+                noise * (1 + product.grid.order),
+            )
+            return Estimate(
+                float(found.value),
+                float(found.error + whole.error * event.is_complement / event.masses[0]),
+                float(found.scale),
+            )
+
+        return self._climbed(attempt, side)
+
+    def _plain(self, product: Product) -> Estimate:
+        """Return a moment of the law itself. Its error is that of moving each factor a little."""
+        series, bulk = self.term.spectrum(None, product).values[:, 0].real, self.margin.tables.bulk
+        moments, grid = series * product.grid.factorials, product.grid
+        means = np.abs(product.weights) @ np.abs(np.nan_to_num(self.term.means, posinf=0, neginf=0))
+        slips = (bulk.error + 4 * EPSILON) * (means + np.abs(product.offsets)) + bulk.blur
+        lower = np.abs(moments[::-1][grid.degrees == 1])[::-1] * np.array(product.powers)
+        error = float(slips @ lower + grid.order * (bulk.error + 8 * EPSILON) * abs(moments[-1]))
+        return Estimate(
+            float(moments[-1]), error if error == error else math.inf, abs(float(moments[-1]))
+        )
+
+    def _climbed(self, attempt: Callable[[Functional], Estimate], side: int = 0) -> Estimate:
+        """Return the best of the attempts on ever finer tables."""
+        assert self.event is not None
+        margin, event, found = self.margin, self.event, list[Estimate]()
+        y = margin.sign * event.y
+        if event.y in (margin.low, margin.high):  # look from just inside
+            inwards = margin.sign if event.y == margin.low else -margin.sign
+            near = NEAR_END if event.kind == "point" else 0.1
+            y += inwards * max(near * margin.spread, 1e-3 * min(abs(y), margin.spread))
+        if (ladder := margin.tables.ladder(y, side)) is not None:
+            climb = ladder.climb(
+                ladder.table(min(max(ladder.tables, default=0), ALWAYS)), self.rtol / PAIR
+            )
+            table: Table | None = climb.table
+            while table is not None:
+                if table.covers(table.snapped(np.array(margin.sign * event.y))):
+                    found.append(attempt(Functional(table, event, margin.sign)))
+                table = climb.after(min(map(Estimate.miss, found), default=math.inf))
+        if not found:
+            refuse("no grid suits this tail")
+        return min(found, key=Estimate.miss)
+
+    def _excludes(self, escape: Escape) -> bool:
+        """Tell whether the event rules out a far tail."""
+        if (event := self.event) is None:
+            return False
+        amount, is_tail = self.margin.sign * escape.amount, event.is_tail
+        if amount == math.inf:
+            return not is_tail
+        is_below = amount == -math.inf or (self.margin.high == 0 and amount < event.y)
+        return is_below or (not is_tail and self.margin.low == 0 and amount > event.y)
+
+    def _infinite(self, escapes: list[Escape]) -> Estimate:
+        if (signs := {each.sign for each in escapes}) not in ({1.0}, {-1.0}):
+            raise DivergenceError("this moment diverges, with no one sign: the tails are too heavy")
+        return Estimate(signs.pop() * math.inf, 0.0, math.inf)
+
+    @np.errstate(all="ignore")
+    def line_means(self, joint: Joint) -> Estimate:
+        means, bulk = self.term.means, self.margin.tables.bulk
+        if not np.isfinite(means).all():
+            return super().line_means(joint)
+        if self.event is None:
+            return Estimate(means, (bulk.error + 16 * EPSILON) * np.abs(means), np.abs(means))
+
+        def attempt(event: Functional) -> Estimate:
+            grid = event.table.grid
+            levels = self.term.line_means(
+                grid,
+                0.0,
+                np.ones((1, grid.size), complex),
+                partial(response, event.table, event.stencils),
+            ).T
+            found = event.mean(levels, means * event.is_complement, np.abs(means))
+            # A line that happens to average nearly zero is held to the size of the others.
+            usual = np.abs(found.value).mean() + np.abs(means).mean()
+            return found._replace(scale=found.scale + usual / 100)
+
+        return self._climbed(attempt)

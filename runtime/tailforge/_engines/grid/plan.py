@@ -1,0 +1,213 @@
+"""Chooses, for the tails near one threshold, the clamps, the tilt, the period and the step.
+
+Single draws are clamped, so that the total has an MGF however heavy their tails. The grid is then
+tilted towards the threshold, as a saddle point tilts a contour, and Chernoff's bound says how long
+a period keeps the aliasing small.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._base.types import Array
+from ..._model.term import Grid, Window
+from ..._numerics.budget import WEIGHTLESS
+from .bulk import Bulk
+
+LEVELS, COARSEST, STENCIL = 4, 8, 7
+TILTS = 2.0 ** (np.arange(-2, 50) / 4)  # over the width of the window
+PROBES = np.linspace(-1, 1, 129)
+SMOOTH_GOAL, ROUGH_GOAL = 1e-12, 1e-8  # for rounding and aliasing, against Chernoff's bound
+USABLE = 1e-4  # the same, up to which a table is kept
+SAFETY = 10.0  # on bounds that come from outlines
+FARTHEST = 2.0**11  # that the clamps move out, where both tails are heavy
+FEWEST_CELLS, ALIGNED_CELLS, EXACT_CELLS = 2**11, 2**16, 2**18
+
+
+class Layout(NamedTuple):
+    """A grid, and how the law lies on it."""
+
+    grid: Grid
+    segment: int  # coarsest cells between the points where the tail may jump or bend, or 0
+    is_rough: bool  # whether atoms lie between nodes, or too close together to be told apart
+    is_kinked: bool  # whether kinks do
+
+
+class Plan:
+    """The tails of a term near y, on `side` if that is given, and else on the side that is best."""
+
+    def __init__(self, bulk: Bulk, y: float, side: int = 0) -> None:
+        self.bulk, self.y, term = bulk, y, bulk.term
+        gaps = [max(abs(y - end), 1e-9 * abs(end), 1e-290) for end in (term.low, term.high)]
+        if bulk.is_discrete and bulk.spans.of_atoms < math.inf:
+            gaps = [max(gap, 4 * bulk.spans.of_atoms) for gap in gaps]
+        self.scale = min(max(abs(y - bulk.centre), bulk.spread), *(2 * gap for gap in gaps))
+        self.bottom, self.top = y - self.scale / 2, y + self.scale / 2
+        self._clamp()
+        spans = bulk.spans
+        self.spans = (
+            spans if spans.of_all * 2**22 > self.width * 8 else bulk.spans_within(self.window)
+        )
+        self._tilt(side)
+
+    @np.errstate(all="ignore")
+    def _clamp(self) -> None:
+        """Widen the clamps until a clamped draw is unlikely to be offset by the other draws."""
+        bulk, term = self.bulk, self.bulk.term
+        first = reach = max(self.top - bulk.centre, bulk.centre - self.bottom) + 5 * bulk.spread
+        while True:
+            self.window = Window(reach, term.high - self.bottom, self.top - term.low)
+            self.width = min(self.window)
+            self.tilts = np.append(-TILTS[::-1], TILTS) / self.width
+            self.cgf = np.nan_to_num(term.cgf(self.tilts, self.window), nan=np.inf, posinf=np.inf)
+            wanted = self.chernoff(np.array([self.y])) + math.log(SMOOTH_GOAL)
+            if self._clamping(np.array([self.y])) <= wanted or reach >= FARTHEST * first:
+                return
+            reach *= 1.5 if reach < 4 * first else 4
+
+    def chernoff(self, y: Array, side: int = 0) -> Array:
+        """Bound the log-probability beyond each y: on one side, or on the less likely."""
+        used = side * self.tilts >= 0
+        return np.asarray((self.cgf[used] - y[:, None] * self.tilts[used]).min(axis=1, initial=0.0))
+
+    def _clamping(self, y: Array) -> Array:
+        """Bound the log-probability that clamping carries the total across y."""
+        bulk, term, reach, found = (
+            self.bulk,
+            self.bulk.term,
+            self.window.reach,
+            np.full(len(y), -np.inf),
+        )
+        for side, limit, end in (1, self.top, term.low), (-1, self.bottom, term.high):
+            if (
+                not (rate := bulk.clamped(side, reach))
+                and not bulk.clamped(side, 0.0)
+                and math.isinf(end)
+            ):
+                continue
+            offset = np.logaddexp(
+                self.chernoff(y - side * reach, -side), np.log(bulk.clamped(-side, reach))
+            )
+            offset = np.where(side * (y - end) < reach, -np.inf, offset)
+            found = np.logaddexp(found, np.log(2 * rate) + offset)
+            if math.isfinite(end) and self._is_cut_short(side):
+                found = np.where(side * (y - limit) > 0, 0.0, found)
+        return found
+
+    def _is_cut_short(self, side: int) -> bool:
+        """Tell whether the distance from the other end of the support clamps any draw."""
+        free = self.window._replace(**{"above" if side > 0 else "below": math.inf})
+        return any(x.clamps(self.window) != x.clamps(free) for _, x in self.bulk.draws)
+
+    @np.errstate(all="ignore")
+    def _tilt(self, side: int) -> None:
+        """Take the shortest period among the tilts that keep the rounding small."""
+        bulk, y, tilts = self.bulk, self.y, self.tilts
+        is_rough = bulk.is_discrete and self.spans.of_atoms * 2**20 < self.width
+        is_rough |= bulk.smoothing < (1e-4 * bulk.ripple) ** 2
+        self.goal = math.log(ROUGH_GOAL if is_rough else SMOOTH_GOAL)
+        heights = self.cgf - tilts * y
+        self.level = min(float(heights[side * tilts >= 0].min()), 0.0)
+        wanted = self.level + self.goal - math.log(SAFETY)
+        gaps = (tilts - tilts[:, None]) * np.sign(tilts[:, None])
+        ahead = np.where(gaps > 0, (heights - wanted + math.log(1e3)) / gaps, np.inf).min(axis=1)
+        ahead = np.minimum(
+            ahead, np.where(tilts > 0, bulk.term.high - y, y - bulk.term.low) + self.scale
+        )
+        periods = np.maximum(np.maximum(-wanted / np.abs(tilts), ahead), 2 * self.scale)
+        noises = np.where(
+            (side * tilts >= 0) & (periods < np.inf), heights + math.log(bulk.rounding), np.inf
+        )
+        # More rounding is accepted where the goal would take a far longer period.
+        costs = np.log(periods) + np.maximum(noises - self.level - self.goal, 0.0) / 4
+        k = int(np.nan_to_num(np.where(noises < np.inf, costs, np.inf), nan=np.inf).argmin())
+        self.tilt, self.period, self._peak = float(tilts[k]), float(periods[k]), float(self.cgf[k])
+        self.side, self.is_usable = (
+            int(np.sign(self.tilt)),
+            bool(costs[k] < np.inf and noises[k] < np.inf),
+        )
+        if not self.is_usable:
+            return
+        probes = np.union1d(self.period * PROBES, self.scale * PROBES[::8]) + y
+        self._probes = probes = np.unique(np.clip(probes, bulk.term.low, bulk.term.high))
+        beyond = (
+            np.where(gaps[k] > 0, self.cgf - gaps[k] * self.period, np.inf)
+            - probes[:, None] * tilts
+        )
+        end = bulk.term.high if self.side > 0 else bulk.term.low
+        wrapped = np.where(self.side * (end - probes) < self.period, -np.inf, beyond.min(axis=1))
+        wrapped = np.logaddexp(wrapped + math.log(SAFETY), -abs(self.tilt) * self.period)
+        self._errors = np.logaddexp(wrapped, self._clamping(probes))
+        noise = self._peak - self.tilt * probes + math.log(bulk.rounding)
+        self._quality = np.logaddexp(self._errors, noise) - self.chernoff(probes, side)
+        self._own = own = float(np.interp(y, probes, self._quality))
+        bad = probes[self._quality > max(math.log(USABLE), own + 5)]
+        self.start = float(probes[probes > bad[bad < y].max(initial=-np.inf)].min(initial=y))
+        self.end = float(probes[probes < bad[bad > y].min(initial=np.inf)].max(initial=y))
+
+    def truncation(self, y: Array) -> Array:
+        """Bound what aliasing and clamping add to a probability, over ``exp(level)``."""
+        logs = np.logaddexp(
+            np.interp(y, self._probes, self._errors),
+            math.log(self.bulk.outside + 5e-324) - 99 * (not self.bulk.outside),
+        )
+        return np.asarray(np.exp(np.minimum(logs - self.level, 700.0)))
+
+    def suits(self, y: Array) -> Array:
+        """Tell where a plan of its own would be no better."""
+        bulk, term = self.bulk, self.bulk.term
+        scales = np.minimum(
+            np.maximum(np.abs(y - bulk.centre), bulk.spread),
+            2 * np.minimum(y - term.low, term.high - y),
+        )
+        is_fine = (np.interp(y, self._probes, self._quality) < max(self._own, self.goal) + 3) & (
+            8 * scales >= self.scale
+        )
+        return np.asarray(is_fine & (self.start <= y) & (y <= self.end) | (y == self.y))
+
+    @property
+    def fewest(self) -> int:
+        """The cells that it takes for the stencils at y to stay within the clamps, and for narrow modes to show."""
+        needed = 3 * STENCIL * COARSEST * self.period / self.scale
+        needed = max(needed, min(8 * self.period / (self.bulk.ripple or math.inf), 2**20))
+        return int(max(FEWEST_CELLS, 2 ** math.ceil(math.log2(needed))))
+
+    def layout(self, cells: int) -> Layout:
+        """Return a grid of about so many cells, or more if that puts the atoms on nodes."""
+        step, (both, atoms, likeliest) = self.period / cells, self.spans
+        has_atoms = self.bulk.term.log_atoms > WEIGHTLESS
+        if (
+            self.bulk.is_discrete
+            and atoms * max(4 * cells, EXACT_CELLS) >= self.period
+            and atoms * 2**22 >= self.period
+        ):
+            step = min(atoms, self.period / 16)
+            step = atoms / math.ceil(atoms / step) if atoms < math.inf else step
+            return Layout(self._grid(step, 1), 0, False, False)
+        most = min(max(2 * cells, ALIGNED_CELLS), 2**22)
+        for span in both, atoms, likeliest:
+            if span == math.inf:
+                return Layout(self._grid(step, LEVELS), 0, False, span != both)
+            for least in (STENCIL, 1) if has_atoms else (1,):
+                if span / COARSEST / least * most >= self.period:
+                    count = max(math.ceil(span / COARSEST / step), least)
+                    is_rough = span not in (both, atoms) or (
+                        has_atoms and count < STENCIL and atoms < math.inf
+                    )
+                    grid = self._grid(span / COARSEST / count, LEVELS)
+                    return Layout(
+                        grid,
+                        count * (STENCIL <= count < 2**50),
+                        is_rough,
+                        span != both or count < STENCIL,
+                    )
+        return Layout(self._grid(step, LEVELS), 0, True, True)
+
+    def _grid(self, step: float, levels: int) -> Grid:
+        unit = 2**levels
+        cells = unit * fft.next_fast_len(math.ceil(self.period / step / unit), real=True)
+        return Grid(self.side * step, cells, levels, abs(self.tilt) * step, self.window)

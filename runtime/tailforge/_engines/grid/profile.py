@@ -1,0 +1,218 @@
+"""The law of one amount as atoms and a piecewise polynomial density, and integrals against it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tailforge_kernels._jit import inner, kernel
+
+from ..._base.caching import cached_property
+from ..._base.types import Array
+from ..._numerics.chebyshev import DEGREE
+from ..._numerics.kernels.store import MAX_ORDER
+
+# Gauss rules on (0, 1), side by side. The longest is exact for a panel times a twelfth power.
+RULES = 2, 4, 17
+_NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in RULES])
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+SLIVER, NARROW = 1 / 1000, 1 / 30  # the shares of a panel on which the shorter rules are as good
+BATCH = 256
+SURE = 1e-9  # of a moment, the most that may rest on a doubtful continuation of the tail
+
+
+class End(NamedTuple):
+    """What lies beyond the last panel, taken as a power tail."""
+
+    mass: float = 0.0
+    power: float = math.inf  # by which its probability falls
+    doubt: float = 0.0  # of that power
+    tail_index: float = math.inf  # the limit of that power
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The amount is ``origin + ξ``. All else is in ξ, which keeps its digits near the origin."""
+
+    edges: Array
+    series: Array  # Chebyshev's, of the density on each panel
+    points: Array
+    chances: Array
+    support: tuple[float, float]
+    centre: float
+    origin: float = 0.0
+    ends: tuple[End, End] = End(), End()
+    error: float = 0.0  # relative, in its probabilities
+    blur: float = 0.0  # how far its mean may be off
+    kinks: tuple[float, ...] = ()
+
+    @classmethod
+    def of_atoms(cls, points: Array, chances: Array) -> Profile:
+        """Return a law that has atoms alone."""
+        points, places = np.unique(points, return_inverse=True)
+        chances = np.bincount(places, chances) / math.fsum(chances)
+        centre = float(points[np.searchsorted(np.cumsum(chances), 0.5)])
+        support = float(points[0]), float(points[-1])
+        return cls(np.full(1, centre), np.empty((0, DEGREE + 1)), points, chances, support, centre)
+
+    def nodes(self, start: float, end: float) -> tuple[Array, Array]:
+        """Return Gauss points and weights of the density from `start` to `end`."""
+        return _gauss(self.edges, self.series, start, end, _NODES[-17:], _WEIGHTS[-17:])
+
+    def widened(self, start: float, end: float) -> tuple[float, float]:
+        """Return a range, with the tails beyond the panels if it reaches those."""
+        return -math.inf if start == self.edges[0] else start, math.inf if end == self.edges[
+            -1
+        ] else end
+
+    @np.errstate(all="ignore")
+    def moments(self, start: float, end: float, about: float, order: int) -> Array:
+        """Return ``∫ (ξ − about)^p`` against the density, from p = 0 on.
+
+        One that diverges is infinite, and one that cannot be told is NaN.
+        """
+        found = _powers(*self.nodes(start, end), about, order)
+        tails = zip(self.edges[[0, -1]].tolist(), self.ends, (-start, end))
+        for edge, (mass, power, doubt, index), reach in tails:
+            if mass and reach == math.inf:
+                p = np.arange(order + 1)
+                beyond = mass * (edge - about) ** p / (1 - p / power)
+                usual = self._sizes[p] + abs(about - self.centre) ** p
+                is_unsure = np.abs(beyond) * doubt * p > SURE * usual * (power - p) * power
+                found = np.where(is_unsure | (p >= power), np.nan, found + beyond)
+                found = np.where(p >= index, mass * (edge - about) ** p * np.inf, found)
+        return found
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The density's absolute moments about the centre."""
+        x, masses = self.nodes(-math.inf, math.inf)
+        return _powers(np.abs(x - self.centre), masses, 0.0, MAX_ORDER)
+
+    def outline(self, start: float, end: float) -> tuple[Array, Array]:
+        """Move the density to the edges of its panels, so that the mean is kept."""
+        x, weights = (each.reshape(-1, RULES[-1]) for each in self.nodes(start, end))
+        edges = np.append(start, self.edges[(start < self.edges) & (self.edges < end)])
+        edges = np.append(edges, end)[: len(x) + 1]
+        right = weights @ _NODES[-17:]
+        return edges, np.append(weights.sum(axis=1) - right, 0.0) + np.append(0.0, right)
+
+    def spread(self, start: float, end: float, line: Line, factors: Array, masses: Array) -> float:
+        """Share the density between neighbouring nodes, and return the variance that this adds.
+
+        Each row of `masses` takes it times a polynomial in ``ξ − line.about``, a row of `factors`.
+        """
+        return _spread(
+            self.edges, self.series, start, end, line[:], factors, masses, _NODES, _WEIGHTS
+        )
+
+
+class Line(NamedTuple):
+    """ξ lies at the node ``node + slope · (ξ − at)``."""
+
+    node: float
+    slope: float
+    at: float
+    about: float
+
+
+@inner
+def _densities(series: Array, t: Array, count: int, later: Array, values: Array) -> None:
+    """Sum a Chebyshev series at the first few points, by Clenshaw's recurrence."""
+    for j in range(count):
+        later[j] = values[j] = 0.0
+    for k in range(len(series) - 1, 0, -1):
+        for j in range(count):
+            later[j], values[j] = (series[k] - values[j]) + 2 * t[j] * later[j], later[j]
+    for j in range(count):
+        values[j] = (series[0] - values[j]) + t[j] * later[j]
+
+
+@kernel
+def _gauss(
+    edges: Array, series: Array, start: float, end: float, nodes: Array, weights: Array
+) -> tuple[Array, Array]:
+    x, masses, count = np.empty(len(series) * len(nodes)), np.empty(len(series) * len(nodes)), 0
+    t, later, values = np.empty(len(nodes)), np.empty(len(nodes)), np.empty(len(nodes))
+    for panel in range(len(series)):
+        left, width = edges[panel], edges[panel + 1] - edges[panel]
+        low, high = max(left, start), min(edges[panel + 1], end)
+        if low < high:
+            for k in range(len(nodes)):
+                t[k] = 2 * (low - left + (high - low) * nodes[k]) / width - 1
+            _densities(series[panel], t, len(nodes), later, values)
+            for k in range(len(nodes)):
+                x[count], masses[count] = (
+                    low + (high - low) * nodes[k],
+                    (high - low) * weights[k] * values[k],
+                )
+                count += 1
+    return x[:count], masses[:count]
+
+
+@kernel
+def _powers(x: Array, masses: Array, about: float, order: int) -> Array:
+    sums, lost = np.zeros(order + 1), np.zeros(order + 1)
+    for k in range(len(x)):
+        term = masses[k]
+        for p in range(order + 1):  # Kahan's sums, since many claims multiply the error
+            total = sums[p] + (term - lost[p])
+            sums[p], lost[p] = total, (total - sums[p]) - (term - lost[p])
+            term *= x[k] - about
+    return sums
+
+
+@kernel
+def _spread(
+    edges: Array,
+    series: Array,
+    start: float,
+    end: float,
+    line: tuple[float, float, float, float],
+    factors: Array,
+    masses: Array,
+    nodes: Array,
+    weights: Array,
+) -> float:
+    node, slope, at, about = line
+    variance, rising, run, last = 0.0, int(slope > 0), 1 / slope, masses.shape[1] - 2
+    # Points are gathered in batches, so that their polynomials are summed side by side.
+    room = BATCH + len(nodes)
+    lows, offsets, sizes, cells = (
+        np.empty(room),
+        np.empty(room),
+        np.empty(room),
+        np.empty(room, np.int64),
+    )
+    t, later, values = np.empty(room), np.empty(room), np.empty(room)
+    for panel in range(len(series)):
+        left, scale = edges[panel], 1 / (edges[panel + 1] - edges[panel])
+        low, stop = max(left, start), min(edges[panel + 1], end)
+        cell = int(min(max(node + slope * (low - at), 0.0), last))
+        while low < stop:
+            count = 0
+            while low < stop and count < BATCH:
+                high = max(min(at + (cell + rising - node) * run, stop), low)
+                high = stop if cell == last * rising else high
+                share = (high - low) * scale
+                first, final = (0, 2) if share < SLIVER else (2, 6) if share < NARROW else (6, 23)
+                for k in range(first, final):
+                    lows[count], offsets[count], cells[count] = low, (high - low) * nodes[k], cell
+                    t[count] = 2 * (low - left + offsets[count]) * scale - 1
+                    sizes[count], count = (high - low) * weights[k], count + 1
+                low, cell = high, cell + 2 * rising - 1
+            _densities(series[panel], t, count, later, values)
+            for k in range(count):
+                mass, own = sizes[k] * values[k], cells[k]
+                up = (node - own) + slope * (lows[k] - at + offsets[k])
+                variance += mass * up * (1 - up)
+                for row in range(len(factors)):
+                    term = factors[row, -1]
+                    for p in range(factors.shape[1] - 2, -1, -1):
+                        term = term * (lows[k] - about + offsets[k]) + factors[row, p]
+                    masses[row, own] += mass * term * (1 - up)
+                    masses[row, own + 1] += mass * term * up
+    return variance

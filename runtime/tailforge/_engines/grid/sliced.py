@@ -1,0 +1,257 @@
+"""Draws from a profile: an amount whose layers are the lines, and a loss on any other law."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._base.caching import cached_property
+from ..._base.errors import DivergenceError
+from ..._base.types import EPSILON, RTOL, Array
+from ..._model.event import everything
+from ..._model.joint import Joint, Variable
+from ..._model.measure import Factor, Measure
+from ..._model.term import Escape, Points, Product
+from ..._numerics.piecewise import WHOLE, Piecewise
+from .bins import Bins
+from .draws import Binned
+from .profile import Line, Profile
+from .tabulation import Tabulation
+
+
+class Sliced(Binned):
+    """The lines are piecewise linear in one amount."""
+
+    def __init__(
+        self, profile: Profile, shapes: Piecewise, weights: Array, location: float = 0.0
+    ) -> None:
+        self.profile, self.weights, self.location, self.lines = (
+            profile,
+            weights,
+            location,
+            len(weights),
+        )
+        if profile.origin not in shapes.breaks:
+            shapes = shapes.after(Piecewise.of([WHOLE], profile.origin))
+        self.shapes = shapes._replace(breaks=shapes.breaks - profile.origin)
+        self.own = own = self.shapes.combined(weights[None], -location)
+        self.pieces = own.pieces(*profile.edges[[0, -1]])
+        atoms, smooth = [(own(profile.points)[0], profile.chances)], list[tuple[Array, Array]]()
+        for piece, start, end in self.pieces:
+            x, chances = profile.outline(start, end)
+            (smooth if own.slopes[0, piece] else atoms).append((own(x)[0], chances))
+            if not own.slopes[0, piece]:
+                atoms[-1] = own(x[:1])[0], profile.moments(*profile.widened(start, end), start, 0)
+        values, chances = np.hstack(atoms)
+        self.atoms = Points(values, chances, 4 * EPSILON * (np.abs(values) + abs(location)))
+        low, high = profile.support
+        is_bent = (
+            (own.slopes[0, 1:] != own.slopes[0, :-1]) & (low < own.breaks) & (own.breaks < high)
+        )
+        corners = own(np.concatenate([[low, high], own.breaks[is_bent], profile.kinks]))[0]
+        self.kinks = corners[np.isfinite(corners)] if smooth else corners[:0]
+        values, chances = np.hstack(atoms + smooth)
+        self._outlined(values, chances, float(corners.min()), float(corners.max()))
+        self.log_atoms = min(self.log_atoms, -1e-300) if smooth else 0.0
+        drifts = own.slopes[0, [0, -1]] * [-1, 1]
+        self.indices = tuple(  # type: ignore[assignment]
+            min(
+                [
+                    math.inf,
+                    *(
+                        end.tail_index
+                        for end, drift in zip(profile.ends, drifts)
+                        if drift * side > 0
+                    ),
+                ]
+            )
+            for side in (-1, 1)
+        )
+        self.outside = sum(end.mass for end, drift in zip(profile.ends, drifts) if drift)
+        self.error, self.blur = profile.error, profile.blur * float(np.abs(own.slopes).max())
+
+    def fill(self, bins: Bins, product: Product, chance: float) -> None:
+        self._fill(self.profile, bins, product, chance, slice(None))
+
+    def _fill(
+        self, profile: Profile, bins: Bins, product: Product, chance: float, rows: slice
+    ) -> None:
+        grid, own = product.grid, self.own
+        factors = self.shapes.combined(product.weights, product.offsets)
+        if len(profile.points):
+            values = own(profile.points)[0]
+            series = grid.exponential(factors(profile.points)) * (chance * profile.chances)
+            bins.add(bins.places(values, 4 * EPSILON * abs(self.location)), series, rows)
+        for piece, start, end in self.pieces:
+            about, at = (min(max(x, start), end) for x in (profile.centre, 0.0))
+            values, slopes = (
+                grid.exponential(factors.on_piece(piece, about)),
+                grid.exponential(factors.slopes[:, piece]),
+            )
+            polynomials, (i, j) = np.zeros((grid.size, grid.order + 1)), grid.pairs.T
+            np.add.at(polynomials, (i + j, grid.degrees[j]), chance * values[i] * slopes[j])
+            line = Line(
+                float(bins.places(own.on_piece(piece, at))[0]),
+                own.slopes[0, piece] / bins.step,
+                at,
+                about,
+            )
+            first, last = profile.widened(start, end)
+            outer = [(first, last)]
+            if bins.grid is not None and line.slope:
+                ends = (at + (node - line.node) / line.slope for node in (0, bins.last))
+                low, high = sorted(min(max(x, start), end) for x in ends)
+                outer = [(first, low), (high, last)]
+                variance = profile.spread(low, high, line, polynomials, bins.masses[rows])
+                bins.variance += chance * variance
+            for low, high in outer:
+                moments = profile.moments(low, high, about, max(grid.order, 1))
+                if moments[0]:
+                    used = np.flatnonzero(polynomials.any(axis=0))  # another may be infinite
+                    with np.errstate(invalid="ignore"):
+                        terms = np.where(
+                            polynomials[:, used] == 0, 0.0, polynomials[:, used] * moments[used]
+                        )
+                        series = terms.sum(axis=1, keepdims=True)
+                    mean = (
+                        about + moments[1] / moments[0]
+                        if not rows.start
+                        else max(low, start) / 2 + min(high, end) / 2
+                    )
+                    if math.isnan(mean):
+                        mean, bins.lost[:] = about, math.nan
+                    place = line.node + (line.slope and line.slope * (mean - at))
+                    bins.add(np.array([place]), series, rows)
+
+    def escapes(self, product: Product) -> list[Escape]:
+        factors, found = self.shapes.combined(product.weights, product.offsets), []
+        for end, k, outwards in zip(self.profile.ends, (0, -1), (-1, 1)):
+            growth = factors.slopes[:, k] * outwards
+            if end.tail_index <= (growth != 0) @ np.array(product.powers):
+                far = self.own(np.array([outwards * math.inf]))[0, 0]
+                found.append(Escape.of(growth, product.powers, float(far)))
+        return found
+
+
+def _monomial(joint: Joint, product: Product, powers: Sequence[int]) -> tuple[Factor, ...]:
+    rows = zip(product.weights, product.offsets.tolist(), powers)
+    return tuple(
+        Factor(joint.form(row), offset, int(power)) for row, offset, power in rows if power
+    )
+
+
+def _escapes(measure: Measure, joint: Joint, product: Product, drift: float) -> list[Escape]:
+    held = [power * bool(row.any()) for row, power in zip(product.weights, product.powers)]
+    try:
+        value = measure.moment(_monomial(joint, product, held)).value if any(held) else 0.0
+    except DivergenceError:
+        value = math.nan
+    is_signed = all((power - own) % 2 == 0 for power, own in zip(product.powers, held))
+    return (
+        []
+        if math.isfinite(value)
+        else [Escape(float(np.sign(value)) if is_signed else math.nan, drift)]
+    )
+
+
+class Projected(Sliced):
+    """A total of a law's lines. Other totals are known by their means in its tails."""
+
+    def __init__(self, joint: Joint, weights: Array, twin: Projected | None = None) -> None:
+        """With a `twin`, this is the same total measured from its own location."""
+        self.joint, self.total = joint, weights
+        self.tabulation: Tabulation = (
+            twin.tabulation if twin else Tabulation(Variable(joint, joint.form(weights)))
+        )
+        profile = twin.profile if twin else self.tabulation.profile()
+        origin, is_centred = profile.origin, twin is not None
+        super().__init__(profile, Piecewise.of([WHOLE], origin), np.ones(1), origin * is_centred)
+        self.lines, self._weighted = len(joint), dict[object, Profile]()
+
+    def centred(self) -> Projected:
+        return Projected(self.joint, self.total, self)
+
+    def _multiples(self, product: Product) -> Product | None:
+        """Restate a product in the total itself, if it holds nothing else."""
+        own = self.joint.form(self.total)
+        ratios = [self.joint.form(row).ratio(own) for row in product.weights]
+        return None if None in ratios else product._replace(weights=np.array(ratios)[:, None])
+
+    def fill(self, bins: Bins, product: Product, chance: float) -> None:
+        if (multiples := self._multiples(product)) is not None:
+            return super().fill(bins, multiples, chance)
+        plain, grid = Product.empty(1), product.grid
+        self._fill(self.profile, bins, plain, chance, slice(0, 1))
+        for row in range(1, grid.size):
+            monomial, share = (
+                _monomial(self.joint, product, grid.indices[row]),
+                chance / grid.factorials[row],
+            )
+            if bins.grid is None:
+                bins.masses[row] += share * everything(self.joint).measure.moment(monomial).value
+                continue
+            key = tuple((f.form and f.form.key, f.offset, f.power) for f in monomial)
+            if key not in self._weighted:
+                self._weighted[key] = self.tabulation.weighted(monomial)
+            self._fill(self._weighted[key], bins, plain, share, slice(row, row + 1))
+        return None
+
+    @cached_property
+    def means(self) -> Array:
+        return _means(self.joint)
+
+    def escapes(self, product: Product) -> list[Escape]:
+        if (multiples := self._multiples(product)) is not None:
+            return super().escapes(multiples)
+        if not _escapes(everything(self.joint).measure, self.joint, product, 0.0):
+            return []
+        margin, centre = self.tabulation.margin, self.profile.centre
+        halves = (
+            side.reaching(sign * centre, RTOL).measure(RTOL)
+            for side, sign in ((margin, 1), (margin.mirror, -1))
+        )
+        return [
+            x
+            for half, drift in zip(halves, (math.inf, -math.inf))
+            for x in _escapes(half, self.joint, product, drift)
+        ]
+
+
+def _means(joint: Joint) -> Array:
+    def mean(line: int) -> float:
+        try:
+            return float(everything(joint).measure.moment([Factor(joint.line(line), 0.0)]).value)
+        except DivergenceError:
+            return math.nan
+
+    return np.array(list(map(mean, range(len(joint)))))
+
+
+class Idle(Binned):
+    """A law that the loss does not hold, so that only its moments matter."""
+
+    def __init__(self, joint: Joint) -> None:
+        self.joint, self.lines = joint, len(joint)
+        self.atoms = Points(np.zeros(1), np.ones(1), np.zeros(1))
+        self._outlined(np.zeros(1), np.ones(1), 0.0, 0.0)
+
+    @cached_property
+    def _everything(self) -> Measure:
+        return everything(self.joint).measure
+
+    def fill(self, bins: Bins, product: Product, chance: float) -> None:
+        monomials = (_monomial(self.joint, product, powers) for powers in product.grid.indices[1:])
+        moments = [1.0, *(self._everything.moment(each).value for each in monomials)]
+        bins.add(
+            bins.places(np.zeros(1)),
+            (chance * np.array(moments) / product.grid.factorials)[:, None],
+        )
+
+    @cached_property
+    def means(self) -> Array:
+        return _means(self.joint)
+
+    def escapes(self, product: Product) -> list[Escape]:
+        return _escapes(self._everything, self.joint, product, 0.0)

@@ -1,0 +1,306 @@
+"""The tail on one grid and its coarser levels, and its limit as the step vanishes.
+
+All is in steps of the finest level, counted towards the plan's side: u is ``y / step``.
+Probabilities are over ``exp(plan.level)``, so that none underflows.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from tailforge_kernels._jit import kernel
+
+from ..._base.caching import cached_property
+from ..._base.types import EPSILON, Array
+from ..._model.term import Product
+from . import stencils
+from .plan import STENCIL, Layout, Plan
+from .stencils import DENSITY, EXCESS, TAIL
+
+NEIGHBOURS = np.array([0.0, -5.9, -2.3, 2.3, 5.9])  # where the levels' differences are sampled too
+SAFETY = 4.0  # on those differences
+SMEAR = 4.0  # standard deviations by which sharing amounts between nodes may move the total
+NOISE = 4.0  # standard deviations of rounding
+NEWTON_STEPS = 4
+
+
+class Reading(NamedTuple):
+    """The tail, its density and its integral, a row each, and their errors."""
+
+    value: Array
+    error: Array
+
+
+class Table:
+    """`cells[level][k]` is the probability of passing the node ``first / 2^level + k``."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, plan: Plan, layout: Layout) -> None:
+        self.plan, (self.grid, self.segment, self.is_rough, self.is_kinked) = plan, layout
+        grid, term = self.grid, plan.bulk.term
+        self.step, self.is_exact = grid.step, grid.levels == 1
+        ends = sorted(y / self.step for y in (plan.start, plan.end))
+        support = sorted(y / self.step for y in (term.low, term.high))
+        margin = 0 if self.is_exact else (STENCIL + 2) * grid.coarsest // 2
+        # A stencil may reach past the plan's range only where the support ends.
+        self.range = (
+            ends[0] + margin * (ends[0] > support[0]),
+            ends[1] - margin * (ends[1] < support[1]),
+        )
+        own, spare = plan.y / self.step, STENCIL + 2
+        self.range = min(self.range[0], own), max(self.range[1], own)
+        self.first = grid.coarsest * (math.floor(self.range[0] / grid.coarsest) - spare)
+        self.count = grid.coarsest * (math.ceil(self.range[1] / grid.coarsest) + spare) - self.first
+        scale, (values,), self.tally = term.spectrum(grid, Product.empty(term.lines))
+        self.cells, self.sums, tails = [], [], grid.tails(values)
+        self.rounding = 2 * plan.bulk.rounding + 2 * EPSILON * (abs(scale) + abs(plan.level))
+        self._log_noise = self.log_noise(scale, tails)
+        for level, periodic in enumerate(self.periodic(tails)):
+            first, count = self.first >> level, self.count >> level
+            rest = _beyond(periodic, (first + count) % len(periodic), grid.tilt * 2**level)
+            cells = self.untilted(periodic, scale, level, first, count + 1)
+            cells[-1] = rest * np.exp(scale - plan.level - grid.tilt * (self.first + self.count))
+            self.cells.append(cells[:-1])
+            self.sums.append(np.cumsum(cells[::-1])[::-1].copy())
+
+    def periodic(self, tails: Array) -> list[Array]:
+        """Return each level's tilted tail over one period, from its spectrum."""
+        return [fft.irfft(tails[part]) for part in self.grid.slices]
+
+    def untilted(self, periodic: Array, scale: float, level: int, first: int, count: int) -> Array:
+        """Return some consecutive cells of a level."""
+        start = scale - self.plan.level - self.grid.tilt * (first << level)
+        return untilted(periodic, first % len(periodic), count, start, self.grid.tilt * 2**level)
+
+    def log_noise(self, scale: float, tails: Array) -> float:
+        """Bound the log of the noise in a tail at u = 0. Each frequency is rounded on its own."""
+        finest = tails[self.grid.slices[0]].view(float)
+        size = NOISE * math.sqrt(finest @ finest) / self.grid.cells
+        return float(scale - self.plan.level + np.log(size * self.plan.bulk.rounding))
+
+    def floor(self, u: Array) -> Array:
+        """Bound the rounding, the aliasing and the clamping in the tail."""
+        noise = np.exp(np.minimum(self._log_noise - self.grid.tilt * u, 700.0))
+        return np.asarray(noise + self.plan.truncation(u * self.step))
+
+    def covers(self, u: Array) -> Array:
+        """Tell which points can be read."""
+        return np.asarray((self.range[0] <= u) & (u <= self.range[1]))
+
+    def snapped(self, y: Array) -> Array:
+        """Return u. What is a node up to rounding is that node."""
+        u, slack = y / self.step, 4 * EPSILON * abs(self.plan.bulk.term.location / self.step)
+        nearest = np.round(u)
+        return np.where(
+            np.abs(u - nearest) <= np.minimum(8 * EPSILON * np.abs(u) + slack, 0.1), nearest, u
+        )
+
+    @cached_property
+    def _neville(self) -> tuple[Array, Array]:
+        """The weights of the levels in the limit, and in the differences that bound its error.
+
+        The variable is the variance that each level adds. That is the squared step where claims
+        are smooth on its scale, and remains the leading error where they are not.
+        """
+        x = self.tally.variances
+        if not (x[0] > 0 and (x[1:] > 1.8 * x[:-1]).all() and (x[1:] < 5 * x[:-1]).all()):
+            x = 4.0 ** np.arange(len(x))
+        columns = [np.eye(len(x))]
+        for k in 1, 2:
+            finer, coarser = columns[-1][:-1], columns[-1][1:]
+            columns.append(finer + (finer - coarser) * (x[:-k] / (x[k:] - x[:-k]))[:, None])
+        first, second = (np.diff(column, axis=0) for column in columns[1:])
+        if self.is_rough:
+            return columns[1][0], first * [[1], [1 / 2]]
+        return columns[2][0], np.vstack([second, first * [[1 / 16], [1 / 128]] * self.is_kinked])
+
+    def extrapolated(self, levels: Array) -> tuple[Array, Array]:
+        """Return the limit of values whose last axis runs over the levels, and its error."""
+        if self.is_exact:
+            return levels[..., 0], np.zeros(levels.shape[:-1])
+        weights, differences = self._neville
+        changes = levels - levels[..., :1]
+        error = SAFETY * np.abs(changes @ differences.T).max(axis=-1)
+        # Beside a singular density the levels converge so slowly that the differences flatter.
+        first, second, third = np.moveaxis(np.diff(changes), -1, 0)
+        ratio = second / first
+        is_slow = (ratio > 0.9) & (ratio < 1.5) & (np.abs(third / second - ratio) < 0.02)
+        error = np.where(is_slow, error + 2 * np.abs(first) / np.maximum(ratio - 1, 1e-4), error)
+        return levels[..., 0] + changes @ weights, error
+
+    def _levels(self, u: Array, closed: bool) -> Array:
+        """Return the three rows at each point, on each level."""
+        if self.is_exact:
+            own = u - self.first
+            cell = (np.ceil(own) - 1 if closed else np.floor(own)).astype(int)
+            tail = self.cells[0][cell]
+            return np.array([tail, 0 * tail, self.sums[0][cell + 1] + tail * (cell + 1 - own)])[
+                ..., None
+            ]
+        found = np.empty((3, len(u), len(self.cells)))
+        for level, (cells, sums) in enumerate(zip(self.cells, self.sums)):
+            size, first = 2.0**level, self.first >> level
+            segment = self.segment * (self.grid.coarsest >> level)
+            found[..., level] = stencils.read(
+                cells, sums, first, segment, u / size - first, closed, stencils.TO_POLYNOMIAL
+            )
+            found[DENSITY, :, level] /= size
+            found[EXCESS, :, level] *= size
+        return found
+
+    @np.errstate(all="ignore")
+    def read(self, u: Array, closed: bool = False) -> Reading:
+        """Return the limits at some points, in the clamped law."""
+        near = u[None] if self.is_exact else np.clip(u + NEIGHBOURS[:, None], *self.range)
+        value, error = self.extrapolated(
+            self._levels(near.ravel(), closed).reshape(3, len(near), len(u), -1)
+        )
+        value, error, bulk, step = value[:, 0], error.max(axis=1), self.plan.bulk, abs(self.step)
+        floor, (tail, density, excess) = self.floor(u), np.abs(value)
+        # The draws' own errors change the probabilities, and move the total.
+        shift = (bulk.blur + bulk.error * (abs(bulk.centre) + bulk.spread)) / step
+        if not self.is_exact:
+            shift += 4 * EPSILON * np.abs(u) + self.hidden / 2
+        own = bulk.error + self.rounding
+        error[TAIL] += 2 * floor + own * tail + shift * density * ((u != 0) | (self.hidden > 0))
+        error[DENSITY] += 8 * floor * self.rate + density * (own + shift * self.grid.tilt)
+        error[EXCESS] += (
+            floor * (1 / self.grid.tilt + self.grid.cells / 8)
+            + own * excess
+            + (shift - self.hidden / 2) * tail
+        )
+        error[EXCESS] += self.hidden**2 * density
+        return Reading(value, np.where(np.isnan(error), np.inf, error))
+
+    @cached_property
+    def hidden(self) -> float:
+        """The span of a lattice that is too fine for the grid to show, in steps."""
+        bulk, step = self.plan.bulk, abs(self.step)
+        span = self.plan.spans.of_atoms / step if self.is_rough and bulk.is_discrete else 0.0
+        return max(
+            span if span < math.inf else 0.0, bulk.ripple / step * (0 < bulk.ripple < 4 * step)
+        )
+
+    @property
+    def rate(self) -> float:
+        """Roughly how fast the tail changes, from cell to cell."""
+        return self.grid.tilt + 8 / self.count
+
+    def has_atom(self, u: float) -> bool:
+        """Tell whether the tail jumps at a point."""
+        closed, beyond = (self.read(np.array([u]), each) for each in (True, False))
+        return bool(
+            closed.value[TAIL] - beyond.value[TAIL] > closed.error[TAIL] + beyond.error[TAIL]
+        )
+
+    @cached_property
+    def _falling(self) -> list[Array]:
+        """Each level's cells, negated and made monotone, for searches."""
+        return [-np.maximum.accumulate(cells[::-1])[::-1] for cells in self.cells]
+
+    def crossing(self, targets: Array, level: int = 0) -> tuple[Array, Array]:
+        """Return the first cell of a level that is at most each target, and the share of its node."""
+        falling = self._falling[level]
+        cell = np.searchsorted(falling, -targets).clip(1, len(falling) - 1)
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num((targets + falling[cell]) / (falling[cell] - falling[cell - 1]))
+        return cell, share.clip(0, 1)
+
+    @np.errstate(all="ignore")
+    def quantiles(self, targets: Array, is_own_side: bool) -> tuple[Array, Array]:
+        """Return where the tail passes each target, and the error. That may be out of range.
+
+        On a plateau, a quantile on the table's own side is the first point, and else the last.
+        """
+        cell, share = self.crossing(targets)
+        rough = self.first + cell + 0.5 - share
+        doubt = 2 * self.floor(rough) + targets * (self.plan.bulk.error + self.rounding)
+        if not is_own_side or self.plan.level > -10:
+            doubt += EPSILON * math.exp(
+                min(-self.plan.level, 700)
+            )  # in the level that was asked for
+        early, late = (
+            self.first + 0.0 + self.crossing(targets + sign * doubt)[0] for sign in (1, -1)
+        )
+        if self.is_exact:  # a target that is within rounding of a step is meant to be on it
+            return early if is_own_side else late, (late - early) * (doubt > 1e-9 * targets)
+        bound = 1 + SMEAR * math.sqrt(2 * self.tally.variances[0] + 0.25) + (late - early)
+        low, high = (
+            np.maximum(rough - bound, self.range[0]),
+            np.minimum(rough + bound, self.range[1]),
+        )
+        span = self.segment * self.grid.coarsest
+        knot = np.round(rough / span) * span if span else 0 * rough
+        on_knot = np.zeros(len(targets), bool)
+        if (near := np.flatnonzero((low <= knot) & (knot <= high))).size:
+            before, after = (self.read(knot[near], closed) for closed in (True, False))
+            slack = before.error[TAIL] + after.error[TAIL]
+            is_before, is_after = (
+                targets[near] > before.value[TAIL] - slack,
+                targets[near] < after.value[TAIL] + slack,
+            )
+            on_knot[near] = ~is_before & ~is_after
+            low[near] = np.where(is_after & ~is_before, knot[near], low[near])
+            high[near] = np.where(
+                is_before & ~is_after, np.nextafter(knot[near] - 1e-9, -np.inf), high[near]
+            )
+        u = np.minimum(np.maximum(rough, low), high)
+        inside = self.covers(rough)
+        u = np.where(inside, u, np.clip(rough, *self.range))
+        for _ in range(NEWTON_STEPS):
+            tail, density, _ = self._levels(u, False) @ self._neville[0]
+            move = np.where(inside & (density > 0), (tail - targets) / density, 0.0)
+            u = np.where(inside, np.minimum(np.maximum(u + move, low), high), u)
+            if not (np.abs(move) > 1e-7).any():
+                break
+        (tail, density, _), (tail_error, density_error, _) = self.read(u)
+        error = np.where(
+            density > 2 * density_error,
+            (np.abs(tail - targets) + tail_error) / (density - density_error),
+            np.inf,
+        )
+        is_better = inside & (error < bound)
+        u, error = np.where(is_better, u, rough), np.where(is_better, error, bound + self.hidden)
+        return np.where(on_knot, knot, u), np.where(on_knot, 0.0, error)
+
+    @np.errstate(all="ignore")
+    def shortfalls(self, u: Array, slip: Array, targets: Array) -> tuple[Array, Array]:
+        """Return the integral of the tail from quantiles on, as ES needs it, and its error.
+
+        ES is stationary in the quantile, so the error of that hardly counts. Beside an atom that
+        is off the nodes, each level's own ES converges where its tail does not.
+        """
+        (tail, _, area), (doubt, _, error) = self.read(u)
+        error = error + slip * np.minimum(np.abs(tail - targets) + doubt, np.maximum(targets, 1.0))
+        if self.is_exact or not (slip > 0.1).any():
+            return area, error
+        levels = np.empty((len(u), len(self.sums)))
+        for level, sums in enumerate(self.sums):
+            cell, _ = self.crossing(targets, level)
+            levels[:, level] = 2**level * sums[cell] + (self.first + 2**level * cell - u) * targets
+        own = 2 * np.abs(np.diff(levels) / [1, 2, 4]).max(axis=1) + self.floor(u) * self.grid.cells
+        return np.where(own < error, levels[:, 0], area), np.fmin(own, error)
+
+
+BLOCK = 64  # cells whose exponentials come from one, by a table
+
+
+@kernel
+def untilted(periodic: Array, cell: int, count: int, start: float, tilt: float) -> Array:
+    """Return some cells of a period from one on, times ``exp(start − tilt · k)``."""
+    found, steps, factor = np.empty(count), np.exp(-tilt * np.arange(BLOCK)), 1.0
+    for k in range(count):
+        if k % BLOCK == 0:
+            factor = math.exp(min(start - tilt * k, 700.0))
+        found[k] = periodic[cell] * factor * steps[k % BLOCK]
+        cell = cell + 1 if cell < len(periodic) - 1 else 0
+    return found
+
+
+def _beyond(periodic: Array, cell: int, tilt: float) -> float:
+    """Sum the tail over one period from a cell on, in units of that cell's tilt."""
+    return float(untilted(periodic, cell, min(len(periodic), int(45 / tilt) + 1), 0.0, tilt).sum())

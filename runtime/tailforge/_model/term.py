@@ -1,0 +1,212 @@
+"""A loss as the grid sees it: sums, mixtures and random sums of single draws.
+
+A term is the amount ``weights·X − location``. Its directions are other totals of the same lines.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tailforge_kernels._jit import kernel
+
+from .._base.caching import cached_property
+from .._base.types import Array
+from .._numerics.kernels.lattice import Lattice, lattice
+
+
+class Product(NamedTuple):
+    """``Π (weights[k]·X + offsets[k]) ^ powers[k]``, with the powers in `grid`."""
+
+    weights: Array
+    offsets: Array
+    grid: Lattice
+
+    @classmethod
+    def empty(cls, lines: int) -> Product:
+        """Return the product of nothing, whose mean on an event is its probability."""
+        return cls(np.zeros((1, lines)), np.zeros(1), lattice((0,)))
+
+    @property
+    def powers(self) -> list[int]:
+        """The power of each factor."""
+        return list(self.grid.indices[-1])
+
+
+class Window(NamedTuple):
+    """How far a single draw may lie before it is clamped, which changes no event of interest."""
+
+    reach: float  # from its anchor
+    below: float = math.inf  # from its greatest value
+    above: float = math.inf  # from its least value
+
+
+class Grid:
+    """The nodes ``k · step``, and `levels` − 1 coarser grids with twice the step each.
+
+    A spectrum is ``E exp((tilt − 2πij / cells) k)``, with the levels' frequencies side by side.
+    The step is negative for a lower tail, so the tilt is always positive.
+    """
+
+    def __init__(self, step: float, cells: int, levels: int, tilt: float, window: Window) -> None:
+        self.step, self.cells, self.levels, self.tilt = step, cells, levels, tilt
+        self.window, self.coarsest = window, 2 ** (levels - 1)
+        ends = np.cumsum([0, *(cells // 2**level // 2 + 1 for level in range(levels))]).tolist()
+        self.slices, self.size = list(map(slice, ends, ends[1:])), ends[-1]
+
+    def tails(self, values: Array) -> Array:
+        """Turn the spectrum of some masses into that of their tail probabilities."""
+        found = np.zeros(self.size, complex)
+        for level, part in enumerate(self.slices):
+            _divided(values[part], self.tilt * 2**level, self.cells >> level, found[part])
+        return found
+
+
+@kernel
+def _divided(values: Array, tilt: float, cells: int, found: Array) -> None:
+    """Divide by ``exp(tilt − 2πij / cells) − 1``, where there is anything to divide."""
+    growth, excess = math.exp(tilt), math.expm1(tilt)
+    for j in range(len(values)):
+        if values[j] != 0:
+            sine = math.sin(math.pi * j / cells)
+            real = excess - 2 * growth * sine * sine
+            imaginary = 2 * growth * sine * math.sqrt((1 - sine) * (1 + sine))
+            found[j] = (
+                values[j] * complex(real, imaginary) * (1 / (real * real + imaginary * imaginary))
+            )
+
+
+class Tally(NamedTuple):
+    """What adds up over all draws: the clamped mean, what clamping takes off, and the smear."""
+
+    mean: float
+    lost_behind: float
+    lost_ahead: float
+    variances: Array  # that each level adds
+
+    def times(self, factor: float) -> Tally:
+        """Return that of so many draws."""
+        return Tally._make(factor * each for each in self)
+
+    def plus(self, other: Tally) -> Tally:
+        """Return that of both."""
+        return Tally._make(map(operator.add, self, other))
+
+
+class Spectrum(NamedTuple):
+    """``exp(log_scale) · values``, by power of ν and frequency. The tally is in steps."""
+
+    log_scale: float
+    values: Array
+    tally: Tally
+
+
+class Escape(NamedTuple):
+    """A far tail in which a product has no mean."""
+
+    sign: float  # of the product out there, or NaN if it takes both
+    amount: float  # of the draw out there
+
+    @classmethod
+    def of(cls, growth: Array, powers: Sequence[int], amount: float) -> Escape:
+        """Describe the tail in which each factor grows at some rate."""
+        signs = (
+            math.copysign(1, rate) ** power if rate else math.nan ** (power % 2)
+            for rate, power in zip(growth, powers)
+        )
+        return cls(math.prod(signs), amount)
+
+
+# From the spectrum of everything else, the chance of an event if a draw lands on each of some nodes.
+Response = Callable[[float, Array, int, int], Array]
+
+
+class Term(ABC):
+    """One part of a loss."""
+
+    lines: int
+    location: float = 0.0
+    low: float
+    high: float
+    log_low: float  # of the probability of that very value
+    log_high: float
+    log_atoms: float  # of the probability that no draw has a density
+    indices: tuple[float, float]  # of the lower and the upper tail
+    transforms: int = 1  # the cost of a spectrum, in FFTs
+
+    def centred(self) -> Term:
+        """Return the same loss with its constant parts in `location`."""
+        return self
+
+    @abstractmethod
+    def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
+        """Yield each kind of draw, and how many of it to expect."""
+
+    @abstractmethod
+    def sketch(self, window: Window) -> tuple[float, float]:
+        """Return roughly the mean and the variance, with the draws clamped."""
+
+    @abstractmethod
+    def cgf(self, tilts: Array, window: Window) -> Array:
+        """Return roughly the cgf, with the draws clamped."""
+
+    @abstractmethod
+    def spectrum(self, grid: Grid | None, product: Product) -> Spectrum:
+        """Return the series of the product's factors. Without a grid, that is at frequency zero."""
+
+    @abstractmethod
+    def line_means(self, grid: Grid, log_scale: float, rest: Array, event: Response) -> Array:
+        """Return ``E[line; event]`` by level and line, given the spectrum of all other terms."""
+
+    @cached_property
+    @abstractmethod
+    def means(self) -> Array:
+        """The mean of each line."""
+
+    @abstractmethod
+    def escapes(self, product: Product) -> list[Escape]:
+        """Return the far tails in which a product has no mean."""
+
+
+class Points(NamedTuple):
+    """Amounts, their probabilities, and how far rounding may have moved each."""
+
+    values: Array
+    chances: Array
+    slack: Array
+
+
+class Draw(Term):
+    """A term that is put on the grid directly."""
+
+    anchor: float  # a usual value
+    floor: float  # the least that it adds, even if it need not occur
+    ceiling: float
+    extent: tuple[float, float]  # beyond which its law is not resolved
+    outside: float = 0.0  # the probability of that
+    error: float = 0.0  # relative, in its probabilities
+    blur: float = 0.0  # how far its mean may be off
+    mode: float = 0.0  # its size, if that is nearly but not quite fixed
+    smoothing: float = 0.0  # roughly its variance about its modes
+    atoms: Points
+    kinks: Array  # where its density may jump
+    outline: Points  # a few amounts in order, with the same mean and no less spread
+
+    def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
+        yield times, self
+
+    def clamps(self, window: Window) -> tuple[float, float]:
+        """Return the least and the greatest value that the draw is left."""
+        low = max(self.anchor - window.reach, self.extent[0])
+        high = min(self.anchor + window.reach, self.extent[1])
+        if window.below < math.inf:
+            low = max(low, self.ceiling - window.below)
+            high = max(high, self.ceiling - window.below)
+        if window.above < math.inf:
+            high = min(high, self.floor + window.above)
+        return min(low, high), high
