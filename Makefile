@@ -26,7 +26,7 @@ generate: $(VENV)/.base
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-stress: $(VENV)/.base
+stress: $(VENV)/.bench
 	$(BIN)/python -m stress $(ARGS)
 
 $(VENV)/.base: pyproject.toml

@@ -43,7 +43,7 @@ def judge(rng: np.random.Generator) -> Verdict:
             break
     name, by_level = METHODS[rng.integers(len(METHODS))], rng.random() < 0.3
     shares = np.geomspace(rng.uniform(0.05, 0.9), 10 ** rng.uniform(-9, -2), 300)
-    make, line = partial(loss.tail, side=side), line or loss
+    make, line = partial(loss.tail, side=side, rtol=TOLERANCE), line or loss
     try:
         ends = make(level=1 - shares[[0, -1]]).threshold
         key, points = ("level", 1 - shares) if by_level else ("threshold", np.linspace(*ends, 300))

@@ -13,7 +13,7 @@ import tailforge as tf
 from tailforge._laws.mixture.mixing import mixing_of
 
 from . import chi_squares, gh
-from .trial import Trial, Truth, log_uniform, random_tail
+from .trial import TOLERANCE, Trial, Truth, log_uniform, random_tail
 
 T = sp.Symbol("t")
 
@@ -41,7 +41,9 @@ def _hyperbolic(rng: np.random.Generator) -> Trial:
 
     def truth(y: float) -> dict[str, Truth] | None:
         try:
-            return gh.truths(twin, twin[0].tail(threshold=y, side=side, method="mixture"), y)
+            return gh.truths(
+                twin, twin[0].tail(threshold=y, side=side, method="mixture", rtol=TOLERANCE), y
+            )
         except tf.AccuracyError:
             return None
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +20,8 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(3)
 DEPTHS = 10.0 ** -np.arange(0.5, 16, 0.5)
 
 
-class Claims(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Claims:
     """With some chance, the part from `low` to `high` of a scipy size, or one of listed amounts."""
 
     chance: float
@@ -27,11 +30,11 @@ class Claims(NamedTuple):
     high: float = math.inf
 
     def _sf(self, x: Any) -> Any:
-        found = self.size.sf(self.low + x)  # scipy's inverse Gaussian gives NaN far out
-        return np.where(np.isnan(found), self.low + x < self.size.median(), found)
+        return np.nan_to_num(self.size.sf(self.low + x))  # the inverse Gaussian's is NaN far out
 
+    @cached_property
     def _marks(self) -> Any:
-        """Return points between which the survival function is smooth."""
+        """Points between which the survival function is smooth."""
         start, end = self.size.support()
         graded = self.size.median() * 1.3 ** -np.arange(100.0)
         marks = [
@@ -48,8 +51,8 @@ class Claims(NamedTuple):
         if isinstance(self.size, np.ndarray):
             return float(np.mean(np.minimum(self.size, limit) ** order))
         if (limit := min(limit, self.high - self.low)) == math.inf:
-            return self.size.mean() - self._replace(low=0.0).moment(1, self.low)
-        edges = np.unique(np.clip([0, *self._marks(), limit], 0, limit))
+            return self.size.mean() - replace(self, low=0.0).moment(1, self.low)
+        edges = np.unique(np.clip([0, *self._marks, limit], 0, limit))
         x, weights = np.polynomial.legendre.leggauss(30)
         x = edges[:-1, None] + np.diff(edges)[:, None] * (1 + x) / 2
         return float(np.diff(edges) / 2 @ (order * x ** (order - 1) * self._sf(x) @ weights))
@@ -63,7 +66,7 @@ class Claims(NamedTuple):
             return (len(places) - np.cumsum(whole) + parts)[:cells] / len(places)
         end = min(step * cells, self.high - self.low)
         edges = np.unique(
-            np.clip(np.concatenate([step * np.arange(cells + 1), self._marks()]), 0, end)
+            np.clip(np.concatenate([step * np.arange(cells + 1), self._marks]), 0, end)
         )
         x = edges[:-1, None] + np.diff(edges)[:, None] * (1 + NODES) / 2
         return (
@@ -100,30 +103,32 @@ class Book(NamedTuple):
 
 
 def _risks(books: Sequence[Book], level: float, start: float, end: float, cells: int) -> Any:
-    """Return VaR and ES, for a total that is all but never below `start`."""
+    """Return VaR, ES, the variance that is added, and the share of the tail on a point by VaR."""
     step, size = (end - start) / cells, PERIODS * cells
     first, damping = math.floor(start / step), np.exp(-DAMPING / size * np.arange(size))
     z, logs, smear = -(DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size, 0j, 0.0
+    mean = 0.0
     for book in books:
         tails = sum(each.chance * each.tails(step, 2 * cells) for each in book.claims)
         logs = logs + book.log_generating(
             np.expm1(z) * np.fft.rfft(tails * damping[: 2 * cells], size)
         )
+        # The lattice's own mean, since ES would multiply what its quadrature misses.
+        beyond = book.moment(1) - book.moment(1, 2 * cells * step)
+        mean += book.counts.mean() * (step * tails.sum() + beyond)
         smear += book.counts.mean() * (
             step**2 * tails @ (2 * np.arange(2 * cells) + 1) - book.moment(2, 2 * cells * step)
         )
     cdf = np.cumsum((np.fft.irfft(np.exp(logs - z * first)) / damping)[:cells])
-    cell, mean = (
-        int(np.argmax(cdf >= level)),
-        sum(book.counts.mean() * book.moment(1) for book in books),
-    )
+    cell = int(np.argmax(cdf >= level))
     var = (first + cell) * step
     excess = mean - var + step * cdf[:cell].sum()
     within = (cdf[cell] - level) / (cdf[cell] - cdf[cell - 1]) - 0.5 if cell else 0.0
-    return var - step * within, var + excess / (1 - level), smear
+    atom = np.diff(cdf[max(cell - 3, 0) : cell + 3], prepend=cdf[max(cell - 4, 0)]).max()
+    return var - step * within, var + excess / (1 - level), smear, min(atom / (1 - level), 2.0)
 
 
-def shortfall(books: Sequence[Book], level: float, near: float, cells: int = 2**17) -> Any:
+def shortfall(books: Sequence[Book], level: float, near: float, cells: int = 2**15) -> Any:
     """Return VaR and ES from three lattices, and their errors. `near` only sets the range."""
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         limit = near or max(book.moment(1) for book in books)
@@ -143,5 +148,6 @@ def shortfall(books: Sequence[Book], level: float, near: float, cells: int = 2**
     noise = 1e-12 * np.array([end, end / (1 - level)]) + 1e-15 * sum(
         n for n, *_ in means
     ) * deviation * 1e3 / (1 - level)
-    doubts = 2 * np.maximum(changes[0], changes[1] / 2) + noise + np.array([step, 0.0])
+    doubts = (2 + ratio) * np.maximum(changes[0], changes[1] / 2) + noise
+    doubts += step * np.array([2.0, found[0, 3]])
     return values[0] + ratio * (values[0] - values[1]), doubts

@@ -16,7 +16,7 @@ from tailforge._core.polynomial import expansion_of
 from tailforge._core.tail import tails_of
 from tailforge._laws.mixture.mixing import mixing_of
 
-from .trial import Trial, Truth, log_uniform, random_tail
+from .trial import TOLERANCE, Trial, Truth, log_uniform, random_tail
 
 
 def mixing(rng: np.random.Generator) -> tuple[float, float, float]:
@@ -64,7 +64,11 @@ def draw(rng: np.random.Generator) -> Trial:
         for other, method in (law, "fourier"), (twin, "mixture"):
             try:
                 return truths(
-                    other, other.total(weights).tail(threshold=y, side=side, method=method), y
+                    other,
+                    other.total(weights).tail(
+                        threshold=y, side=side, method=method, rtol=TOLERANCE
+                    ),
+                    y,
                 )
             except (tf.AccuracyError, tf.InputError):
                 continue

@@ -17,7 +17,7 @@ GH = tf.GeneralizedHyperbolic
 
 def _twin(loss: tf.Loss, twin: tf.Loss, side: str, share: float, error: float = 1e-12) -> Trial:
     def truth(y: float) -> dict[str, Truth]:
-        tail = twin.tail(threshold=y, side=side)
+        tail = twin.tail(threshold=y, side=side, rtol=TOLERANCE)
         mean, variance = tail.mean(), tail.variance()
         size = abs(mean) + variance**0.5
         return {
@@ -54,7 +54,7 @@ def student(rng: np.random.Generator) -> Verdict:
     laws = (GH.student_t(df, mu, scale**2) for df, mu, scale in (first.args, second.args))
     share = log_uniform(rng, -3.5, -0.1)
     try:
-        y = tf.independent(*laws).total().isf(share)
+        y = tf.independent(*laws).total().isf(share, rtol=TOLERANCE)
     except tf.AccuracyError as error:
         return Verdict("refused", str(error))
     marks = np.sinh(np.arange(-30, 31.0))
@@ -95,13 +95,13 @@ def quadratic(rng: np.random.Generator) -> Verdict:
     )
     share = rng.choice([rng.uniform(0.02, 0.9), log_uniform(rng, -8, -2)])
     try:
-        y = loss.isf(share) if sign > 0 else loss.ppf(share)
-        tail = loss.tail(threshold=y, side="upper" if sign > 0 else "lower")
+        y = (loss.isf if sign > 0 else loss.ppf)(share, rtol=TOLERANCE)
+        tail = loss.tail(threshold=y, side="upper" if sign > 0 else "lower", rtol=TOLERANCE)
         found = np.array([share, tail.probability, sign * tail.mean()])
     except tf.AccuracyError as error:
         return Verdict("refused", f"{mixing}, {sign}, {share}: {error}")
     ends = [
-        (line + shift).tail(threshold=s * abs(y) ** 0.5, side=side)
+        (line + shift).tail(threshold=s * abs(y) ** 0.5, side=side, rtol=TOLERANCE)
         for s, side in ((1, "upper"), (-1, "lower"))
     ]
     ends = [end for end in ends if end.log_probability > math.log(share) - 60]

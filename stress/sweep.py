@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from . import (
     modes,
     process,
     regimes,
+    suite,
     sums,
     textbook,
     volatility,
@@ -29,9 +30,10 @@ from .trial import Trial, Verdict, judge
 class Family(NamedTuple):
     """How to draw a trial, or to draw and judge one, and how many the full sweep draws."""
 
-    draw: Callable[[np.random.Generator], Trial | Verdict]
+    draw: Callable[[Any], Trial | Verdict]
     laws: int = 100_000
     quick: int = 150  # how many the tests draw
+    is_listed: bool = False  # whether `draw` takes a model's number, in place of a generator
 
 
 FAMILIES = {
@@ -44,6 +46,7 @@ FAMILIES = {
     "compound-listed": Family(compound.listed, laws=1_000, quick=15),
     "compound-sliced": Family(compound.sliced, laws=1_000, quick=6),
     "books": Family(books.judge, laws=600, quick=12),
+    "aggregate": Family(suite.judge, laws=suite.MODELS, quick=0, is_listed=True),
     "sums": Family(sums.closed, laws=1_000, quick=15),
     "student-sums": Family(sums.student, laws=500, quick=15),
     "modes": Family(modes.judge, laws=1_000, quick=15),
@@ -61,7 +64,8 @@ OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked", "warned", "sl
 
 def trial(family: str, seed: int) -> Trial | Verdict:
     """Return the trial with this seed."""
-    return FAMILIES[family].draw(np.random.default_rng(seed))
+    own = FAMILIES[family]
+    return own.draw(seed if own.is_listed else np.random.default_rng(seed))
 
 
 def verdict(family: str, seed: int, is_timed: bool = False) -> Verdict:

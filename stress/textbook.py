@@ -12,7 +12,7 @@ import sympy as sp
 import tailforge as tf
 
 from . import cgf, gh
-from .trial import Trial, Truth, log_uniform, random_tail
+from .trial import TOLERANCE, Trial, Truth, log_uniform, random_tail
 
 T, A, B, C, D, H = sp.symbols("t a b c d h")
 
@@ -47,7 +47,7 @@ def _against(twin: tf.Law, loss: tf.Loss, rng: np.random.Generator) -> Trial:
     side, share = random_tail(rng, 100)
 
     def truth(y: float) -> dict[str, Truth] | None:
-        found = gh.truths(twin, twin[0].tail(threshold=y, side=side), y)
+        found = gh.truths(twin, twin[0].tail(threshold=y, side=side, rtol=TOLERANCE), y)
         return {name: found[name] for name in ("log_probability", "mean")}
 
     return Trial(loss, side, share, truth)

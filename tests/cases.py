@@ -86,6 +86,10 @@ FAMILIES = {
         tf.GeneralizedHyperbolic.nig(1.3, 0.7, MU[:2], DISPERSION[:2, :2], GAMMA[:2]),
         tf.Compound(stats.poisson(2), stats.gamma(3, scale=0.2)),
     ),
+    "mix": lambda: tf.mix(
+        [FAMILIES["gh"](), tf.GeneralizedHyperbolic.normal(GAMMA, 2 * DISPERSION)], [0.8, 0.2]
+    ),
+    "scipy laws": lambda: tf.independent(stats.gamma(9, scale=0.2), stats.logistic(), stats.norm()),
     "repeated": lambda: FAMILIES["gh"]().over(2),
     "scenarios": lambda: tf.Scenarios(np.random.default_rng(1).standard_normal((203, 3)) + MU),
 }

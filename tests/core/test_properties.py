@@ -70,11 +70,12 @@ def test_contributions_add_up_and_covariances_are_semidefinite(trial, level):
     assert np.linalg.eigvalsh(covariance)[0] >= -1e-9 * covariance.trace()
 
 
-@pytest.mark.parametrize("family", sweep.FAMILIES)
+@pytest.mark.parametrize("family", [name for name, own in sweep.FAMILIES.items() if own.quick])
 def test_a_short_sweep(family):
     verdicts = [sweep.verdict(family, seed) for seed in range(sweep.FAMILIES[family].quick)]
     assert [verdict for verdict in verdicts if verdict.outcome in ("wrong", "uncovered")] == []
     counts = Counter(verdict.outcome for verdict in verdicts)
+    assert counts["warned"] <= sweep.WARNINGS * len(verdicts)
     assert counts["refused"] <= sweep.REFUSALS * len(verdicts)
     assert counts["unchecked"] < len(verdicts) / 30
 

@@ -77,8 +77,8 @@ def test_a_loss_on_one_part_leaves_the_others_alone():
     assert tail.expect(firm) == close([*MU, *own.expect(book)])
     mixed = own.expect(book[1] ** 2) + 2 * MU[0] * own.expect(book[1]) + MU[0] ** 2 + 5 / 3
     assert tail.expect((firm["a"] + firm["e"]) ** 2) == close(mixed)
-    with pytest.raises(tf.InputError, match="Logistic"):
-        firm.total().value_at_risk(0.9)
+    whole = firm.total().tail(level=0.9)
+    assert within_sampling_error(firm.sample(100_000, rng=0).sum(axis=1) > whole.threshold, 0.1)
 
 
 def test_tables_are_summed_exactly():

@@ -151,12 +151,6 @@ def test_listed_claims_on_a_lattice():
     assert (law["a"] - law["b"]).cdf(-0.1) == close(stats.skellam.cdf(-1, 0.75, 2.25))
 
 
-def test_too_few_irregular_claims_are_refused():
-    claims = tf.Scenarios(np.random.default_rng(0).lognormal(size=40))
-    with pytest.raises(tf.AccuracyError):
-        tf.Compound(stats.poisson(3), claims)[0].value_at_risk(0.99, rtol=1e-8)
-
-
 def test_sampling_and_the_transform():
     law = tf.Compound(stats.nbinom(3, 0.4), stats.gamma(2), LAYERS)
     draws, v = law.sample(200_000, rng=0), np.array([0.02, -0.3 + 0.2j, 0.05j])
@@ -181,13 +175,12 @@ def test_closed_forms(claims):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((stats.geom(0.5), stats.expon()), "poisson, nbinom or binom, not geom"),
+        ((stats.expon(), stats.expon()), "whole numbers from 0 on, but have a continuous law"),
+        ((2.5, stats.expon()), "whole numbers from 0 on, but can be 2.5"),
         ((stats.poisson, stats.expon()), "without its parameters"),
         ((stats.poisson(-1), stats.expon()), "does not allow"),
-        ((stats.poisson(1, loc=2), stats.expon()), "start at zero"),
-        ((stats.poisson(1), stats.norm()), "lognorm, genpareto.*or Scenarios, not norm"),
+        ((stats.poisson(1, loc=-2), stats.expon()), "can be -2"),
         ((stats.poisson(1), [1, 2]), "not a list"),
-        ((stats.poisson(1), stats.expon(-1)), "must not be negative"),
         ((stats.poisson(1), stats.expon(), [5, 2]), "increasing break points"),
         ((stats.poisson(1), stats.expon(), [0, 1], ["a", "b"]), "names must be 1"),
     ],

@@ -90,7 +90,7 @@ def test_small_eigenvalues_keep_their_digits():
 def test_an_unreachable_tolerance_is_an_error():
     loss = table_1().at(1e-14).total()
     with pytest.raises(tf.AccuracyError, match="larger rtol"):
-        loss.sf(1.06 + 3e-8)
+        loss.sf(1.06 + 3e-8, rtol=1e-10)
     assert 0 < loss.sf(1.06 + 3e-8, rtol=1e-5) < 0.5
 
 
@@ -226,7 +226,7 @@ def test_a_line_that_the_loss_nearly_determines_has_an_honest_error(gap):
     assert abs(value - exact) <= error
     if gap < 1e-8:
         with pytest.raises(tf.AccuracyError):
-            x[1].tail(threshold=1e-30, side="lower").expect(x[0])
+            x[1].tail(threshold=1e-30, side="lower", rtol=1e-10).expect(x[0])
 
 
 @pytest.mark.parametrize(

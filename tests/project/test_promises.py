@@ -53,7 +53,8 @@ def test_pickled_results_and_measures_still_load():
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 def test_its_surface_has_only_grown(release):
     def parts(line):
-        name, bracket, rest = line.partition("(")
+        # The default tolerance now warns where it refused, and goes by None.
+        name, bracket, rest = line.replace("rtol=1e-10", "rtol=None").partition("(")
         if bracket:
             return name, set(rest.rstrip(")").split(", ")) - {""}
         words = line.split()

@@ -35,7 +35,7 @@ def test_a_distortion_that_rounds_to_zero(k):
 def test_a_distortion_whose_lost_part_is_no_power_is_refused():
     loss = tf.GeneralizedHyperbolic.student_t(1.5, 0, 1)[0]
     with pytest.raises(tf.AccuracyError):
-        loss.risk(tf.Distortion(lambda s: stats.norm.sf(stats.norm.ppf(1 - s) - 0.5)))
+        loss.risk(tf.Distortion(lambda s: stats.norm.sf(stats.norm.ppf(1 - s) - 0.5)), rtol=1e-8)
 
 
 def test_a_law_keeps_its_own_copy_of_a_scipy_law(tmp_path):

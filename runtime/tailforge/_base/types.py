@@ -14,6 +14,6 @@ Reduced: TypeAlias = tuple[object, ...]  # what `__reduce__` returns
 Seed: TypeAlias = "int | np.random.Generator | None"
 
 EPSILON = 2.0**-52
-# The aim where the user gives no tolerance. It is the float below 1e-10, so that a user's own 1e-10,
-# which must be met, can be told from it.
+# The aim where the user gives no tolerance. It is the float below 1e-10, so that a user's own
+# 1e-10, which must be met, can be told from it.
 RTOL = 1e-10 * (1 - EPSILON)

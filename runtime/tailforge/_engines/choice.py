@@ -7,8 +7,9 @@ smooth laws, and far out in a tail.
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,6 +28,7 @@ FAR_SHARE = 1e-6  # where a far tail begins
 # The contour's cost grows with the lines. Beyond a few, the default aim is not worth a second try.
 FEW_LINES, GOOD_ENOUGH = 4, 1e-6
 
+Result = TypeVar("Result")
 Later = Callable[[], Margin | None]
 
 
@@ -108,7 +110,6 @@ class Chosen(Margin):
 
     def __init__(self, first: Margin, second: Later, has_claims: bool) -> None:
         self.first, self.second, self.has_claims = first, second, has_claims
-        self.is_grid_first = first.engine == "grid"
         self.form, self.location, self.high = first.form, first.location, first.high
         self.tail_index, self.spread, self.span = first.tail_index, first.spread, first.span
         self.engine, self.is_rough = first.engine, first.is_rough
@@ -119,118 +120,111 @@ class Chosen(Margin):
         )
 
     def _goal(self, rtol: float) -> float:
-        """Return the error above which the second engine is asked."""
-        return (
-            GOOD_ENOUGH
-            if rtol <= RTOL and self.form.terms > FEW_LINES and self.is_grid_first
-            else rtol
+        """Return the error above which another try is made."""
+        is_dear = self.engine == "grid" and self.form.terms > FEW_LINES
+        return GOOD_ENOUGH if rtol <= RTOL and is_dear else rtol
+
+    def _tries(self, rtol: float, is_far: bool = False) -> Iterator[tuple[Margin, float]]:
+        """Yield engines and what to ask of them. The grid's largest tables come last."""
+        is_dear = self.engine == "grid" and RTOL < rtol < GOOD_ENOUGH / 10
+        if not (is_far := is_far and self.engine == "grid"):
+            yield self.first, RTOL if is_dear else rtol
+        if (other := self.second()) is not None:
+            yield other, rtol
+        if is_dear or is_far:
+            yield self.first, rtol
+
+    def _best(self, ask: Callable[[Margin, float], Cut], rtol: float, is_far: bool = False) -> Cut:
+        def miss(cut: Cut) -> float:
+            is_nothing = cut.log_probability < UNDERFLOW and cut.error < 1
+            return 0.0 if is_nothing else float(_miss(cut, self.location))
+
+        ask = cache(ask)
+        cut = _least(
+            (partial(ask, *each) for each in self._tries(rtol, is_far)), miss, self._goal(rtol)
         )
 
-    def _engines(self, is_far: bool) -> tuple[Later, Later]:
-        engines = (lambda: self.first), self.second
-        return engines[::-1] if is_far and self.is_grid_first else engines
+        def measure(margin: Margin, own: float) -> Measure:
+            return ask(margin, own).measure(own)
 
-    def _best(self, ask: Callable[[Margin], Cut], is_far: bool, rtol: float) -> Cut:
-        engines, found, refusal = self._engines(is_far), [], None
-        for k, engine in enumerate(engines):
+        return cut._replace(conditioned=partial(self._measure, measure, is_far=is_far))
+
+    def _measure(
+        self, ask: Callable[[Margin, float], Measure], rtol: float, is_far: bool = False
+    ) -> Measure:
+        return ChosenMeasure(
+            self, partial(self._tries, rtol, is_far), cache(ask), rtol, self._goal(rtol)
+        )
+
+    def _mended(
+        self, ask: Callable[[Margin, Array, float], tuple[Array, Array]], count: int, rtol: float
+    ) -> Array:
+        """Return rows of results. Each later try takes only the points that need it."""
+        rows, least, places, refusal = None, np.full(count, np.inf), np.arange(count), None
+        for margin, own in self._tries(rtol):
             try:
-                if (margin := engine()) is not None:
-                    found.append((float(_miss(cut := ask(margin), self.location)), k, cut))
-                    if found[-1][0] <= self._goal(rtol) or (
-                        cut.log_probability < UNDERFLOW and cut.error < 1
-                    ):
-                        break
+                found, misses = ask(margin, places, own)
             except AccuracyError as error:
                 refusal = error
-        if not found:
+                continue
+            rows = found if rows is None else rows
+            better = misses < least[places]
+            rows[:, places[better]], least[places[better]] = found[:, better], misses[better]
+            if not (places := places[least[places] > self._goal(rtol)]).size:
+                break
+        if rows is None:
             raise refusal or AssertionError
-        _, k, cut = min(found, key=lambda each: each[:2])
+        return rows
 
-        def other(rtol: float) -> Measure | None:
-            margin = engines[1 - k]()
-            return None if margin is None else ask(margin).measure(rtol)
+    def _cuts(self, ask: Callable[[Margin, Array, float], Cut], count: int, rtol: float) -> Cut:
+        def rows(margin: Margin, places: Array, rtol: float) -> tuple[Array, Array]:
+            cut = Cut.assembled(len(places), [(slice(None), ask(margin, places, rtol))])
+            return np.array(cut.numbers()), _miss(cut, self.location)
 
-        return cut._replace(
-            conditioned=lambda rtol: ChosenMeasure(
-                cut.measure(rtol), partial(other, rtol), self._goal(rtol)
-            )
-        )
+        return Cut(*self._mended(rows, count, rtol))
 
-    def _many(self, ask: Callable[[Margin, Array], Cut], count: int, rtol: float) -> Cut:
-        places = np.arange(count)
-        try:
-            cut = Cut.assembled(count, [(places, ask(self.first, places))])
-        except AccuracyError:
-            if (other := self.second()) is None:
-                raise
-            return ask(other, places)
-        misses = _miss(cut, self.location)
-        with contextlib.suppress(AccuracyError):
-            if (places := places[misses > self._goal(rtol)]).size and (other := self.second()):
-                found = Cut.assembled(len(places), [(slice(None), ask(other, places))])
-                better = _miss(found, self.location) < misses[places]
-                return Cut.assembled(
-                    count, [(slice(None), cut), (places[better], found.take(better))]
-                )
-        return cut
+    def _estimates(
+        self, ask: Callable[[Margin, Array, float], Estimate], y: Array, rtol: float
+    ) -> Estimate:
+        def rows(margin: Margin, places: Array, rtol: float) -> tuple[Array, Array]:
+            found = np.array(np.broadcast_arrays(*ask(margin, y[places], rtol)))
+            return found, Estimate(*found).misses()
 
-    def _past(self, y: Numbers, closed: bool, rtol: float) -> Cut:
-        def ask(margin: Margin, y: Numbers = y) -> Cut:
-            return margin.reaching(y, rtol) if closed else margin.beyond(y, rtol)
-
-        if isinstance(y, float):
-            return self._best(ask, False, rtol)
-        return self._many(lambda margin, places: ask(margin, y[places]), len(y), rtol)
+        return Estimate(*self._mended(rows, len(y), rtol))
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
-        return self._past(y, False, rtol)
+        if isinstance(y, float):
+            return self._best(lambda margin, own: margin.beyond(y, own), rtol)
+        return self._cuts(lambda margin, k, own: margin.beyond(y[k], own), len(y), rtol)
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
-        return self._past(y, True, rtol)
+        if isinstance(y, float):
+            return self._best(lambda margin, own: margin.reaching(y, own), rtol)
+        return self._cuts(lambda margin, k, own: margin.reaching(y[k], own), len(y), rtol)
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
-        return self._best(lambda margin: margin.worst(share, rest, rtol), share < FAR_SHARE, rtol)
-
-    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
-        return self._many(
-            lambda margin, k: margin.all_worst(shares[k], rests[k], rtol), len(shares), rtol
+        return self._best(
+            lambda margin, own: margin.worst(share, rest, own), rtol, share < FAR_SHARE
         )
 
-    def _mended(self, ask: Callable[[Margin, Array], Estimate], y: Array, rtol: float) -> Estimate:
-        """Return the first engine's estimates, or the second's where those are needed and better."""
-        found = Estimate(*map(np.array, np.broadcast_arrays(*ask(self.first, y))))
-        places = np.flatnonzero(~(found.error <= self._goal(rtol) * found.scale))
-        with contextlib.suppress(AccuracyError):
-            if places.size and (other := self.second()):
-                second = Estimate(*np.broadcast_arrays(*ask(other, y[places])))
-                better = ~(second.error >= found.error[places]) & (second.error < np.inf)
-                for field, mended in zip(found, second):
-                    field[places[better]] = mended[better]
-        return found
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        return self._cuts(
+            lambda margin, k, own: margin.all_worst(shares[k], rests[k], own), len(shares), rtol
+        )
 
     def log_densities(self, y: Array, rtol: float) -> Estimate:
-        return self._mended(lambda margin, x: margin.log_densities(x, rtol), y, rtol)
+        return self._estimates(lambda margin, x, own: margin.log_densities(x, own), y, rtol)
 
     def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
-        return self._mended(lambda margin, x: margin.premiums(x, rtol, order), y, rtol)
-
-    def _measure(self, ask: Callable[[Margin], Measure]) -> Measure:
-        def other() -> Measure | None:
-            return None if (margin := self.second()) is None else ask(margin)
-
-        return ChosenMeasure(first := ask(self.first), other, self._goal(first.rtol))
+        return self._estimates(lambda margin, x, own: margin.premiums(x, own, order), y, rtol)
 
     def at(self, y: float, rtol: float) -> Measure:
-        if self.has_atom(y):
-            return self._for_atoms.at(y, rtol)
-        return self._measure(lambda margin: margin.at(y, rtol))
+        with contextlib.suppress(AccuracyError):
+            self.first.at(y, rtol)  # which refuses a value out of range
+        return self._measure(lambda margin, own: margin.at(y, own), rtol)
 
     def slope(self, y: float, rtol: float) -> Measure:
-        return self._measure(lambda margin: margin.slope(y, rtol))
-
-    @property
-    def _for_atoms(self) -> Margin:
-        return self.first if self.is_grid_first else self.second() or self.first
+        return self._measure(lambda margin, own: margin.slope(y, own), rtol)
 
     def has_atom(self, y: float) -> bool:
         return self.first.has_atom(y)
@@ -239,30 +233,49 @@ class Chosen(Margin):
         return self.first.steps(low, high)
 
     def distorted(self, curves: Curves, amount: Curve | None, rtol: float) -> Estimate | None:
-        margin = self.first if self.is_grid_first or not self.has_claims else self.second()
+        margin = self.second() if self.has_claims and self.engine != "grid" else self.first
         return None if margin is None else margin.distorted(curves, amount, rtol)
 
 
+def _least(
+    tries: Iterable[Callable[[], Result]], miss: Callable[[Result], float], goal: float
+) -> Result:
+    """Return the first result that meets a goal, or else the best. Only if all refuse does this."""
+    found, refusal = [], None
+    for attempt in tries:
+        try:
+            found.append(attempt())
+        except AccuracyError as error:
+            refusal = error
+            continue
+        if miss(found[-1]) <= goal:
+            break
+    if not found:
+        raise refusal or AssertionError
+    return min(found, key=miss)
+
+
 class ChosenMeasure(Measure):
-    """One engine's measure, and a way to make the other's."""
+    """The measure of one event by each engine in turn."""
 
     has_best_means = True
 
-    def __init__(self, first: Measure, second: Callable[[], Measure | None], goal: float) -> None:
-        super().__init__(first.form, first.location, first.rtol)
-        self.first, self.second, self.goal = first, cache(second), goal
+    def __init__(
+        self,
+        margin: Margin,
+        tries: Callable[[], Iterator[tuple[Margin, float]]],
+        make: Callable[[Margin, float], Measure],
+        rtol: float,
+        goal: float,
+    ) -> None:
+        super().__init__(margin.form, margin.location, rtol)
+        self.tries, self.make, self.goal = tries, make, goal
 
     def _best(self, ask: Callable[[Measure], Estimate]) -> Estimate:
-        try:
-            found = ask(self.first)
-        except AccuracyError:
-            if (other := self.second()) is None:
-                raise
-            return ask(other)
-        with contextlib.suppress(AccuracyError, InputError):
-            if not found.holds(self.goal) and (other := self.second()):
-                return min(found, ask(other), key=Estimate.miss)
-        return found
+        def attempt(margin: Margin, rtol: float) -> Estimate:
+            return ask(self.make(margin, rtol))
+
+        return _least((partial(attempt, *each) for each in self.tries()), Estimate.miss, self.goal)
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         return self._best(lambda measure: measure.moment(factors))

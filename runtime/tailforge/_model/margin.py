@@ -139,7 +139,7 @@ class Margin(ABC):
 
     @np.errstate(invalid="ignore")
     def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
-        """Return ``E[(Y − y)+ ^ order]``. A tail's own measure mends what its mean leaves in doubt."""
+        """Return ``E[(Y − y)+ ^ order]``. A tail's measure mends what its mean leaves in doubt."""
         cut = self.beyond(y, rtol / NODE)
         p, is_empty = cut.probability, cut.log_probability < UNDERFLOW
         value = np.where(is_empty, 0.0, p * (cut.mean - y) if order == 1 else np.nan)

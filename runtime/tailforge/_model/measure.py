@@ -105,7 +105,11 @@ def sized(
 ) -> Estimate:
     """Return a product's mean. One that can change sign is held to its factors' size."""
     found = product(factors)
-    if found.holds(rtol / PART) or not any(factor.power % 2 for factor in factors):
+    if (
+        found.holds(rtol / PART)
+        or math.isinf(found.value)
+        or not any(factor.power % 2 for factor in factors)
+    ):
         return found
     squares = [product([factor._replace(power=2)]) for factor in factors]
     sizes = (max(s.value - s.error, 0.0) ** (f.power / 2) for s, f in zip(squares, factors))
@@ -148,6 +152,10 @@ class Blend(Measure):
         value, error, scale = combined([(part.weight, each) for part, each in found])
         for part, each in found:
             error = error + abs(part.weight) * (part.error + EPSILON) * each.scale
+        if np.any(np.isinf(value)):  # a moment that diverges is exact
+            error = np.where(
+                np.isinf(value.diagonal() if np.ndim(value) == 2 else value), 0.0, error
+            )[()]
         if len(self.parts) > 1:  # the parts' sizes say nothing of what is left after subtracting
             scale = np.abs(value.diagonal() if np.ndim(value) == 2 else value)
         return Estimate(value, error, scale)

@@ -57,6 +57,7 @@ class Summand(ABC):
     high: float = math.inf
     log_top: float = -math.inf  # of P(Y = high)
     log_atoms: float = -math.inf  # of the probability of all atoms
+    is_stepped: bool = False  # whether it may have atoms away from zero
     has_density: bool = True  # besides its atoms
     edge: float  # K can be evaluated on (0, edge)
     index: float = math.inf  # of the upper tail

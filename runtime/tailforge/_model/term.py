@@ -122,7 +122,7 @@ class Escape(NamedTuple):
         return cls(math.prod(signs), amount)
 
 
-# From the spectrum of everything else, the chance of an event if a draw lands on each of some nodes.
+# From the spectrum of everything else, the chance of an event if a draw lands on each node.
 Response = Callable[[float, Array, int, int], Array]
 
 

@@ -37,10 +37,14 @@ class Estimate(NamedTuple):
         return Estimate(self.value, np.outer(error, error), np.outer(scale, scale))
 
     @np.errstate(all="ignore")
-    def miss(self) -> float:
-        """Return the largest relative error."""
+    def misses(self) -> Array:
+        """Return the relative errors. One that is not known is infinite."""
         misses = np.where(self.error == 0, 0.0, np.divide(self.error, self.scale))
-        return float(np.max(np.where(misses >= 0, misses, np.inf), initial=0.0))
+        return np.where(misses >= 0, misses, np.inf)
+
+    def miss(self) -> float:
+        """Return the largest of them."""
+        return float(self.misses().max(initial=0.0))
 
     def checked(self, what: str, rtol: float) -> Numbers:
         """Return the value, if the tolerance policy lets it pass."""

@@ -16,7 +16,8 @@ def common_span(values: Array, slack: Array | float = 0.0) -> float:
     if not (used := sizes > slack).any():
         return 0.0
     sizes, slack = sizes[used], np.broadcast_to(slack, used.shape)[used]
-    least = int(sizes.argmin())
+    if sizes[least := int(sizes.argmin())] < sizes.max() / MOST_STEPS:
+        return 0.0
     decimal = 10.0 ** np.arange(
         np.ceil(np.log10(sizes[least])), np.log10(sizes.max() / MOST_STEPS), -1
     )

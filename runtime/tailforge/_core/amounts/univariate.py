@@ -50,7 +50,7 @@ class Univariate(Law):
     >>> from scipy import stats
     >>> reserve = tf.Univariate(stats.lognorm(0.25, scale=300), name="reserve")
     >>> round(reserve["reserve"].expected_shortfall(0.99), 4)
-    585.8928
+    585.9548
     >>> round(tf.Univariate(stats.poisson(2), low=1)[0].mean(), 4)
     2.313
     """
@@ -143,7 +143,8 @@ def own_part(argument: str, value: Any) -> Any:
         else "; for a table, use Scenarios" * isinstance(value, list | tuple | np.ndarray)
     )
     raise InputError(
-        f"{argument} must be a number, a scipy distribution, a tailforge law or a loss, not {found}{hint}"
+        f"{argument} must be a number, a scipy distribution, a tailforge law or a loss, "
+        f"not {found}{hint}"
     )
 
 

@@ -57,7 +57,7 @@ class Survival:
         unit: float,
         primitive: Callable[[Array], Array] | None = None,
     ) -> None:
-        """Give a `primitive` if the weight is the probability times its derivative in ``y − start``."""
+        """Give a `primitive`, in ``y − start``, if the weight is its slope times the tail."""
         self.primitive = primitive
         self.whole, self.margin, self.weight = margin, margin.smoothed(), weight
         self.start, self.unit = start, unit

@@ -12,6 +12,7 @@ from ..._base.types import EPSILON, Array
 from ..._model.term import Term, Window
 from ..._numerics.spans import common_span
 
+COMMON = 0.05  # of all atoms, the share of one that is worth a node of its own
 SMOOTHED = 30.0  # minus the log of a revival of the transform that no result can feel
 
 
@@ -107,9 +108,8 @@ class Bulk:
             both = common_span(
                 np.append(values, corners), np.append(slack, 4 * EPSILON * np.abs(corners))
             )
-        return Spans(
-            both, of_atoms, abs(float(values[rates.argmax()])) if len(values) else math.inf
-        )
+        is_common = len(values) and rates.max() > COMMON * np.abs(rates).sum()
+        return Spans(both, of_atoms, abs(float(values[rates.argmax()])) if is_common else 0.0)
 
 
 class Spans(NamedTuple):

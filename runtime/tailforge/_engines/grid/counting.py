@@ -217,7 +217,7 @@ def _log_sums(numbers: Array, logs: Array, s: Array) -> Array:
 
 @kernel
 def _derivatives(numbers: Array, chances: Array, points: Array, order: int) -> Array:
-    """Return ``Σ chances · C(n, k) a^(n − k)`` for k up to `order`. A sum stops once a^n is dead."""
+    """Return ``Σ chances · C(n, k) a^(n − k)`` for k up to `order`, until a^n is negligible."""
     found = np.zeros((order + 1, len(points)), np.complex128)
     for k in range(order + 1):
         weights = chances.copy()

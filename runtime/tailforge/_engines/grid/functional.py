@@ -13,7 +13,7 @@ from ..._base.types import Array
 from ..._numerics.estimate import Estimate
 from . import stencils
 from .stencils import DENSITY
-from .table import Table, untilted
+from .table import NEIGHBOURS, Table, untilted
 
 
 class Event(NamedTuple):
@@ -52,7 +52,7 @@ def _added(*parts: tuple[float, Stencil]) -> Stencil:
 def response(
     table: Table, stencils: Sequence[Stencil], scale: float, rest: Array, first: int, last: int
 ) -> Array:
-    """Apply each level's stencil to a spectrum, with a draw added at each finest node in a range."""
+    """Apply each level's stencil to a spectrum, with a draw on each finest node in a range."""
     grid, nodes = table.grid, np.arange(last + 1.0)
     tails, found = grid.tails(rest[0]), np.empty((len(stencils), last + 1))
     for level, (part, (start, weights)) in enumerate(zip(grid.slices, stencils)):
@@ -133,15 +133,40 @@ class Functional:
         taken = (target - least) / (most - least)
         return _added((taken, closed), (1 - taken, beyond))
 
-    def of(self, scale: float, tails: Array) -> Array:
-        """Return, for each level, the mass that a spectrum puts on the table's side of the event."""
-        table, pairs = self.table, zip(self.table.periodic(tails), self.stencils)
+    def of(self, scale: float, periodic: list[Array]) -> Array:
+        """Return, by level, the mass that a tilted tail puts on the table's side of the event."""
+        table, pairs = self.table, zip(periodic, self.stencils)
         return np.array(
             [
-                table.untilted(periodic, scale, level, first, len(weights)) @ weights
-                for level, (periodic, (first, weights)) in enumerate(pairs)
+                table.untilted(own, scale, level, first, len(weights)) @ weights
+                for level, (own, (first, weights)) in enumerate(pairs)
             ]
         )
+
+    def neighbours(self) -> list[Functional]:
+        """Return the same event a few cells away, where the levels' differences are sampled too."""
+        table, event = self.table, self.event
+        if table.is_exact or event.kind == "point" or (event.kind == "share" and table.is_rough):
+            return []
+        sign, kind = (
+            table.plan.side * (1 if self.is_own else -1),
+            event.kind.replace("share", "tail"),
+        )
+        places = np.clip(self.u + NEIGHBOURS[[1, 3]], *table.range)
+        return [
+            Functional(table, Event(kind, sign * u * table.step), sign) for u in places.tolist()
+        ]
+
+    def doubt(self) -> float:
+        """Return the relative error that the step leaves in the event's own mass."""
+        masses = np.array([each.masses for each in self.neighbours()] or [self.masses * 0 + 1])
+        value, error = self.table.extrapolated(masses)
+        return float(np.nan_to_num(error / np.abs(value)).max()) * (not self.table.is_rough)
+
+    def limit(self, levels: Array, whole: Array) -> tuple[Array, Array]:
+        """Return a conditional mean from its sums by level and its plain mean, and its error."""
+        sums = whole[..., None] - self.unit * levels if self.is_complement else self.unit * levels
+        return self.table.extrapolated(sums / self.masses)
 
     def _gain(self) -> float:
         """Return how much of the error in a cell reaches the event."""
@@ -151,10 +176,9 @@ class Functional:
         return float(8 * table.rate**derivatives / abs(table.step) ** (derivatives - 1))
 
     def mean(self, levels: Array, whole: Array, size: Array, noise: float = 0.0) -> Estimate:
-        """Return a conditional mean from its sums by level, its plain mean and its usual size."""
+        """The same with all its errors, given its usual size and the noise in its sums."""
         table, u, bulk = self.table, np.array([self.u]), self.table.plan.bulk
-        sums = whole[..., None] - self.unit * levels if self.is_complement else self.unit * levels
-        value, error = table.extrapolated(sums / self.masses)
+        value, error = self.limit(levels, whole)
         mass, size = abs(float(self.masses[0])), size + np.abs(value)
         error = error * (1 + table.is_rough)  # since no neighbours are sampled
         error += self._gain() * self.unit * (float(table.floor(u)[0]) * size + noise) / mass
@@ -166,6 +190,19 @@ class Functional:
         if self.event.kind == "share":  # the threshold was found on another table
             target = math.exp(math.log(self.event.share) - table.plan.level * self.is_own)
             error += abs(float(table.extrapolated(self.masses)[0]) / target - 1) * size
+            if table.is_rough:
+                own = np.exp(
+                    np.log([self.event.share if self.is_own else self.event.rest])
+                    - table.plan.level
+                )
+                error += (
+                    abs(table.step)
+                    * self.unit
+                    * float(table.smeared(own)[0])
+                    / mass
+                    * size
+                    / (abs(self.event.y) + bulk.spread)
+                )
         elif self.event.kind == "tail" and table.hidden:
             error += (
                 table.hidden * abs(float(table.read(u).value[DENSITY, 0])) * self.unit / mass * size

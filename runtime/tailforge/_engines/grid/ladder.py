@@ -34,17 +34,23 @@ class Ladder:
         """The finest table so far."""
         return self.table(max(self.tables, default=0))
 
-    def climb(self, table: Table, rtol: float) -> Climb:
-        """Begin to refine a table."""
-        return Climb(self, table, rtol)
+    def climb(self, table: Table, rtol: float, spectra: int = 1) -> Climb:
+        """Begin to refine a table, for an answer that costs some spectra."""
+        return Climb(self, table, rtol, spectra)
 
 
 class Climb:
     """Chooses each next table from the errors so far."""
 
-    def __init__(self, ladder: Ladder, table: Table, rtol: float) -> None:
+    def __init__(self, ladder: Ladder, table: Table, rtol: float, spectra: int) -> None:
         self.ladder, self.table, self.rtol = ladder, table, rtol
-        self.thrift = min(CHEAP / ladder.plan.bulk.term.transforms, 1.0)
+        cost = spectra * ladder.plan.bulk.term.transforms
+        self.thrift = min(CHEAP / cost, 1.0)
+        self.most = (
+            MOST_CELLS
+            if rtol > RTOL
+            else min(max(4 * CHEAP * MOST_CELLS / cost / spectra, FOR_ENOUGH), MOST_CELLS)
+        )
         self._earlier: tuple[Table, float] | None = None
 
     def after(self, miss: float) -> Table | None:
@@ -53,7 +59,9 @@ class Climb:
         if miss <= self.rtol or table.is_exact or not (wanted := self._wanted(miss)):
             return None
         have = table.grid.cells
-        wanted = min(max(wanted, 1.4 * have), max(16 * have, ALWAYS))
+        wanted = min(
+            max(wanted, 1.4 * have), max((16 if self.ladder.plan.is_rough else 4) * have, ALWAYS)
+        )
         self._earlier, self.table = (
             (table, miss),
             self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2))),
@@ -84,6 +92,6 @@ class Climb:
             most := FOR_ENOUGH * (self.thrift if miss < QUIET else 1)
         ):
             return min(needed(ENOUGH), most)
-        if miss > QUIET and 1.4 * have < MOST_CELLS and have * miss / QUIET <= 4 * MOST_CELLS:
-            return min(needed(QUIET), MOST_CELLS)
+        if miss > QUIET and 1.4 * have < self.most and have * miss / QUIET <= 4 * self.most:
+            return min(needed(QUIET), self.most)
         return ALWAYS * self.thrift if 1.4 * have < ALWAYS * self.thrift else 0.0

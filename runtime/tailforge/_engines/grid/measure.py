@@ -24,6 +24,8 @@ from .table import Table
 if TYPE_CHECKING:
     from .margin import GridMargin
 
+ROUGHLY = 0.3  # the tolerance for a size
+SPECTRA = 3  # about what a moment costs
 NEAR_END = 1e-25  # in spreads: the window in which an atom at zero is looked at
 
 
@@ -39,15 +41,29 @@ class GridMeasure(Measure):
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         own = [factor for factor in factors if factor.form is None]
         if not own or self.event is None or self.event.kind not in ("point", "density"):
-            return sized(self._product, factors, max(self.rtol, 1e-7 * (self.event is not None)))
+            return self._sized(factors)
         constant = math.prod(
             (f.offset + f.slope * self.event.y) ** f.power for f in own
         )  # Y is known
         others = [factor for factor in factors if factor.form is not None]
         return combined([(constant, self._moment(others) if others else Estimate(1.0, 0.0, 1.0))])
 
+    def _sized(self, factors: Sequence[Factor]) -> Estimate:
+        """Hold a product that can change sign to its factors' size, which a rough table gives."""
+        if self.event is None:
+            return sized(self._product, factors, self.rtol)
+        if not any(factor.power % 2 for factor in factors):
+            return self._product(factors)
+        squares = (self._product([f._replace(power=2)], 0.0, ROUGHLY) for f in factors)
+        size = math.prod(
+            max(x.value - x.error, 0.0) ** (f.power / 2) for x, f in zip(squares, factors)
+        )
+        return self._product(factors, size / 3 if size < math.inf else 0.0)
+
     @np.errstate(all="ignore")
-    def _product(self, factors: Sequence[Factor]) -> Estimate:
+    def _product(
+        self, factors: Sequence[Factor], least: float = 0.0, rtol: float = 0.0
+    ) -> Estimate:
         weights = np.array(
             [f.form.coefficients if f.form else f.slope * self.form.coefficients for f in factors]
         )
@@ -69,20 +85,23 @@ class GridMeasure(Measure):
             noise = (
                 float(np.exp(table.log_noise(scale, tails) - table.grid.tilt * event.u)) * factorial
             )
-            size = np.abs(values[-1, 0]) * factorial + whole.scale
-            found = event.mean(
-                event.of(scale, tails) * factorial,
+            size, periodic = np.abs(values[-1, 0]) * factorial + whole.scale, table.periodic(tails)
+            plain, noise = (
                 np.array(whole.value * event.is_complement),
-                size,
                 noise * (1 + product.grid.order),
             )
-            return Estimate(
-                float(found.value),
-                float(found.error + whole.error * event.is_complement / event.masses[0]),
-                float(found.scale),
+            value, error, usual = map(
+                float, event.mean(event.of(scale, periodic) * factorial, plain, size, noise)
             )
+            near = (
+                each.limit(each.of(scale, periodic) * factorial, plain)
+                for each in event.neighbours()
+            )
+            error += max((float(np.nan_to_num(doubt)) for _, doubt in near), default=0.0)
+            error += whole.error * event.is_complement / event.masses[0]
+            return Estimate(value, error, max(usual, least))
 
-        return self._climbed(attempt, side)
+        return self._climbed(attempt, rtol or self.rtol, side)
 
     def _plain(self, product: Product) -> Estimate:
         """Return a moment of the law itself. Its error is that of moving each factor a little."""
@@ -96,7 +115,9 @@ class GridMeasure(Measure):
             float(moments[-1]), error if error == error else math.inf, abs(float(moments[-1]))
         )
 
-    def _climbed(self, attempt: Callable[[Functional], Estimate], side: int = 0) -> Estimate:
+    def _climbed(
+        self, attempt: Callable[[Functional], Estimate], rtol: float, side: int = 0
+    ) -> Estimate:
         """Return the best of the attempts on ever finer tables."""
         assert self.event is not None
         margin, event, found = self.margin, self.event, list[Estimate]()
@@ -106,9 +127,8 @@ class GridMeasure(Measure):
             near = NEAR_END if event.kind == "point" else 0.1
             y += inwards * max(near * margin.spread, 1e-3 * min(abs(y), margin.spread))
         if (ladder := margin.tables.ladder(y, side)) is not None:
-            climb = ladder.climb(
-                ladder.table(min(max(ladder.tables, default=0), ALWAYS)), self.rtol / PAIR
-            )
+            start = min(max(ladder.tables, default=0), ALWAYS) if rtol < ROUGHLY else 0
+            climb = ladder.climb(ladder.table(start), rtol / PAIR, SPECTRA)
             table: Table | None = climb.table
             while table is not None:
                 if table.covers(table.snapped(np.array(margin.sign * event.y))):
@@ -150,8 +170,10 @@ class GridMeasure(Measure):
                 partial(response, event.table, event.stencils),
             ).T
             found = event.mean(levels, means * event.is_complement, np.abs(means))
-            # A line that happens to average nearly zero is held to the size of the others.
+            # One line's differences may vanish by chance, so each is held to those of all.
             usual = np.abs(found.value).mean() + np.abs(means).mean()
-            return found._replace(scale=found.scale + usual / 100)
+            scale = found.scale + usual / 10
+            shared = float(np.median(found.error / scale)) + event.doubt()
+            return Estimate(found.value, found.error + shared * found.scale, scale)
 
-        return self._climbed(attempt)
+        return self._climbed(attempt, self.rtol)

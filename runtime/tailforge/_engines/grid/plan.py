@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..._base.types import Array
+from ..._base.types import EPSILON, Array
 from ..._model.term import Grid, Window
 from ..._numerics.budget import WEIGHTLESS
 from .bulk import Bulk
@@ -22,6 +22,8 @@ LEVELS, COARSEST, STENCIL = 4, 8, 7
 TILTS = 2.0 ** (np.arange(-2, 50) / 4)  # over the width of the window
 PROBES = np.linspace(-1, 1, 129)
 SMOOTH_GOAL, ROUGH_GOAL = 1e-12, 1e-8  # for rounding and aliasing, against Chernoff's bound
+FEW_CLAIMS = 30  # up to which atoms off the nodes limit the accuracy, so the rough goal will do
+LATTICE_GOAL, SMALL_LATTICE = 1e-15, 2**13  # the same where the window has so few points
 USABLE = 1e-4  # the same, up to which a table is kept
 SAFETY = 10.0  # on bounds that come from outlines
 FARTHEST = 2.0**11  # that the clamps move out, where both tails are heavy
@@ -107,9 +109,12 @@ class Plan:
     def _tilt(self, side: int) -> None:
         """Take the shortest period among the tilts that keep the rounding small."""
         bulk, y, tilts = self.bulk, self.y, self.tilts
-        is_rough = bulk.is_discrete and self.spans.of_atoms * 2**20 < self.width
+        is_rough = bulk.term.log_atoms > -FEW_CLAIMS and self.spans.of_atoms * 2**18 < self.width
+        is_rough &= bulk.rounding < FEW_CLAIMS * EPSILON
         is_rough |= bulk.smoothing < (1e-4 * bulk.ripple) ** 2
-        self.goal = math.log(ROUGH_GOAL if is_rough else SMOOTH_GOAL)
+        is_cheap = bulk.is_discrete and self.spans.of_atoms * SMALL_LATTICE > self.width
+        self.is_rough = is_rough and not is_cheap
+        self.goal = math.log(LATTICE_GOAL if is_cheap else ROUGH_GOAL if is_rough else SMOOTH_GOAL)
         heights = self.cgf - tilts * y
         self.level = min(float(heights[side * tilts >= 0].min()), 0.0)
         wanted = self.level + self.goal - math.log(SAFETY)
@@ -118,7 +123,9 @@ class Plan:
         ahead = np.minimum(
             ahead, np.where(tilts > 0, bulk.term.high - y, y - bulk.term.low) + self.scale
         )
-        periods = np.maximum(np.maximum(-wanted / np.abs(tilts), ahead), 2 * self.scale)
+        periods = np.maximum(
+            np.maximum((math.log(SAFETY) - wanted) / np.abs(tilts), ahead), 2 * self.scale
+        )
         noises = np.where(
             (side * tilts >= 0) & (periods < np.inf), heights + math.log(bulk.rounding), np.inf
         )
@@ -171,7 +178,7 @@ class Plan:
 
     @property
     def fewest(self) -> int:
-        """The cells that it takes for the stencils at y to stay within the clamps, and for narrow modes to show."""
+        """The cells that keep the stencils at y within the clamps, and let narrow modes show."""
         needed = 3 * STENCIL * COARSEST * self.period / self.scale
         needed = max(needed, min(8 * self.period / (self.bulk.ripple or math.inf), 2**20))
         return int(max(FEWEST_CELLS, 2 ** math.ceil(math.log2(needed))))

@@ -169,7 +169,8 @@ class Table:
         error[TAIL] += 2 * floor + own * tail + shift * density * ((u != 0) | (self.hidden > 0))
         error[DENSITY] += 8 * floor * self.rate + density * (own + shift * self.grid.tilt)
         error[EXCESS] += (
-            floor * (1 / self.grid.tilt + self.grid.cells / 8)
+            floor / self.grid.tilt
+            + self.plan.truncation(u * self.step) * self.grid.cells
             + own * excess
             + (shift - self.hidden / 2) * tail
         )
@@ -179,6 +180,8 @@ class Table:
     @cached_property
     def hidden(self) -> float:
         """The span of a lattice that is too fine for the grid to show, in steps."""
+        if self.is_exact:
+            return 0.0
         bulk, step = self.plan.bulk, abs(self.step)
         span = self.plan.spans.of_atoms / step if self.is_rough and bulk.is_discrete else 0.0
         return max(
@@ -202,8 +205,20 @@ class Table:
         """Each level's cells, negated and made monotone, for searches."""
         return [-np.maximum.accumulate(cells[::-1])[::-1] for cells in self.cells]
 
+    @property
+    def smear(self) -> float:
+        """The standard deviation by which sharing amounts between nodes moves a large total."""
+        return math.sqrt(2 * abs(self.tally.variances[0]) + 0.25)
+
+    def smeared(self, targets: Array) -> Array:
+        """Bound what that does to ES at an atom, which may look alike on all levels."""
+        cells = self.crossing(targets)[0][:, None] + np.arange(-2, 3)
+        smaller = np.minimum(targets, math.exp(min(-self.plan.level, 700)) - targets)
+        near = np.diff(self._falling[0][cells.clip(0, self.count - 1)]).max(axis=1)
+        return np.asarray(self.smear * np.minimum(near, 2 * smaller))
+
     def crossing(self, targets: Array, level: int = 0) -> tuple[Array, Array]:
-        """Return the first cell of a level that is at most each target, and the share of its node."""
+        """Return a level's first cell that is at most each target, and the share of its node."""
         falling = self._falling[level]
         cell = np.searchsorted(falling, -targets).clip(1, len(falling) - 1)
         with np.errstate(all="ignore"):
@@ -228,7 +243,7 @@ class Table:
         )
         if self.is_exact:  # a target that is within rounding of a step is meant to be on it
             return early if is_own_side else late, (late - early) * (doubt > 1e-9 * targets)
-        bound = 1 + SMEAR * math.sqrt(2 * self.tally.variances[0] + 0.25) + (late - early)
+        bound = 1 + SMEAR * self.smear + (late - early)
         low, high = (
             np.maximum(rough - bound, self.range[0]),
             np.minimum(rough + bound, self.range[1]),
@@ -283,6 +298,7 @@ class Table:
             cell, _ = self.crossing(targets, level)
             levels[:, level] = 2**level * sums[cell] + (self.first + 2**level * cell - u) * targets
         own = 2 * np.abs(np.diff(levels) / [1, 2, 4]).max(axis=1) + self.floor(u) * self.grid.cells
+        own += self.smeared(targets)
         return np.where(own < error, levels[:, 0], area), np.fmin(own, error)
 
 

@@ -1,4 +1,4 @@
-"""The tables of one loss. An answer comes from one that exists, or from finer and finer new ones."""
+"""The tables of one loss. An answer comes from one that exists, or from ever finer ones."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Tables:
         if not (plan := Plan(self.bulk, y, side)).is_usable:
             return None
         kept = self._ladders[-MOST_PLANS:]
-        while sum(table.count for each in kept for table in each.tables.values()) > MOST_KEPT:
+        while sum(table.count for x in kept for table in list(x.tables.values())) > MOST_KEPT:
             kept = kept[1:]
         self._ladders = [*kept, found := Ladder(plan)]
         return found

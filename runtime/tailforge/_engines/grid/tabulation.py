@@ -29,7 +29,7 @@ Tail = Callable[[Array, float, bool], Estimate]  # of points, a side, and whethe
 
 
 class Tabulation:
-    """A loss from `low` to `high`. What lies outside is moved there, or left out if `conditioned`."""
+    """A loss from `low` to `high`. The rest is moved there, or left out if `conditioned`."""
 
     def __init__(
         self,

@@ -85,7 +85,7 @@ class View:
 
     @np.errstate(all="ignore")
     def log_densities(self, u: Array, closed: bool) -> tuple[Array, Array]:
-        """Return the log-density just above each point, or just below if `closed`, and its error."""
+        """Return the log-density just above each point, or below if `closed`, and its error."""
         value, error = (each[DENSITY] for each in self.table.read(u, closed == self.is_own))
         logs = np.log(np.abs(value) / self.step) + self.table.plan.level
         return logs, np.where(np.abs(value) > error, error / np.abs(value), np.inf)

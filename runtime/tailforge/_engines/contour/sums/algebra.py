@@ -24,6 +24,7 @@ class Sum(Summand):
         for name in "edge", "index", "turn":
             setattr(self, name, min(getattr(part, name) for part in parts))
         self.spread = math.hypot(*(part.spread for part in parts))
+        self.is_stepped = any(part.is_stepped for part in parts)
         self.has_density = any(part.has_density for part in parts if part.spread)
 
     def _each(self, directions: Directions) -> list[tuple[Summand, Directions]]:
@@ -60,7 +61,7 @@ class Multiple(Summand):
         self.base, self.times, self.weights = base, times, base.weights
         for name in "typical", "low", "high", "log_top", "log_atoms", "blur":
             setattr(self, name, times * getattr(base, name))
-        for name in "edge", "index", "turn", "cost", "has_density":
+        for name in "edge", "index", "turn", "cost", "has_density", "is_stepped":
             setattr(self, name, getattr(base, name))
         self.spread = base.spread * math.sqrt(times)
 

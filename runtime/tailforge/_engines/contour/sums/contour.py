@@ -1,7 +1,8 @@
 """Integrates up from the real axis, and then along arms on which the integrand dies out.
 
 The integrand dies out to the right if all atoms and kinks lie below y, and to the left if all lie
-above. Without a strip the contour starts at zero. No arm is needed where the transform itself has become negligible.
+above. Without a strip the contour starts at zero. No arm is needed where the transform itself has
+become negligible.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from .survey import Survey
 
 WIDEST = 16.0  # a vertical panel, in units of the height over which the integrand turns
 FEW, MOST_WORK = 40, 6000  # vertical panels
+PATIENCE = 20  # times as many, for many narrow modes whose transform does die out in the end
 CLOSE_ENOUGH, SAME_ORDER = 10, 1e3  # times the allowed error, and times the best so far
 ROUNDING = 1e-13, 1e-9  # a probability's error that is surely rounding, and that may be
 NUDGE = 1e-120  # in spreads: takes y off an atom at zero, to the side that its tail is on
@@ -103,6 +105,12 @@ class Inversion:
         panel, ascent = WIDEST * self.unit, self.ascent
         most = panel * MOST_WORK / self.summand.cost
         height, rest = ascent.within(most)
+        if (
+            rest > 1
+            and not (farther := ascent.within(PATIENCE * most))[1]
+            and not self.summand.turn
+        ):
+            height, rest = farther
         upright = partial(self._upright, height, rest)
         has_shifts = any(self.product.shift_range(self.x))
         if is_easy := rest < 1e-15 and height <= panel * FEW * (1 + 9 * has_shifts):

@@ -125,6 +125,7 @@ class TransformLeaf(Varying):
         self.typical = transform.mean if math.isfinite(transform.mean) else 0.0
         self.own_place = Place(transform.location, self.typical)
         self.blur = transform.mean_error + transform.blur * self.spread + abs(transform.residue)
+        self.is_stepped = bool(self.span)
         self.turn *= bool(transform.may_bend or self.span)
         self.has_density, self.log_atoms = not self.span, 0.0 if self.span else transform.log_atom
         self.log_top = transform.log_atom if self.high == 0 and not self.span else -math.inf

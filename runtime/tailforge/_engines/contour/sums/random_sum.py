@@ -37,6 +37,7 @@ class RandomSum(Summand):
         )
         self.hollow = max(one.low, -one.high, 0.0)
         values, chances = one.atoms
+        self.is_stepped = bool(values.any())
         self.log_atoms = 0.0 if not one.has_density else float(count.log_mean(chances.sum()))
         if self.high == 0:
             self.log_top = count.log_none(one.nonzero)

@@ -23,9 +23,7 @@ def summand_margin(summand: Summand) -> Margin:
     if summand.spread:
         if summand.log_atoms == -math.inf:
             return whole
-        if not summand.has_density or (
-            summand.log_atoms > WEIGHTLESS and any(side.own.shift_range(0.0))
-        ):
+        if not summand.has_density or (summand.is_stepped and summand.log_atoms > WEIGHTLESS):
             raise InputError(
                 "method='contour' needs a loss whose only atom of any weight is at zero"
             )

@@ -1,0 +1,89 @@
+"""The grid, forced, on sums whose laws are known: each result lies within its own bound."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tailforge as tf
+from cases import close
+from tailforge._numerics.budget import judge
+
+SUMS = {
+    "gamma claims": (lambda: tf.Compound(7, stats.gamma(0.8)), stats.gamma(5.6)),
+    "gains too": (lambda: tf.Compound(4, stats.norm(-1, 2)), stats.norm(-4, 4)),
+    "two heavy tails": (lambda: tf.Compound(3, stats.cauchy()), stats.cauchy(scale=3)),
+    "kinks": (lambda: tf.Compound(2, stats.uniform()), stats.triang(0.5, scale=2)),
+    "very many claims": (lambda: tf.Compound(10**5, stats.expon()), stats.gamma(10**5)),
+    "a law of ours": (lambda: tf.Compound(2, tf.Wishart(3, [[1.0]])), stats.chi2(6)),
+}
+
+
+@pytest.mark.parametrize("name", SUMS)
+def test_a_continuous_sum(name):
+    make, exact = SUMS[name]
+    loss, p = make()[0], np.array([0.97, 0.6, 0.3, 0.01, 1e-5])
+    y = exact.isf(p)
+    for method, points, expected in ("sf", y, p), ("isf", p, y), ("pdf", y, exact.pdf(y)):
+        value, error = getattr(loss, method)(points, method="grid", return_error=True)
+        assert value == close(expected, 1e-7)
+        assert (np.abs(value - expected) <= error + 1e-10 * np.abs(expected)).all()
+
+
+def test_a_lattice_is_exact():
+    loss = tf.Compound(stats.poisson(3), stats.logser(0.6))[0]
+    exact = stats.nbinom(-3 / math.log(0.4), 0.4)
+    y, levels = np.arange(0, 60, 7), np.linspace(0.01, 0.9999, 50)
+    assert loss.sf(y, method="grid") == close(exact.sf(y), 1e-11)
+    assert list(loss.value_at_risk(levels, method="grid")) == list(exact.ppf(levels))
+
+
+def test_both_engines_give_the_same_moments_and_contributions():
+    law = tf.independent(
+        tf.Compound(stats.nbinom(4, 0.1), stats.gamma(2)),
+        tf.Compound(stats.poisson(9), stats.lognorm(0.7)),
+    )
+    grid, contour = (law.total([1, -2]).tail(level=0.99, method=m) for m in ("grid", "contour"))
+    for name in "mean", "variance", "skewness", "contributions", "covariance":
+        assert getattr(grid, name)() == close(getattr(contour, name)(), 1e-8)
+
+
+def test_a_far_tail_falls_back_on_the_contour():
+    n = np.arange(1, 3000)
+    logs = stats.poisson.logpmf(n, 5) + stats.poisson.logcdf(n - 1, 600)
+    loss = tf.Compound(stats.poisson(5), stats.expon())[0]
+    assert loss.logsf(600, rtol=1e-10) == close(np.logaddexp.reduce(logs), 1e-10)
+
+
+def test_few_irregular_claims_against_every_outcome():
+    amounts = np.random.default_rng(0).lognormal(size=40)
+    totals = tf.Scenarios((amounts + amounts[:, None] + amounts[:, None, None]).ravel())[0]
+    loss = tf.Compound(3, tf.Scenarios(amounts))[0]
+    for name in "value_at_risk", "expected_shortfall":
+        value, error = getattr(loss, name)(0.99, method="grid", rtol=1e-4, return_error=True)
+        assert abs(value - getattr(totals, name)(0.99)) <= error
+
+
+def test_a_tolerance_that_is_given_is_kept_or_refused():
+    claims = tf.Scenarios(np.random.default_rng(0).lognormal(size=40))
+    loss = tf.Compound(stats.poisson(3), claims)[0]
+    value, error = loss.value_at_risk(0.99, return_error=True)
+    assert 0 < error < 1e-5 * value
+    with pytest.raises(tf.AccuracyError, match="pass a larger rtol"):
+        loss.value_at_risk(0.99, rtol=1e-10)
+
+
+def test_without_a_tolerance_a_large_error_warns_and_a_huge_one_is_refused():
+    from tailforge._base.checks import tolerance
+
+    with warnings.catch_warnings(action="error"):
+        judge("VaR", 9e-6, tolerance(None))
+        judge("VaR", 9e-3, tolerance(1e-2))
+    with pytest.warns(tf.AccuracyWarning, match="3.0e-04"):
+        judge("VaR", 3e-4, tolerance(None))
+    with pytest.raises(tf.AccuracyError, match="larger rtol"):
+        judge("VaR", 2e-2, tolerance(None))
+    with pytest.raises(tf.AccuracyError):
+        judge("VaR", 2e-10, tolerance(1e-10))
