@@ -49,7 +49,7 @@ FAMILIES = {
     "aggregate": Family(suite.judge, laws=suite.MODELS, quick=0, is_listed=True),
     "sums": Family(sums.closed, laws=1_000, quick=15),
     "student-sums": Family(sums.student, laws=500, quick=15),
-    "modes": Family(modes.judge, laws=1_000, quick=15),
+    "modes": Family(modes.judge, laws=1_000, quick=60),
     "quadratic": Family(sums.quadratic, laws=3_000),
     "cgf": Family(cgf.draw, laws=20_000),
     "regimes": Family(regimes.draw, laws=5_000, quick=60),

@@ -1,4 +1,4 @@
-# seal: e9ccd0c51b16030e
+# seal: 5593b678515d2b42
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "3b1b4d4ee6bc518b"
+STAMP = "a9326f013d2c04ae"

@@ -1,4 +1,4 @@
-# seal: 167d170997eaf74d
+# seal: 229e25ca9c3327ce
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 1af29b135eca16a0
+# seal: c3f5926f3b78dbdc
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

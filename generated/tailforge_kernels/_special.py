@@ -1,4 +1,4 @@
-# seal: 7e63077a32a7386e
+# seal: 47ed72d68bb19180
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

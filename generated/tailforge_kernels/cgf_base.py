@@ -1,4 +1,4 @@
-# seal: d241deace8eafd9f
+# seal: 641f4d5a6e5b3dcb
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: 9925c260b63d3da4
+# seal: 59efc23e2fd19382
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 
@@ -100,6 +100,26 @@ def binomial_about_one(u: Any, odds: float, trials: float) -> Any:
 def binomial_about_zero(s: Any, odds: float, trials: float) -> Any:
     """Return ``log E s^N``."""
     return trials*np.log(odds*s + (1 - odds))
+
+
+def mbbefd_curve(log_b: Any, log_gb: Any, x: Any) -> Any:
+    """Return the curve function of an MBBEFD law."""
+    return np.log1p(np.expm1(log_gb)*np.expm1(log_b*x)/np.expm1(log_b))/log_gb
+
+
+def mbbefd_survival(log_b: Any, odds: Any, x: Any) -> Any:
+    """Return the survival function of an MBBEFD law."""
+    return (odds*np.expm1(-log_b*x)/np.expm1(-log_b) + 1)**(-1.0)
+
+
+def mbbefd_density(log_b: Any, odds: Any, survival: Any, x: Any) -> Any:
+    """Return the density function of an MBBEFD law."""
+    return -log_b*odds*survival**2*np.exp(-log_b*x)/np.expm1(-log_b)
+
+
+def mbbefd_quantile(log_b: Any, odds: Any, survival: Any) -> Any:
+    """Return the quantile function of an MBBEFD law."""
+    return -np.log1p((1 - survival)*np.expm1(-log_b)/(odds*survival))/log_b
 
 
 @helper

@@ -1,4 +1,4 @@
-# seal: 5cfa35cb8d46256f
+# seal: 185abcaf745ca0b7
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: a68b5cfad679b4ab
+# seal: 0b3b06fedc24321f
 # Generated from likelihood_base.py.jinja by `tailforge generate`. Do not edit.
 """The derivatives that the gradient of the generalized hyperbolic log-likelihood is made of."""
 

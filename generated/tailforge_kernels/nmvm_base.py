@@ -1,4 +1,4 @@
-# seal: da47bba9a2474ac1
+# seal: 9723254fb6d9a799
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

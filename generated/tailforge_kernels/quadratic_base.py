@@ -1,4 +1,4 @@
-# seal: 7ccb2a6e4a84617a
+# seal: e7085be2d4fc53bc
 # Generated from quadratic_base.py.jinja by `tailforge generate`. Do not edit.
 """The MGF of a quadratic form in a GH vector, less a threshold and over W, weighted by W^k.
 

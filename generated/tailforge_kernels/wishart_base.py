@@ -1,4 +1,4 @@
-# seal: f2b8823cf8944d48
+# seal: c403c140b723b473
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: b92217d6eb372e41
+# seal: c837574822b36643
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

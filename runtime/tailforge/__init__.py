@@ -82,8 +82,13 @@ if TYPE_CHECKING:
     )
     from ._core.sums.independent import Independent, independent
     from ._core.sums.repeated import Repeated
+    from ._core.treaties.largest import Largest
+    from ._core.treaties.law import Reinsured
+    from ._core.treaties.terms import ExcessOfLoss, QuotaShare, StopLoss
     from ._io.models import load, save
+    from ._laws.compound.events import EventLoss
     from ._laws.compound.law import Compound
+    from ._laws.compound.mbbefd import MBBEFD
     from ._laws.custom.law import CustomLaw, from_cgf
     from ._tables.reader import read_table
 
@@ -118,6 +123,7 @@ _LAZY = {
 
 __all__ = [
     "GIG",
+    "MBBEFD",
     "AccuracyError",
     "AccuracyWarning",
     "Backtest",
@@ -131,6 +137,8 @@ __all__ = [
     "DivergenceError",
     "DualPower",
     "EntropicVaR",
+    "EventLoss",
+    "ExcessOfLoss",
     "Expectile",
     "ExponentialPower",
     "Fit",
@@ -141,6 +149,7 @@ __all__ = [
     "Interval",
     "KernelError",
     "Laplace",
+    "Largest",
     "Law",
     "Layer",
     "Logistic",
@@ -152,11 +161,14 @@ __all__ = [
     "Polynomial",
     "Portfolio",
     "ProportionalHazard",
+    "QuotaShare",
     "RangeVaR",
+    "Reinsured",
     "Repeated",
     "RiskMeasure",
     "Scenarios",
     "Sensitivities",
+    "StopLoss",
     "StudentT",
     "Sweep",
     "Table",

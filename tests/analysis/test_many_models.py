@@ -72,9 +72,10 @@ def test_workers_give_identical_results(kind):
     )
     with pool:
         shared = [law.total() for law in laws]  # threads then race to fill the same caches
-        assert list(pool.map(figures, [loss for loss in shared for _ in range(4)])) == [
-            e for e in expected for _ in range(4)
-        ]
+        found = list(pool.map(figures, [loss for loss in shared for _ in range(4)]))
+    for k, own in enumerate(found):  # a grid serves later calls, so their order shows in its digits
+        has_grid = isinstance(laws[k // 4], tf.Compound | tf.Independent | tf.Mix)
+        assert own == (close(expected[k // 4], 1e-9) if has_grid else expected[k // 4])
 
 
 def test_a_dask_cluster_works_unchanged():

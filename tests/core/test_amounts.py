@@ -35,7 +35,10 @@ def test_one_line_is_scipys_law(law):
 
 def test_a_law_of_the_new_kind_and_a_number():
     loss = tf.independent(stats.Normal(mu=1, sigma=2), 5).total()
-    assert loss.value_at_risk(0.99) == close(stats.norm(6, 2).ppf(0.99))
+    for each in loss, pickle.loads(pickle.dumps(loss)):
+        assert each.value_at_risk(0.99) == close(stats.norm(6, 2).ppf(0.99))
+    scaled = pickle.loads(pickle.dumps(tf.Univariate(3 * stats.Normal(mu=1, sigma=0.5))))
+    assert scaled[0].mean() == close(3)
 
 
 def test_truncation():
@@ -56,7 +59,7 @@ def test_a_mixture_and_a_splice():
 
 
 def test_a_mixture_matches_lines_by_name():
-    first, second = (tf.Scenarios([[1, 10]], names=names) for names in ("ab", "ba"))
+    first, second = (tf.Scenarios([[1, 10]], names=list(names)) for names in ("ab", "ba"))
     assert tf.mix([first, second], [0.75, 0.25]).mean() == close([3.25, 7.75])
 
 

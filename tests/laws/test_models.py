@@ -6,6 +6,7 @@ from scipy import stats
 
 import tailforge as tf
 from cases import close, reference
+from stress.convolution import Book, Claims, shortfall
 
 pytestmark = pytest.mark.filterwarnings("error::tailforge.AccuracyWarning")
 CASES = [
@@ -31,15 +32,18 @@ def test_reference(case, tmp_path):
 def test_listed_claims_beside_a_heavy_tail():
     small = tf.Compound(stats.poisson(187), tf.Scenarios([1, 2, 5]))
     large = tf.Compound(stats.poisson(9.91), stats.genpareto(0.497, 10, 6.98))
-    assert tf.independent(small, large).total().value_at_risk(0.995) == close(1372.75, 1e-5)
+    sizes = np.array([1.0, 2, 5]), large.claims
+    books = [Book(law.counts, [Claims(1.0, x)]) for law, x in zip((small, large), sizes)]
+    (exact, _), (doubt, _) = shortfall(books, 0.995, 1372.75, 2**18)
+    assert doubt < 0.02
+    assert tf.independent(small, large).total().value_at_risk(0.995) == close(exact, 0, doubt)
 
 
 def test_decisions_where_var_is_on_the_atom_at_zero():
     law = tf.Compound(stats.poisson(0.02), stats.lognorm(1), [0, 2, np.inf])
-    found = tf.sensitivities(law, [1, 1], 0.95)
-    assert found.value_at_risk == 0
-    assert list(found.var_gradient) == [0, 0]
-    assert found.gradient == close(law.mean() / 0.05)
+    var, es = (tf.sensitivities(law, [1, 1], 0.95, measure) for measure in ("var", "es"))
+    assert [var.value, *var.gradient] == [0, 0, 0]
+    assert es.gradient == close(law.mean() / 0.05)
     assert list(tf.allocate(law, 0.95, "var")) == [0, 0]
 
 

@@ -66,7 +66,8 @@ def test_the_sample_inputs(cli, case):
 
 def test_packed_quotes_give_the_law_and_report_of_their_log_returns(cli):
     path = files("arch") / "data" / "sp500" / "sp500.csv.gz"
-    losses = -np.log(pd.read_csv(path)[["Adj Close"]]).diff().dropna()
+    prices = pd.read_csv(path, float_precision="round_trip")[["Adj Close"]]
+    losses = np.log(prices.shift() / prices).dropna()  # a fit magnifies even their last digit
     losses.to_csv("hand.csv", index=False)
     found = []
     for file, options in (path, ["--input", "prices"]), ("hand.csv", []):

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from ..emit import blocks, printer
-from ..maths import compound
+from ..maths import compound, exposure
 
 
 def base() -> dict[str, Any]:
@@ -34,6 +34,12 @@ def base() -> dict[str, Any]:
         logarithm = lambda x: sp.log(x.coeff(s) * s + sp.UnevaluatedExpr(x.subs(s, 0)))  # noqa: E731
         return value.subs(u, s - 1).replace(sp.log, lambda x: logarithm(sp.expand(x)))
 
+    curves = {
+        "curve": exposure.CURVE,
+        "survival": exposure.survival_function(),
+        "density": exposure.density(),
+        "quantile": exposure.quantile(),
+    }
     return {
         "counts": {
             name: (sorted(map(str, f.free_symbols - {u})), *map(blocks.on_arrays, (f, in_s(f))))
@@ -42,6 +48,10 @@ def base() -> dict[str, Any]:
         "densities": {name: list(map(code, f.as_ordered_terms())) for name, f in logs.items()},
         "stirling": printer.code(compound.STIRLING.evalf(17)).replace("cmath", "math"),
         "remainders": {k: (code(f), list(map(float, series))) for k, (f, series) in found.items()},
+        "mbbefd": {
+            name: (sorted(map(str, f.free_symbols)), blocks.on_arrays(f))
+            for name, f in curves.items()
+        },
         "radii": {"exp": 1.0, "log": 0.4},
         "slope": code(sp.factor(found["log"][0].diff(u))),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import copyreg
 import math
 import sys
 from collections.abc import Callable
@@ -39,7 +40,7 @@ def own_copy(argument: str, frozen: Distribution) -> Distribution:
     if is_family(frozen) and not frozen.shapes:  # a table or a histogram has no parameters
         frozen = frozen() if not name_of(frozen()) else frozen
     if not is_frozen(frozen):
-        return copy.deepcopy(frozen) if is_scipy(frozen) else frozen
+        return _copied(frozen) if is_scipy(frozen) else frozen
     for name, value in spelled_out(frozen).items():
         if np.ndim(value):
             raise InputError(
@@ -49,6 +50,13 @@ def own_copy(argument: str, frozen: Distribution) -> Distribution:
     own.args, own.kwds = copy.deepcopy((frozen.args, frozen.kwds))
     own.dist = frozen.dist if name_of(frozen) else copy.deepcopy(frozen.dist)
     return own
+
+
+def _copied(variable: Distribution) -> Distribution:
+    """Copy a law of the new kind. Left alone, a copied or pickled Normal turns standard."""
+    if normal := getattr(sys.modules.get("scipy.stats"), "Normal", None):
+        copyreg.pickle(normal, lambda x: (object.__new__, (type(x),), vars(x)))
+    return copy.deepcopy(variable)
 
 
 def keywords(family: Distribution) -> list[str]:
@@ -99,7 +107,6 @@ class Functions(NamedTuple):
     sf: Callable[[Array], Array]
     ppf: Callable[[Array], Array]
     isf: Callable[[Array], Array]
-    sample: Callable[[int, np.random.Generator], Array]
     support: tuple[float, float]
     is_discrete: bool
     origin: float = 0.0
@@ -123,9 +130,7 @@ def functions(argument: str, law: Distribution) -> Functions:
         is_discrete = any(each.__name__ == "DiscreteDistribution" for each in type(law).__mro__)
         low, high = map(float, law.support())
         own = law.pmf if is_discrete else law.pdf, law.cdf, law.ccdf, law.icdf, law.iccdf
-        return Functions(
-            str(law), *own, lambda size, rng: law.sample(size, rng=rng), (low, high), is_discrete
-        )
+        return Functions(str(law), *own, (low, high), is_discrete)
     family, given = law.dist, spelled_out(law)
     given = {k: _checks.number(f"{k} of {argument}", v, infinite=True) for k, v in given.items()}
     shifted = {key: value for key, value in given.items() if key != "loc"}
@@ -146,7 +151,6 @@ def functions(argument: str, law: Distribution) -> Functions:
     return Functions(
         str(family.name or type(family).__name__),
         *(pdf, cdf, sf, ppf, isf),
-        lambda size, rng: family.rvs(**shifted, size=size, random_state=rng),
         (low, high),
         is_discrete,
         given["loc"],

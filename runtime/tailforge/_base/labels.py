@@ -45,7 +45,8 @@ def is_frame(value: Any) -> bool:
     return hasattr(value, "columns") or isinstance(value, Framed)
 
 
-def _index(value: Any) -> Any:
+def index_of(value: Any) -> Any:
+    """Return the index of a pandas object, or else None."""
     index = getattr(value, "index", None)
     return index if hasattr(index, "get_indexer") else None
 
@@ -54,7 +55,7 @@ def frame(name: str, value: Any) -> Frame:
     """Take a table apart. A column of dates is not one of its lines."""
     if isinstance(value, Framed):
         return value._frame()
-    index = _index(value)
+    index = index_of(value)
     times = None if index is None else _times.of_index(index)
     if not is_frame(value):
         named = isinstance(getattr(value, "name", None), str) and value.name
@@ -105,7 +106,9 @@ def pairs(name: str, value: Any) -> list[tuple[Any, Any]] | None:
         if found.rows is None or len(found.columns or ()) != 1:
             raise InputError(f"{name} must be a vector, not of shape {np.shape(found.values)}")
         return list(zip(found.rows, found.values[:, 0]))
-    return list(value.items()) if isinstance(value, Mapping) or _index(value) is not None else None
+    return (
+        list(value.items()) if isinstance(value, Mapping) or index_of(value) is not None else None
+    )
 
 
 def order(name: str, labels: Sequence[str], wanted: Sequence[str], other: str) -> list[int]:
@@ -239,13 +242,13 @@ def positions(name: str, labels: Sequence[Any], names: Labels) -> list[Any]:
 
 def row_labels(value: Any) -> Labels | None:
     """Return the labels of a frame's rows, unless they merely count."""
-    labels = None if _index(value) is None else tuple(map(str, value.index))
+    labels = None if index_of(value) is None else tuple(map(str, value.index))
     return None if labels is None or _counts(labels) else labels
 
 
 def along_rows(name: str, value: Any, rows: Any, other: str) -> Any:
     """Return a Series in the order of the index `rows`. Anything else goes by position."""
-    if (index := _index(value)) is None or rows is None or index.equals(rows):
+    if (index := index_of(value)) is None or rows is None or index.equals(rows):
         return value
     whole = [each.dtype.kind in "iu" for each in (index, rows)]
     counting = [w and np.array_equal(x, np.arange(len(x))) for w, x in zip(whole, (index, rows))]

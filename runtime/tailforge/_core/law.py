@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from .._model.event import everything
 from .._model.joint import Joint, Lines
 from . import mgf
 from .loss import Loss
+
+if TYPE_CHECKING:
+    from .treaties.law import Reinsured
+    from .treaties.terms import Treaty
 
 MOST_SAMPLED = 2**32  # numbers in one sample, which take 32 GiB
 MOST_DRAWS = 1e11  # of claims or periods behind one sample, which take hours
@@ -253,6 +257,35 @@ class Law(Model, Lines, ABC):
         from .sums.repeated import Repeated
 
         return self.replace() if horizon == 1 else Repeated(self, horizon)
+
+    def reinsure(self, *treaties: Treaty) -> Reinsured:
+        """Split the total into its net and what each treaty pays.
+
+        Parameters
+        ----------
+        *treaties : ExcessOfLoss, QuotaShare or StopLoss
+            Each applies to what those before it leave. Successive `ExcessOfLoss` covers form a
+            tower on the same claim, and need a compound law or an independent sum of them.
+
+        Returns
+        -------
+        Reinsured
+            A new model, whose lines are "net" and the treaties' names.
+
+        Raises
+        ------
+        InputError
+            If the treaties do not fit together, or do not fit the law. The message names them.
+
+        Examples
+        --------
+        >>> law = tf.example("danish").reinsure(tf.QuotaShare(0.25))
+        >>> round(law["net"].mean() / law.total().mean(), 6)
+        0.75
+        """
+        from .treaties.law import Reinsured
+
+        return Reinsured(self, treaties)
 
     def sample(self, size: int, rng: Seed = None) -> Array:
         """Draw `size` outcomes, one along each index of the first axis.

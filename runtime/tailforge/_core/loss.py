@@ -26,6 +26,8 @@ from .tail import Tail, log_probability_of, probability_of, threshold_of
 if TYPE_CHECKING:
     from .layers.layer import Layer
     from .risk.measures import RiskMeasure
+    from .treaties.law import Reinsured
+    from .treaties.terms import Treaty
 
 
 @public
@@ -664,6 +666,35 @@ class Loss(Arithmetic, Linear):
         from .layers.layer import Layer
 
         return Layer(self, attachment, limit)
+
+    def reinsure(self, *treaties: Treaty) -> Reinsured:
+        """Split the loss into its net and what each treaty pays.
+
+        Parameters
+        ----------
+        *treaties : ExcessOfLoss, QuotaShare or StopLoss
+            Each applies to what those before it leave. Successive `ExcessOfLoss` covers form a
+            tower on the same claim, and need a compound law or an independent sum of them.
+
+        Returns
+        -------
+        Reinsured
+            A new model, whose lines are "net" and the treaties' names.
+
+        Raises
+        ------
+        InputError
+            If the treaties do not fit together, or do not fit the law. The message names them.
+
+        Examples
+        --------
+        >>> law = tf.example("danish")[0].reinsure(tf.QuotaShare(0.25))
+        >>> round(law["net"].mean() / law.total().mean(), 6)
+        0.75
+        """
+        from .treaties.law import Reinsured
+
+        return Reinsured(self, treaties)
 
     def risk(
         self, measure: RiskMeasure, *, rtol: float | None = None, return_error: bool = False

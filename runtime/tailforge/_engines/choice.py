@@ -108,21 +108,26 @@ class Chosen(Margin):
 
     has_best_means = True
 
-    def __init__(self, first: Margin, second: Later, has_claims: bool) -> None:
+    def __init__(self, first: Margin, second: Later, has_claims: bool, enough: float = 0.0) -> None:
+        """By default the second engine is not asked once the error is down to `enough`."""
         self.first, self.second, self.has_claims = first, second, has_claims
+        is_dear = first.engine == "grid" and first.form.terms > FEW_LINES
+        self.enough = enough or GOOD_ENOUGH * is_dear
         self.form, self.location, self.high = first.form, first.location, first.high
         self.tail_index, self.spread, self.span = first.tail_index, first.spread, first.span
         self.engine, self.is_rough = first.engine, first.is_rough
 
     def _mirrored(self) -> Chosen:
         return Chosen(
-            self.first.mirror, lambda: (other := self.second()) and other.mirror, self.has_claims
+            self.first.mirror,
+            lambda: (other := self.second()) and other.mirror,
+            self.has_claims,
+            self.enough,
         )
 
     def _goal(self, rtol: float) -> float:
         """Return the error above which another try is made."""
-        is_dear = self.engine == "grid" and self.form.terms > FEW_LINES
-        return GOOD_ENOUGH if rtol <= RTOL and is_dear else rtol
+        return max(rtol, self.enough * (rtol <= RTOL))
 
     def _tries(self, rtol: float, is_far: bool = False) -> Iterator[tuple[Margin, float]]:
         """Yield engines and what to ask of them. The grid's largest tables come last."""

@@ -21,6 +21,7 @@ from .._base import checks as _checks
 from .._base import text
 from .._base.errors import InputError
 from .._base.frozen import Frozen, Model
+from .._core.treaties.law import Reinsured
 from . import model_parts
 
 FORMAT = 1
@@ -47,7 +48,8 @@ _PARTS = {
     "claims": (*LAWS, *model_parts.BUILDERS),
     "law": (*LAWS, *model_parts.BUILDERS),
     "laws": (*LAWS, *model_parts.BUILDERS),
-    "loss": ("Loss",),
+    "loss": ("Loss", "Layers"),
+    "treaties": ("ExcessOfLoss", "QuotaShare", "StopLoss"),
 }
 
 
@@ -149,6 +151,9 @@ def _text(path: Path) -> str:
 
 
 def _built(entries: dict[str, Any], kinds: Sequence[str], *other_keys: str) -> Any:
+    if "treaties" in entries and "Compound" in kinds:
+        treaties = _listed("treaties", entries.pop("treaties"))
+        return Reinsured(_built(entries, _PARTS["law"], *other_keys), treaties)
     if "type" not in entries:
         close = next((k for k in entries if "did you" in _checks.suggestion(k, ["type"])), None)
         hint = (
@@ -163,16 +168,30 @@ def _built(entries: dict[str, Any], kinds: Sequence[str], *other_keys: str) -> A
         for k, p in signature.parameters.items()
         if k != "self" and p.kind == p.POSITIONAL_OR_KEYWORD
     }
-    model_parts.check_keys(entries, [*parameters, "type", *other_keys], kind)
+    model_parts.check_keys(
+        entries, [*parameters, "type", *other_keys, *["treaties"] * (kind in LAWS)], kind
+    )
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in entries:
             raise InputError(f"{kind} needs the key {key!r}")
     parts = {
-        key: [_part(key, each) for each in value] if key == "laws" else _part(key, value)
+        key: _listed(key, value) if key == "laws" else _part(key, value)
         for key, value in entries.items()
         if key in _PARTS
     }
     return builder(**entries | parts)
+
+
+def _listed(key: str, values: Any) -> list[Any]:
+    if not isinstance(values, list):
+        raise InputError(f"{key} must be a list of tables, each headed [[{key}]]")
+    found = []
+    for k, each in enumerate(values, 1):
+        try:
+            found.append(_part(key, each))
+        except InputError as error:
+            raise InputError(f"entry {k} of {key}: {error}") from None
+    return found
 
 
 def _part(key: str, value: Any) -> Any:
@@ -230,7 +249,7 @@ def _table(entries: Mapping[str, Any], path: str) -> str:
 
     plain, tables = [], []
     for key, value in entries.items():
-        if key == "laws":
+        if key in ("laws", "treaties"):
             tables += [f"\n[[{path}{key}]]\n{_table(each, f'{path}{key}.')}" for each in value]
         elif isinstance(value, Mapping) and key in (*_PARTS, "observed"):
             tables.append(f"\n[{path}{key}]\n{_table(value, f'{path}{key}.')}")
@@ -255,6 +274,9 @@ def _array(values: np.ndarray) -> str:
 
 def described(law: Frozen) -> dict[str, Any]:
     """Return the entries of a law in a model file."""
+    if isinstance(law, Reinsured):  # the treaties follow their book, so that they can be typed in
+        treaties = [each._entries() for each in law.treaties]
+        return {**_described_part("law", law.law), "treaties": treaties}
     return _with_parts(law._entries())
 
 

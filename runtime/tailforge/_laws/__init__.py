@@ -40,7 +40,22 @@ FAMILIES = (
     ),
     Family({"scenarios.law": ("Scenarios", "discretize")}, saved=("Scenarios",)),
     Family({"custom.law": ("CustomLaw", "from_cgf")}, saved=("cgf",)),
-    Family({"compound.law": ("Compound",)}, saved=("Compound",)),
+    Family(
+        {
+            "compound.law": ("Compound",),
+            "compound.events": ("EventLoss",),
+            "compound.mbbefd": ("MBBEFD",),
+        },
+        saved=("Compound", "EventLoss", "MBBEFD"),
+    ),
+    Family(
+        {
+            "._core.treaties.largest": ("Largest",),
+            "._core.treaties.law": ("Reinsured",),
+            "._core.treaties.terms": ("ExcessOfLoss", "QuotaShare", "StopLoss"),
+        },
+        saved=("Largest",),
+    ),
     Family(
         {
             "._core.sums.independent": ("Independent", "independent"),

@@ -138,6 +138,14 @@ class Term(ABC):
     log_atoms: float  # of the probability that no draw has a density
     indices: tuple[float, float]  # of the lower and the upper tail
     transforms: int = 1  # the cost of a spectrum, in FFTs
+    # For a term that is more than a sum of its draws:
+    leeway: float = 0.0  # the width of the range of what it adds to them
+    noise: float = 0.0  # in its spectrum, against the peak of its cgf
+    marks: tuple[Points, ...] = ()  # amounts that are best on nodes, and how often each occurs
+
+    def most_cells(self, period: float) -> float:
+        """Return how fine a grid it can afford."""
+        return math.inf
 
     def centred(self) -> Term:
         """Return the same loss with its constant parts in `location`."""

@@ -47,6 +47,15 @@ class Piecewise(NamedTuple):
         """Return one straight line."""
         return cls(np.zeros(1), np.full((1, 1), constant), np.full((1, 2), slope))
 
+    @classmethod
+    def stacked(cls, parts: Sequence[Piecewise]) -> Piecewise:
+        """Return the rows of several, on the breaks of them all."""
+        breaks = np.unique(np.concatenate([part.breaks for part in parts]))
+        slopes = [
+            x.slopes[:, np.append(0, np.searchsorted(x.breaks, breaks, "right"))] for x in parts
+        ]
+        return cls(breaks, np.vstack([part(breaks) for part in parts]), np.vstack(slopes))
+
     def after(self, inner: Piecewise) -> Piecewise:
         """Return these functions of another, which has one row."""
         breaks, values = [inner.breaks], [inner.values[0]]

@@ -7,12 +7,13 @@ import numpy as np
 from .._base.types import EPSILON, Array
 
 MOST_STEPS = 1e12
+TINY = 1e-290  # an amount that is zero but for underflow
 
 
 def common_span(values: Array, slack: Array | float = 0.0) -> float:
     """Return the largest step that all values are multiples of, up to rounding, or else zero."""
     sizes = np.abs(values)
-    slack = slack + 4 * EPSILON * sizes
+    slack = slack + 4 * EPSILON * sizes + TINY
     if not (used := sizes > slack).any():
         return 0.0
     sizes, slack = sizes[used], np.broadcast_to(slack, used.shape)[used]

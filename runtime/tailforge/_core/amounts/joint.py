@@ -13,6 +13,7 @@ from ..._base.types import Array
 from ..._engines.choice import SumJoint
 from ..._engines.grid import amounts
 from ..._engines.grid.amounts import Amount
+from ..._engines.grid.books import Book
 from ..._engines.grid.profile import Profile
 from ..._engines.grid.sums import Total
 from ..._engines.grid.tabulation import Tabulation
@@ -30,6 +31,21 @@ class HasAmounts(Joint):
     @abstractmethod
     def amounts_of(self, form: Form) -> list[Amount] | None:
         """Return a loss as such functions, if it is one."""
+
+
+class HasBooks(Joint):
+    """A law whose totals may be made of single claims."""
+
+    @abstractmethod
+    def books(self, weights: Array) -> list[Book] | None:
+        """Return a total as independent books of claims with one line, if it is nothing else."""
+
+
+def books_of(joint: Joint, weights: Array) -> list[Book] | None:
+    """The same for any law."""
+    if not weights.any():
+        return []
+    return joint.books(weights) if isinstance(joint, HasBooks) else None
 
 
 def known_amounts(variable: Variable) -> list[Amount] | None:
@@ -109,7 +125,7 @@ class AmountJoint(SumJoint, HasAmounts):
         return amounts.sample(self.amounts, size, rng)
 
 
-class TotalJoint(SumJoint):
+class TotalJoint(SumJoint, HasBooks):
     """One line, which is a total of another sum's lines plus a constant."""
 
     repeats = suits_grid = True
@@ -122,6 +138,9 @@ class TotalJoint(SumJoint):
             variable.form.coefficients,
         )
         self.draws = self.base.draws
+
+    def books(self, weights: Array) -> list[Book] | None:
+        return None if self.constant else books_of(self.base, weights[0] * self.own)
 
     def on_grid(self, weights: Array) -> Term:
         from ..._engines.grid.assembly import term_of

@@ -19,6 +19,8 @@ from ..._engines.grid.amounts import Amount
 from ..._engines.grid.assembly import term_of
 from ..._engines.grid.sums import Sum, mixed
 from ..._engines.table.joint import ScenarioJoint
+from ..._model.continuous import ContinuousMargin
+from ..._model.mixed import MixedMargin
 from ..._model.form import Form
 from ..._model.joint import Joint, Outcomes, Stated, Tilted, Variable, joint_of
 from ..._model.margin import Margin
@@ -235,7 +237,22 @@ class MixJoint(SumJoint, HasAmounts):
     def _margin(self, form: Form, method: str) -> Margin:
         if method == "auto" and (rows := self.outcomes()) is not None:
             return ScenarioJoint(self.names, self.identity, *rows).margin(form, method)
+        if method == "auto" and (regimes := self._regimes(form)):
+            return MixedMargin(self.chances, regimes)
         return super()._margin(form, method)
+
+    def _regimes(self, form: Form) -> list[ContinuousMargin]:
+        """Return the parts' own margins, if all are smooth laws of these very lines."""
+        found = []
+        for part, lines in zip(self.parts, self.places):
+            is_alike = (np.diff(lines) > 0).all() and part.form(form.coefficients).key == form.key
+            if part.suits_grid or not is_alike:
+                return []
+            margin = part.margin(form, "auto")
+            if not isinstance(margin, ContinuousMargin) or margin.tail_index < math.inf:
+                return []
+            found.append(margin)
+        return found if all(each.mirror.tail_index == math.inf for each in found) else []
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         found = [

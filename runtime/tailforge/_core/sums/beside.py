@@ -8,59 +8,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._base.errors import DivergenceError
-from ..._base.types import EPSILON, Array, Numbers
+from ..._base.types import EPSILON
+from ..._model.delegate import Condition, Delegate
 from ..._model.form import STATIC, Form
 from ..._model.joint import Narrowed
-from ..._model.margin import Curve, Curves, Cut, Margin, Steps
+from ..._model.margin import Curve, Curves, Margin
 from ..._model.measure import Factor, Measure, sized
 from ..._numerics.estimate import Estimate
 from ..._numerics.kernels.lattice import lattice
 
 
-class BesideMargin(Margin):
+class BesideMargin(Delegate):
     """The margin on the narrow law does the work. `rest` is the whole law, given nothing."""
 
     def __init__(self, form: Form, narrow: Narrowed, inner: Margin, rest: Measure) -> None:
-        self.form, self.narrow, self.inner, self.rest = form, narrow, inner, rest
-        for name in (
-            "location",
-            "residue",
-            "high",
-            "tail_index",
-            "spread",
-            "span",
-            "engine",
-            "has_best_means",
-            "is_rough",
-        ):
-            setattr(self, name, getattr(inner, name))
+        super().__init__(form, inner)
+        self.narrow, self.rest = narrow, rest
 
     def _mirrored(self) -> BesideMargin:
         return BesideMargin(-self.form, self.narrow, self.inner.mirror, self.rest)
 
-    def beyond(self, y: Numbers, rtol: float) -> Cut:
-        return self._widened(self.inner.beyond(y, rtol))
-
-    def reaching(self, y: Numbers, rtol: float) -> Cut:
-        return self._widened(self.inner.reaching(y, rtol))
-
-    def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
-        return self.inner.premiums(y, rtol, order)
-
-    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
-        return self._widened(self.inner.worst(share, rest, rtol))
-
-    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
-        return self.inner.all_worst(shares, rests, rtol)
-
-    def log_densities(self, y: Array, rtol: float) -> Estimate:
-        return self.inner.log_densities(y, rtol)
-
-    def has_atom(self, y: float) -> bool:
-        return self.inner.has_atom(y)
-
-    def steps(self, low: float, high: float) -> Steps:
-        return self.inner.steps(low, high)
+    def given(self, condition: Condition, rtol: float) -> Measure:
+        return ProductMeasure(self, condition(self.inner, rtol))
 
     def distorted(self, curves: Curves, amount: Curve | None, rtol: float) -> Estimate | None:
         if (found := self.inner.distorted(curves, amount, rtol)) is None or amount is not None:
@@ -68,12 +37,6 @@ class BesideMargin(Margin):
         value, error = np.zeros((2, len(self.form.coefficients)))
         value[self.narrow.lines], error[self.narrow.lines] = found.value, found.error
         return Estimate(value, error, found.scale)
-
-    def _widened(self, cut: Cut) -> Cut:
-        return cut._replace(conditioned=lambda rtol: ProductMeasure(self, cut.measure(rtol)))
-
-    def at(self, y: float, rtol: float) -> Measure:
-        return ProductMeasure(self, self.inner.at(y, rtol))
 
     def slope(self, y: float, rtol: float) -> Measure:
         inner = self.inner.slope(y, rtol)

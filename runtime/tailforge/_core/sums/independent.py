@@ -19,6 +19,7 @@ from ..._engines.choice import SumJoint
 from ..._engines.contour.sums.algebra import Sum
 from ..._engines.contour.sums.terms import summand_of
 from ..._engines.grid.assembly import side_by_side
+from ..._engines.grid.books import Book
 from ..._engines.table.joint import ScenarioJoint
 from ..._model.event import everything
 from ..._model.form import Form
@@ -26,6 +27,7 @@ from ..._model.joint import Joint, Narrowed, Outcomes, Stated, Tilted, joint_of
 from ..._model.margin import Margin
 from ..._model.summand import Summand
 from ..._model.term import Term
+from ..amounts.joint import HasBooks, books_of
 from ..amounts.univariate import as_law
 from ..law import Law
 from . import tables
@@ -121,7 +123,7 @@ def _names(laws: Sequence[Law]) -> list[str] | None:
     return names
 
 
-class IndependentJoint(SumJoint):
+class IndependentJoint(SumJoint, HasBooks):
     """Cgfs add. A loss that holds only one part, or only tables, is left to that family."""
 
     def __init__(self, names: tuple[str, ...], identity: int, parts: Sequence[Joint]) -> None:
@@ -145,6 +147,10 @@ class IndependentJoint(SumJoint):
 
     def on_grid(self, weights: Array) -> Term:
         return side_by_side(self.parts, self.lines, weights)
+
+    def books(self, weights: Array) -> list[Book] | None:
+        found = [books_of(*pair) for pair in self._each(weights)]
+        return None if None in found else [book for each in found for book in each or ()]
 
     def _together(self, held: tuple[int, ...]) -> Joint | None:
         """Return some parts as one law, if they are one, or are tables with a small product."""

@@ -95,7 +95,7 @@ class Bulk:
 
     def spans_within(self, window: Window) -> Spans:
         """Return the lattices of the atoms and kinks that are not clamped."""
-        atoms, kinks = [], []
+        atoms, kinks = [list(each) for each in self.term.marks], []
         for times, draw in self.draws:
             (low, high), (values, chances, slack) = draw.clamps(window), draw.atoms
             used = (low <= values) & (values <= high) & (values != 0)
@@ -108,8 +108,11 @@ class Bulk:
             both = common_span(
                 np.append(values, corners), np.append(slack, 4 * EPSILON * np.abs(corners))
             )
-        is_common = len(values) and rates.max() > COMMON * np.abs(rates).sum()
-        return Spans(both, of_atoms, abs(float(values[rates.argmax()])) if is_common else 0.0)
+        is_common = rates > COMMON * np.abs(rates).sum()
+        likeliest = abs(float(values[rates.argmax()])) if is_common.any() else 0.0
+        if self.term.marks and likeliest:
+            likeliest = common_span(values[is_common], slack[is_common]) or likeliest
+        return Spans(both, of_atoms, likeliest)
 
 
 class Spans(NamedTuple):

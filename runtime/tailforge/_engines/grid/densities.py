@@ -79,7 +79,7 @@ def _edges(law: Functions, start: float, end: float, marks: Array) -> Array:
     return np.unique(np.interp(np.arange(counts[-1] + 1), counts, edges[kept]))
 
 
-def _refined(pdf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
+def refined(pdf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
     """Return panels, and on each the density at its nodes, its mass, and the error of that."""
 
     def evaluate(spans: Array) -> Array:
@@ -106,7 +106,7 @@ def _refined(pdf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]
     return panels.refine(panels.between(edges), evaluate, too_rough).in_order()
 
 
-def _end(pdf: Callable[[Array], Array], centre: float, edge: float) -> End:
+def power_tail(pdf: Callable[[Array], Array], centre: float, edge: float) -> End:
     """Continue a density as the power by which it falls. A tail index is one that has settled."""
     reach = edge - centre
     values = pdf(centre + reach * RATIO ** np.array([0.0, -8, -16]))
@@ -127,7 +127,7 @@ def _continuous(law: Functions, start: float, end: float) -> Profile | None:
         or len(edges := _edges(law, start, end, marks := _marks(law, start, end))) < 2
     ):
         return None
-    spans, table = _refined(law.pdf, edges)
+    spans, table = refined(law.pdf, edges)
     kept = np.flatnonzero(table[:-3].min(axis=0) > LEAST)
     if not len(kept):
         return None
@@ -156,7 +156,7 @@ def _continuous(law: Functions, start: float, end: float) -> Profile | None:
         )
     edges = np.append(spans[:, 0], spans[-1, 1])
     ends = [
-        End() if math.isfinite(limit) else _end(law.pdf, centre, float(edges[k]))
+        End() if math.isfinite(limit) else power_tail(law.pdf, centre, float(edges[k]))
         for k, limit in ((0, start), (-1, end))
     ]
     whole = math.fsum(masses) + sum(each.mass for each in ends)
@@ -200,7 +200,7 @@ def _discrete(law: Functions, start: float, end: float) -> Profile | None:
         far = (
             End()
             if last < len(reaches)
-            else _end(lambda x: law.pdf(np.round(x)), centre, centre + sign * 1e30)
+            else power_tail(lambda x: law.pdf(np.round(x)), centre, centre + sign * 1e30)
         )
         reach = FIRST_ATOMS if far.tail_index < math.inf else reaches[min(last, len(reaches) - 1)]
         reach = min(reach, abs(limit - centre))

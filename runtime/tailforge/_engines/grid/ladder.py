@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 
 from ..._base.types import RTOL
-from .plan import Plan
+from ..._numerics.budget import PAIR
+from .plan import MOST_CELLS, Plan
 from .table import Table
 
 ENOUGH = 1e-6  # the error that is sought where the tolerance is out of reach
 QUIET = 8e-6  # an error that earns no warning, and so no largest grid
-# Cells: that are always spent, and up to which the default aim, `ENOUGH` and all else are sought.
-ALWAYS, FOR_DEFAULT, FOR_ENOUGH, MOST_CELLS = 2**16, 2**19, 2**20, 2**22
+# Cells: that are always spent, and up to which the default aim and `ENOUGH` are sought.
+ALWAYS, FOR_DEFAULT, FOR_ENOUGH = 2**16, 2**19, 2**20
 CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
 ROUGH_ORDER, SMOOTH_ORDER = 2.0, 5.0  # the powers of the step by which errors fall at best
 
@@ -24,7 +25,7 @@ class Ladder:
 
     def table(self, cells: int) -> Table:
         """Return the table of about so many cells."""
-        cells = min(max(cells, self.plan.fewest), MOST_CELLS)
+        cells = min(max(cells, self.plan.fewest), self.plan.most)
         if (found := self.tables.get(cells)) is None:
             found = self.tables[cells] = Table(self.plan, self.plan.layout(cells))
         return found
@@ -43,12 +44,13 @@ class Climb:
     """Chooses each next table from the errors so far."""
 
     def __init__(self, ladder: Ladder, table: Table, rtol: float, spectra: int) -> None:
-        self.ladder, self.table, self.rtol = ladder, table, rtol
+        self.ladder, self.table = ladder, table
+        self.rtol, self.is_thrifty = rtol / PAIR, rtol <= RTOL
         cost = spectra * ladder.plan.bulk.term.transforms
         self.thrift = min(CHEAP / cost, 1.0)
         self.most = (
             MOST_CELLS
-            if rtol > RTOL
+            if not self.is_thrifty
             else min(max(4 * CHEAP * MOST_CELLS / cost / spectra, FOR_ENOUGH), MOST_CELLS)
         )
         self._earlier: tuple[Table, float] | None = None
@@ -58,6 +60,8 @@ class Climb:
         table = self.table
         if miss <= self.rtol or table.is_exact or not (wanted := self._wanted(miss)):
             return None
+        if self._earlier and not self._earlier[0].is_rough and self._earlier[1] < min(miss / 2, QUIET):
+            return None  # rounding has taken over
         have = table.grid.cells
         wanted = min(
             max(wanted, 1.4 * have), max((16 if self.ladder.plan.is_rough else 4) * have, ALWAYS)
@@ -85,8 +89,8 @@ class Climb:
         def needed(goal: float) -> float:
             return float(have * 1.1 * min(miss / goal, 1e30) ** power)
 
-        most = FOR_DEFAULT * self.thrift if self.rtol <= RTOL else MOST_CELLS
-        if needed(self.rtol) <= most * (1 if self.rtol <= RTOL else 4) and 1.4 * have < most:
+        most = FOR_DEFAULT * self.thrift if self.is_thrifty else MOST_CELLS
+        if needed(self.rtol) <= most * (1 if self.is_thrifty else 4) and 1.4 * have < most:
             return min(needed(self.rtol), most)
         if miss > ENOUGH and 1.4 * have < (
             most := FOR_ENOUGH * (self.thrift if miss < QUIET else 1)

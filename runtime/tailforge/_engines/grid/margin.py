@@ -16,7 +16,7 @@ from ..._model.form import Form
 from ..._model.margin import Curve, Curves, Cut, Margin, Steps
 from ..._model.measure import Blend, Factor, Measure, Part
 from ..._model.term import Term
-from ..._numerics.budget import PAIR, UNDERFLOW, WEIGHTLESS, refuse
+from ..._numerics.budget import UNDERFLOW, WEIGHTLESS, refuse
 from ..._numerics.estimate import Estimate
 from .distortion import Distorted
 from .functional import Event
@@ -104,7 +104,7 @@ class GridMargin(Margin):
 
         own = self.sign * y
         question = Question(answer, partial(self.tables.farthest, own), own.__getitem__)
-        self.tables.solve(question, rows, np.flatnonzero(wanted), rtol / PAIR)
+        self.tables.solve(question, rows, np.flatnonzero(wanted), rtol)
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         return self._past(y, False, rtol)
@@ -222,7 +222,7 @@ class GridMargin(Margin):
             return k, self.tables.searched(y, crossing)
 
         question = Question(answer, start, lambda places: self.sign * rows[0, places])
-        self.tables.solve(question, rows, np.flatnonzero(np.isnan(rows[0])), rtol / PAIR)
+        self.tables.solve(question, rows, np.flatnonzero(np.isnan(rows[0])), rtol)
         return Cut(*rows)
 
     @np.errstate(all="ignore")

@@ -14,7 +14,7 @@ from ..._base.types import EPSILON
 from ..._model.joint import Joint
 from ..._model.measure import Factor, Measure, sized
 from ..._model.term import Escape, Product
-from ..._numerics.budget import PAIR, refuse
+from ..._numerics.budget import refuse
 from ..._numerics.estimate import Estimate, combined
 from ..._numerics.kernels.lattice import lattice
 from .functional import Event, Functional, response
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .margin import GridMargin
 
 ROUGHLY = 0.3  # the tolerance for a size
+PLAIN_NOISE = 1e4  # how much less exact a noisy term is at frequency zero, which has no levels
 SPECTRA = 3  # about what a moment costs
 NEAR_END = 1e-25  # in spreads: the window in which an atom at zero is looked at
 
@@ -111,6 +112,7 @@ class GridMeasure(Measure):
         slips = (bulk.error + 4 * EPSILON) * (means + np.abs(product.offsets)) + bulk.blur
         lower = np.abs(moments[::-1][grid.degrees == 1])[::-1] * np.array(product.powers)
         error = float(slips @ lower + grid.order * (bulk.error + 8 * EPSILON) * abs(moments[-1]))
+        error += PLAIN_NOISE * self.term.noise * abs(moments[-1])
         return Estimate(
             float(moments[-1]), error if error == error else math.inf, abs(float(moments[-1]))
         )
@@ -127,8 +129,10 @@ class GridMeasure(Measure):
             near = NEAR_END if event.kind == "point" else 0.1
             y += inwards * max(near * margin.spread, 1e-3 * min(abs(y), margin.spread))
         if (ladder := margin.tables.ladder(y, side)) is not None:
-            start = min(max(ladder.tables, default=0), ALWAYS) if rtol < ROUGHLY else 0
-            climb = ladder.climb(ladder.table(start), rtol / PAIR, SPECTRA)
+            # A derivative magnifies the rounding of a fine grid.
+            is_fine = rtol < ROUGHLY and event.kind not in ("density", "slope")
+            start = min(max(ladder.tables, default=0), ALWAYS) if is_fine else 0
+            climb = ladder.climb(ladder.table(start), rtol, SPECTRA)
             table: Table | None = climb.table
             while table is not None:
                 if table.covers(table.snapped(np.array(margin.sign * event.y))):

@@ -26,8 +26,9 @@ FEW_CLAIMS = 30  # up to which atoms off the nodes limit the accuracy, so the ro
 LATTICE_GOAL, SMALL_LATTICE = 1e-15, 2**13  # the same where the window has so few points
 USABLE = 1e-4  # the same, up to which a table is kept
 SAFETY = 10.0  # on bounds that come from outlines
-FARTHEST = 2.0**11  # that the clamps move out, where both tails are heavy
-FEWEST_CELLS, ALIGNED_CELLS, EXACT_CELLS = 2**11, 2**16, 2**18
+# How far the clamps move out where both tails are heavy: for the full goal, and at the most.
+AFFORDABLE, FARTHEST = 2.0**5, 2.0**11
+FEWEST_CELLS, ALIGNED_CELLS, EXACT_CELLS, MOST_CELLS = 2**11, 2**16, 2**18, 2**22
 
 
 class Layout(NamedTuple):
@@ -62,11 +63,13 @@ class Plan:
         bulk, term = self.bulk, self.bulk.term
         first = reach = max(self.top - bulk.centre, bulk.centre - self.bottom) + 5 * bulk.spread
         while True:
-            self.window = Window(reach, term.high - self.bottom, self.top - term.low)
+            sizes = reach, term.high - self.bottom, self.top - term.low
+            self.window = Window(*(size + term.leeway for size in sizes))
             self.width = min(self.window)
             self.tilts = np.append(-TILTS[::-1], TILTS) / self.width
             self.cgf = np.nan_to_num(term.cgf(self.tilts, self.window), nan=np.inf, posinf=np.inf)
             wanted = self.chernoff(np.array([self.y])) + math.log(SMOOTH_GOAL)
+            wanted += 3 * math.log(max(reach / first / AFFORDABLE, 1.0))  # the step grows too
             if self._clamping(np.array([self.y])) <= wanted or reach >= FARTHEST * first:
                 return
             reach *= 1.5 if reach < 4 * first else 4
@@ -81,12 +84,12 @@ class Plan:
         bulk, term, reach, found = (
             self.bulk,
             self.bulk.term,
-            self.window.reach,
+            self.window.reach - self.bulk.term.leeway,
             np.full(len(y), -np.inf),
         )
         for side, limit, end in (1, self.top, term.low), (-1, self.bottom, term.high):
             if (
-                not (rate := bulk.clamped(side, reach))
+                not (rate := bulk.clamped(side, self.window.reach))
                 and not bulk.clamped(side, 0.0)
                 and math.isinf(end)
             ):
@@ -127,7 +130,9 @@ class Plan:
             np.maximum((math.log(SAFETY) - wanted) / np.abs(tilts), ahead), 2 * self.scale
         )
         noises = np.where(
-            (side * tilts >= 0) & (periods < np.inf), heights + math.log(bulk.rounding), np.inf
+            (side * tilts >= 0) & (periods < np.inf),
+            heights + math.log(bulk.rounding + bulk.term.noise),
+            np.inf,
         )
         # More rounding is accepted where the goal would take a far longer period.
         costs = np.log(periods) + np.maximum(noises - self.level - self.goal, 0.0) / 4
@@ -149,7 +154,9 @@ class Plan:
         wrapped = np.where(self.side * (end - probes) < self.period, -np.inf, beyond.min(axis=1))
         wrapped = np.logaddexp(wrapped + math.log(SAFETY), -abs(self.tilt) * self.period)
         self._errors = np.logaddexp(wrapped, self._clamping(probes))
-        noise = self._peak - self.tilt * probes + math.log(bulk.rounding)
+        peaks = self._peak - self.tilt * probes
+        self._errors = np.logaddexp(self._errors, peaks + np.log(bulk.term.noise))
+        noise = peaks + math.log(bulk.rounding)
         self._quality = np.logaddexp(self._errors, noise) - self.chernoff(probes, side)
         self._own = own = float(np.interp(y, probes, self._quality))
         bad = probes[self._quality > max(math.log(USABLE), own + 5)]
@@ -177,6 +184,11 @@ class Plan:
         return np.asarray(is_fine & (self.start <= y) & (y <= self.end) | (y == self.y))
 
     @property
+    def most(self) -> int:
+        """The cells that it can afford."""
+        return int(max(min(self.bulk.term.most_cells(self.period), MOST_CELLS), FEWEST_CELLS))
+
+    @property
     def fewest(self) -> int:
         """The cells that keep the stencils at y within the clamps, and let narrow modes show."""
         needed = 3 * STENCIL * COARSEST * self.period / self.scale
@@ -190,12 +202,12 @@ class Plan:
         if (
             self.bulk.is_discrete
             and atoms * max(4 * cells, EXACT_CELLS) >= self.period
-            and atoms * 2**22 >= self.period
+            and atoms * self.most >= self.period
         ):
             step = min(atoms, self.period / 16)
             step = atoms / math.ceil(atoms / step) if atoms < math.inf else step
             return Layout(self._grid(step, 1), 0, False, False)
-        most = min(max(2 * cells, ALIGNED_CELLS), 2**22)
+        most = min(max(2 * cells, ALIGNED_CELLS), self.most)
         for span in both, atoms, likeliest:
             if span == math.inf:
                 return Layout(self._grid(step, LEVELS), 0, False, span != both)

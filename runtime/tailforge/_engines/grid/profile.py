@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from tailforge_kernels._jit import inner, kernel
 
@@ -48,6 +49,7 @@ class Profile:
     error: float = 0.0  # relative, in its probabilities
     blur: float = 0.0  # how far its mean may be off
     kinks: tuple[float, ...] = ()
+    doubt: float = 0.0  # how far any probability may be off, besides
 
     @classmethod
     def of_atoms(cls, points: Array, chances: Array) -> Profile:
@@ -91,6 +93,32 @@ class Profile:
         """The density's absolute moments about the centre."""
         x, masses = self.nodes(-math.inf, math.inf)
         return _powers(np.abs(x - self.centre), masses, 0.0, MAX_ORDER)
+
+    def at(self, x: Array) -> tuple[Array, Array]:
+        """Return the density at some points, and its mass above them."""
+        widths, last = np.diff(self.edges), len(self.series) - 1
+        panel = (np.searchsorted(self.edges, x, "right") - 1).clip(0, last)
+        t = (2 * (x - self.edges[panel]) / widths[panel] - 1).clip(-1, 1)
+        areas = -chebyshev.chebint(self.series, lbnd=1, axis=1) * widths[:, None] / 2
+        later = np.cumsum(np.append(self.ends[1].mass, (areas @ (-1.0) ** np.arange(DEGREE + 2))[:0:-1]))
+        density, rest = (chebyshev.chebval(t, c[panel].T, False) for c in (self.series, areas))
+        return density * (self.edges[0] <= x) * (x <= self.edges[-1]), rest + later[last - panel]
+
+    def quadrature(self, cuts: Array, splits: int) -> tuple[Array, Array]:
+        """Return points and masses that stand in for the whole law, between any two cuts."""
+        x, masses = [self.points], [self.chances]
+        if len(self.series):
+            edges = (
+                self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(splits) / splits
+            )
+            edges = np.union1d(edges, np.append(cuts, np.inf).clip(*self.edges[[0, -1]]))
+            x.append((edges[:-1, None] + np.diff(edges)[:, None] * _NODES[2:6]).ravel())
+            masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * _WEIGHTS[2:6]).ravel())
+        for edge, (mass, power, *_) in zip(self.edges[[0, -1]], self.ends):
+            if mass:  # at its own mean, if it has one
+                x.append(self.centre + np.array([edge - self.centre]) / (1 - (power > 1) / power))
+                masses.append(np.array([mass]))
+        return np.concatenate(x), np.concatenate(masses)
 
     def outline(self, start: float, end: float) -> tuple[Array, Array]:
         """Move the density to the edges of its panels, so that the mean is kept."""

@@ -70,6 +70,7 @@ class Sliced(Binned):
             for side in (-1, 1)
         )
         self.outside = sum(end.mass for end, drift in zip(profile.ends, drifts) if drift)
+        self.outside += profile.doubt
         self.error, self.blur = profile.error, profile.blur * float(np.abs(own.slopes).max())
 
     def fill(self, bins: Bins, product: Product, chance: float) -> None:

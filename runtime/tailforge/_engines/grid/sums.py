@@ -26,6 +26,11 @@ class Composite(Term):
         self.parts, self.weights, self.places, self.lines = parts, weights, places, lines
         self.indices = min(x.indices[0] for x in parts), min(x.indices[1] for x in parts)
         self.transforms = sum(x.transforms for x in parts)
+        self.leeway, self.noise = sum(x.leeway for x in parts), sum(x.noise for x in parts)
+        self.marks = tuple(each for x in parts for each in x.marks)
+
+    def most_cells(self, period: float) -> float:
+        return min(x.most_cells(period) for x in self.parts)
 
     def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
         for part, weight in zip(self.parts, self.weights):
@@ -256,31 +261,34 @@ class Mixed(Composite):
 
 
 class Total(Sum):
-    """One line, which is a total of a term's lines."""
+    """Lines that are totals of a term's lines, with a row of `own` for each."""
 
     def __init__(self, inner: Term, own: Array) -> None:
-        super().__init__([inner], [slice(None)], 1)
+        super().__init__([inner], [slice(None)], len(own))
         self.own = own
 
     @classmethod
     def shifted(cls, inner: Term, own: Array, constant: float, weights: Array) -> Term:
-        """Return it with a constant added to the line."""
-        parts = [cls(inner, own), Listed(np.array([[constant]]), np.ones(1), weights)]
+        """Return one such line, with a constant added."""
+        parts = [cls(inner, own[None]), Listed(np.array([[constant]]), np.ones(1), weights)]
         return Sum(parts, [slice(None)] * 2, 1) if constant else parts[0]
 
     def centred(self) -> Total:
         return Total(self.parts[0].centred(), self.own)
 
     def _narrowed(self, whole: Product) -> Iterator[tuple[Term, Product]]:
-        yield self.parts[0], whole._replace(weights=whole.weights * self.own)
+        yield self.parts[0], whole._replace(weights=whole.weights @ self.own)
+
+    def _totals(self, values: Array) -> Array:
+        """A line that is not held may be infinite."""
+        return np.stack([values[..., row != 0] @ row[row != 0] for row in self.own], axis=-1)
 
     @cached_property
     def means(self) -> Array:
-        return np.array([self.parts[0].means[self.own != 0] @ self.own[self.own != 0]])
+        return self._totals(self.parts[0].means)
 
     def line_means(self, grid: Grid, log_scale: float, rest: Array, event: Response) -> Array:
-        found = self.parts[0].line_means(grid, log_scale, rest, event)
-        return np.asarray(found[:, self.own != 0] @ self.own[self.own != 0, None])
+        return self._totals(self.parts[0].line_means(grid, log_scale, rest, event))
 
 
 def mixed(parts: Sequence[Term], chances: Array) -> Term:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.types import RTOL, Array
 from ..._model.term import Term
+from ..._numerics.budget import PAIR
 from .bulk import Bulk
 from .ladder import ALWAYS, ENOUGH, Ladder
 from .plan import Plan
@@ -62,17 +63,18 @@ class Tables:
 
     def solve(self, question: Question, rows: Array, pending: Array, rtol: float) -> None:
         """Fill in some columns of `rows` with the best answers."""
-        least = np.full(rows.shape[1], np.inf)
+        least, is_read = np.full(rows.shape[1], np.inf), np.zeros(rows.shape[1], bool)
 
         def attempt(table: Table, places: Array) -> Array:
             """Return which points are now as good as new tables would make them."""
             for part in np.array_split(places, len(places) // BATCH + 1):
                 found, misses = question.answer(table, part)
+                is_read[part] = ~np.isnan(misses)
                 better = np.minimum(misses, LOST) <= least[part]
                 rows[:, part[better]] = found[:, better]
                 least[part[better]] = np.minimum(misses[better], LOST)
             is_spent = table.is_rough and rtol <= RTOL and table.grid.cells >= ALWAYS
-            return np.asarray(least[places] <= max(rtol, ENOUGH / 10 * is_spent))
+            return np.asarray(least[places] <= max(rtol / PAIR, ENOUGH / 10 * is_spent))
 
         for ladder in self._ladders[::-1]:
             pending = pending[~attempt(ladder.finest, pending)] if len(pending) else pending
@@ -83,7 +85,7 @@ class Tables:
                 continue
             settled = attempt(table := found.finest, pending)
             own = (pending == chosen) | found.plan.suits(question.values(pending))
-            own &= (pending == chosen) | (least[pending] < np.inf)
+            own &= (pending == chosen) | is_read[pending]
             climb = found.climb(table, rtol)
             while finer := climb.after(float(least[pending[own]].max())):
                 settled = attempt(finer, pending)

@@ -8,21 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base.errors import InputError
 from ..._base.types import EPSILON, RTOL, Array, Distribution
-from ..._engines.choice import SumJoint
+from ..._core.sums.random import CompoundJoint
 from ..._engines.contour.sums.claims import Claim
 from ..._engines.contour.sums.integrand import moment_of
 from ..._engines.contour.sums.listed import ListedClaim
 from ..._engines.contour.sums.random_sum import RandomSum
 from ..._engines.counts import Count
-from ..._engines.grid import sums
-from ..._engines.grid.assembly import term_of
-from ..._engines.grid.counting import Counting, counting
+from ..._engines.grid.counting import counting
 from ..._engines.table.joint import ScenarioJoint
 from ..._model.joint import Joint, Outcomes, Stated, Tilted
 from ..._model.summand import Directions, Summand
-from ..._model.term import Term
 from ..._numerics.budget import refuse
 from ..._numerics.kernels.lattice import lattice
 from ..._numerics.kernels.series import Arithmetic
@@ -30,53 +26,6 @@ from .layered import LayeredClaim, Layers
 
 if TYPE_CHECKING:
     from sympy import Expr
-
-CHUNK = 2**20  # claims drawn at a time
-
-
-class CompoundJoint(SumJoint):
-    """Any count of claims from any law, whose lines are the lines of the total."""
-
-    repeats = suits_grid = True
-
-    def __init__(self, names: tuple[str, ...], identity: int, counts: Counting, one: Joint) -> None:
-        super().__init__(names, identity)
-        self.counts, self.one, self.draws = counts, one, 1 + counts.usual * one.draws
-
-    def on_grid(self, weights: Array) -> Term:
-        return sums.RandomSum(self.counts, term_of(self.one, weights))
-
-    def tilted(self, v: Array, powers: Array) -> Tilted | None:
-        if (found := self.one.tilted_series(v, powers)) is None:
-            return None
-        cgf, series, grid = found
-        if not self.counts.cgf(np.array(cgf.real)) < math.inf or self.counts.index <= grid.order * (
-            cgf.real >= 0
-        ):
-            return None
-        scale, values = self.counts.composed(
-            cgf.real, series * np.exp(1j * cgf.imag), grid, np.zeros(grid.indices.shape[1])
-        )
-        return Tilted(
-            scale + np.log(values[0, 0]), values[-1, 0] / values[0, 0] * grid.factorials[-1]
-        )
-
-    def stated(self) -> Stated:
-        raise InputError(
-            "a compound law has a closed form only for the counts and claims that the manual lists"
-        )
-
-    def _draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw the lines of some claims."""
-        return self.one.lines_of(self.one.sample(size, rng))
-
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
-        ends, totals = np.cumsum(self.counts.sample(size, rng)), np.zeros((size, len(self)))
-        for start in range(0, ends[-1] if size else 0, CHUNK):
-            owners = np.searchsorted(ends, np.arange(start, min(start + CHUNK, ends[-1])), "right")
-            for line, claims in enumerate(self._draw(len(owners), rng).T):
-                totals[owners[0] : owners[-1] + 1, line] += np.bincount(owners - owners[0], claims)
-        return totals
 
 
 class AnalyticJoint(CompoundJoint):

@@ -18,14 +18,18 @@ from ..._base.types import Array, Distribution
 from ..._core.amounts.joint import AmountJoint, amounts_of
 from ..._core.amounts.univariate import as_law, comparable, own_part
 from ..._core.law import Law
+from ..._core.loss import Loss
+from ..._core.sums.random import CompoundJoint
 from ..._core.sums.repeated import check_whole
+from ..._core.treaties.largest import Largest
 from ..._engines.counts import Count
 from ..._engines.grid.counting import Counting, Tabled, counting
 from ..._engines.grid.profile import Profile
 from ..._engines.table.joint import ScenarioJoint
 from ..._model.joint import Outcomes, Variable, joint_of
 from ..._numerics.piecewise import Piecewise
-from .joint import CompoundJoint, LayeredJoint, ListedJoint
+from . import sources
+from .joint import LayeredJoint, ListedJoint
 from .layered import Layers, sliced
 from .sizes import Size
 
@@ -180,6 +184,113 @@ class Compound(Law):
             raise InputError(f"power must lie strictly between 1 and 2, not {power:g}")
         count, shape = mean ** (2 - power) / (dispersion * (2 - power)), (2 - power) / (power - 1)
         return cls(stats.poisson(count), stats.gamma(shape, scale=mean / count / shape))
+
+    @classmethod
+    def from_events(
+        cls,
+        rates: Any,
+        means: Any,
+        sds: Any = None,
+        exposures: Any = None,
+        names: Sequence[str] | None = None,
+    ) -> Compound:
+        """Return the annual total of an event loss table, whose events occur independently.
+
+        Parameters
+        ----------
+        rates : array_like, shape (events,)
+            How often each event occurs in a year, on average.
+        means : array_like, shape (events,)
+            Its mean loss. Series are matched by their labels.
+        sds : array_like, shape (events,), optional
+            The standard deviation of that loss: the secondary uncertainty.
+        exposures : array_like, shape (events,), optional
+            Its greatest loss. The loss is then beta distributed, and without one gamma.
+        names : sequence of str, optional
+            That of the one line.
+
+        Returns
+        -------
+        Compound
+            Poisson counts of an `EventLoss`.
+
+        Raises
+        ------
+        InputError
+            If a row breaks a rule. The message names both.
+
+        Examples
+        --------
+        >>> book = tf.Compound.from_events([0.1, 0.02], [10, 200], [5, 100], [50, 1000])
+        >>> round(book[0].mean(), 6)
+        5.0
+        """
+        return cls(*sources.events(rates, means, sds, exposures), names=names)
+
+    @classmethod
+    def from_profile(
+        cls,
+        premiums: Any,
+        limits: Any,
+        curve: Any,
+        loss_ratio: Any,
+        deductibles: Any = 0,
+        names: Sequence[str] | None = None,
+    ) -> Compound:
+        """Return the annual total of a limits profile, by exposure rating.
+
+        A band's risks are worth its limit plus its deductible, so a total loss pays the limit.
+        Its Poisson count makes its mean loss the premium times the loss ratio.
+
+        Parameters
+        ----------
+        premiums : array_like, shape (bands,)
+            The premium of each band. Series are matched by their labels.
+        limits : array_like, shape (bands,)
+            Its sum insured, or its policies' limit.
+        curve : MBBEFD, any law of one line, or a list with one for each band
+            A law on [0, 1] is that of a loss as a share of the risk's worth. One whose median is
+            above 1 is that of the loss itself, from the ground up, as in liability business.
+        loss_ratio : float or array_like, shape (bands,)
+            The mean loss over the premium.
+        deductibles : float or array_like, shape (bands,)
+            What the insured keeps of each loss.
+        names : sequence of str, optional
+            That of the one line.
+
+        Returns
+        -------
+        Compound
+            Its count includes the losses that stay below their deductible.
+
+        Raises
+        ------
+        InputError
+            If a row breaks a rule. The message names both.
+
+        Examples
+        --------
+        >>> book = tf.Compound.from_profile([300, 100], [16, 40], tf.MBBEFD.swiss_re(3), 0.6)
+        >>> round(book[0].mean(), 6)
+        240.0
+        """
+        return cls(*sources.profile(premiums, limits, curve, loss_ratio, deductibles), names=names)
+
+    def largest(self) -> Loss:
+        """Return the period's largest claim, or 0. Its tail is the occurrence exceedance curve.
+
+        Returns
+        -------
+        Loss
+            On a model of its own. A claim is the total of its lines.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(tf.Compound(stats.poisson(2), stats.expon()).largest().sf(3), 6)
+        0.094777
+        """
+        return Largest(self)[0]
 
     def _over(self, horizon: float) -> Law:
         if (

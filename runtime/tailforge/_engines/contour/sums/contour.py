@@ -24,7 +24,8 @@ from .survey import Survey
 
 WIDEST = 16.0  # a vertical panel, in units of the height over which the integrand turns
 FEW, MOST_WORK = 40, 6000  # vertical panels
-PATIENCE = 20  # times as many, for many narrow modes whose transform does die out in the end
+PATIENCE = 200  # times as many, for narrow modes, where most panels lie in valleys and are skipped
+VALLEY = -150.0  # the log of a transform at both ends of a panel, between which no peak can matter
 CLOSE_ENOUGH, SAME_ORDER = 10, 1e3  # times the allowed error, and times the best so far
 ROUNDING = 1e-13, 1e-9  # a probability's error that is surely rounding, and that may be
 NUDGE = 1e-120  # in spreads: takes y off an atom at zero, to the side that its tail is on
@@ -124,7 +125,7 @@ class Inversion:
                     tries += 1
                     yield attempt
                 corner *= 4
-        if not is_easy and (not has_shifts or rest < 1e-15):  # else the kinks are the grid's job
+        if not is_easy and (not has_shifts or rest < 1e-9):  # else the kinks are the grid's job
             yield upright
 
     def _upright(self, height: float, rest: float) -> Integrals:
@@ -154,7 +155,13 @@ class Inversion:
         else:
             depths = DEPTHS[: np.searchsorted(DEPTHS, 39 / self.product.decay) + 1]
             leg, edges = Leg(0, 1j * first, 0.0), np.unique(np.append(-depths, np.log(heights)))
-        found = self._integrated(integrand.whole(leg, baseline), edges)
+        is_live = np.ones(len(edges) - 1, bool)
+        if len(edges) > MOST_WORK / 10 and baseline is None:
+            levels = self.summand.levels(leg.at(edges)).actual
+            is_live = ~(np.maximum(levels[1:], levels[:-1]) < levels[0] + VALLEY)
+        if is_live.sum() > 5 * MOST_WORK:
+            return Integrals(np.full(4, np.nan), np.full(4, np.inf))
+        found = self._integrated(integrand.whole(leg, baseline), edges, is_live=is_live)
         return found if x else _added(found, self._through_zero(leg, edges[0], baseline))
 
     def _is_exact(self, height: float) -> bool:
@@ -185,7 +192,11 @@ class Inversion:
         return Integrals(value, error)
 
     def _integrated(
-        self, function: Callable[[Array], Values], edges: Array, before: Array | float = 0.0
+        self,
+        function: Callable[[Array], Values],
+        edges: Array,
+        before: Array | float = 0.0,
+        is_live: Array | slice = slice(None),
     ) -> Integrals:
         """Integrate along a leg, to a tolerance that allows for what the legs `before` came to."""
 
@@ -195,7 +206,7 @@ class Inversion:
             )
 
         most = 3 * len(edges) + int(50 / (self.summand.turn or 1))
-        return panels.integrate(function, panels.between(edges), allowed, most)
+        return panels.integrate(function, panels.between(edges)[is_live], allowed, most)
 
     def _turning(
         self, height: float, baseline: float | None, *arms: Callable[[Array], Integrals]

@@ -12,6 +12,7 @@ from ...._model.summand import Summand
 from ...._numerics.budget import NEGLIGIBLE_LOG
 
 DEEP = 60.0  # a valley this far below the bound, in logs, has narrow peaks beside it
+FAINT = -38.0  # the log of a transform that levels off at atoms which no density can feel
 HEIGHTS = 2.0 ** (np.arange(-4, 90) / 2)
 
 
@@ -28,7 +29,7 @@ class Ascent(NamedTuple):
         heights, bounds = self.heights, self.bounds
         growth = 2 * np.log1p(heights / self.unit)  # of a density's or a moment's integrand
         small = np.maximum.accumulate((bounds + growth)[::-1])[::-1] < NEGLIGIBLE_LOG
-        k = int((small if small.any() else bounds <= max(bounds[-1] + 1, -38)).argmax())
+        k = int((small if small.any() else bounds <= max(bounds[-1] + 1, NEGLIGIBLE_LOG)).argmax())
         if heights[k] > most:
             k = max(int(np.searchsorted(heights, most)) - 1, 0)
         if heights[k] > most:
@@ -42,8 +43,8 @@ class Ascent(NamedTuple):
         return 1.5 * float(self.heights[is_rough].max(initial=0.0))
 
     def area_above(self, height: float) -> float:
-        """Bound the integral of the transform's size from a height on."""
-        above = self.heights >= height
+        """Bound the integral of the transform's size from a height on, but for faint atoms."""
+        above = (self.heights >= height) & ((self.bounds > FAINT) | (self.heights < 1e3 * height))
         return (
             float(np.exp(self.bounds[above]) @ self.heights[above] / 2) if above.any() else math.inf
         )

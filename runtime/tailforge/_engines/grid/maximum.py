@@ -1,0 +1,180 @@
+"""The profile of the largest claim in some books, or of zero if none is above that.
+
+Its distribution function is the product over the books of G(F), for the count's generating
+function G and the claims' distribution function F.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._numerics import chebyshev
+from ..._numerics.kernels.lattice import lattice
+from .books import Book
+from .densities import power_tail, refined
+from .profile import End, Profile
+
+MOST_EDGES = 2000  # to begin with, besides atoms and kinks
+SMALL_JUMP = 0.01  # in the expected count above, up to which G's difference would lose digits
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+class Slope(NamedTuple):
+    """Part of a claim, which is ``value + slope · (ξ − at)`` for ξ from `start` to `end`."""
+
+    chance: float
+    profile: Profile
+    start: float
+    end: float
+    at: float
+    value: float
+    slope: float
+
+    def amounts(self, x: Array) -> Array:
+        """Return the claim at some ξ."""
+        return self.value + self.slope * (np.clip(x, self.start, self.end) - self.at)
+
+    def kinks(self) -> Array:
+        """Return the amounts at which its density may jump."""
+        profile = self.profile
+        ends = [
+            x
+            for x in (self.start, self.end)
+            if x in profile.support or x not in profile.edges[[0, -1]]
+        ]
+        return self.amounts(np.array([*ends, *profile.kinks]))
+
+    def law(self, y: Array) -> Array:
+        """Return its density at some amounts, and its mass above them."""
+        x = self.at + (y - self.value) / self.slope
+        last = self.end if self.slope > 0 else self.start
+        density, above = self.profile.at(np.append(np.clip(x, self.start, self.end), last))
+        density = density[:-1] * (self.start <= x) * (x <= self.end) / abs(self.slope)
+        is_open = self.slope > 0 and last == self.profile.edges[-1]
+        return self.chance * np.array([density, np.abs(above[:-1] - above[-1] * (not is_open))])
+
+
+class Sizes:
+    """One book's claims, as atoms in order and parts with a density."""
+
+    def __init__(self, book: Book) -> None:
+        self.counts, self.slopes, atoms, self.index = book.counts, list[Slope](), [], math.inf
+        for chance, profile, shapes in book.claims:
+            own = shapes._replace(breaks=shapes.breaks - profile.origin)
+            atoms.append((own(profile.points)[0], chance * profile.chances))
+            for piece, start, end in own.pieces(*profile.edges[[0, -1]]):
+                at, slope = min(max(0.0, start), end), float(own.slopes[0, piece])
+                value = own.on_piece(piece, at)
+                if slope:
+                    self.slopes.append(Slope(chance, profile, start, end, at, value[0], slope))
+                else:
+                    mass = profile.moments(*profile.widened(start, end), start, 0)
+                    atoms.append((value, chance * mass))
+            self.index = min(
+                self.index, profile.ends[1].tail_index if own.slopes[0, -1] else np.inf
+            )
+        values, chances = np.hstack(atoms)
+        self.points, places = np.unique(values, return_inverse=True)
+        self._later = np.append(np.cumsum(np.bincount(places, chances)[::-1])[::-1], 0.0)
+        self.high = max(
+            float(x.shapes(x.profile.origin + np.array(x.profile.support)).max())
+            for x in book.claims
+        )
+
+    def law(self, y: Array, closed: bool = False) -> tuple[Array, Array]:
+        """Return the density at some amounts, and the probability above or from them on."""
+        density, above = sum((each.law(y) for each in self.slopes), np.zeros((2, len(y))))
+        above += self._later[np.searchsorted(self.points, y, "left" if closed else "right")]
+        return density, np.minimum(above, 1.0)
+
+    def generating(self, above: Array) -> tuple[Array, Array]:
+        """Return G and its derivative, at one less some probabilities."""
+        point, none = (1 - above)[None] + 0j, np.zeros(1)
+        found = (self.counts.composed(0.0, point, lattice((0,)), none, d) for d in (False, True))
+        value, slope = (math.exp(scale) * values[0].real for scale, values in found)
+        return value, slope
+
+
+def _rate(books: Sequence[Sizes], aboves: Array, changes: Array) -> Array:
+    """Return how fast the product of the G's rises, if each book's F does so by some changes."""
+    value, rate = np.ones(1), np.zeros(1)
+    for book, above, change in zip(books, aboves, changes):
+        own, slope = book.generating(above)
+        value, rate = value * own, rate * own + value * slope * change
+    return rate
+
+
+def _atoms(books: Sequence[Sizes]) -> tuple[Array, Array]:
+    points = np.unique(np.concatenate([[0.0], *(book.points for book in books)]).clip(0))
+    after, before = (
+        np.array([x.law(points, closed)[1] for x in books]) for closed in (False, True)
+    )
+    later, earlier = (
+        np.prod([book.generating(own)[0] for book, own in zip(books, aboves)], axis=0)
+        for aboves in (after, before)
+    )
+    jumps = before - after
+    small = sum(
+        weight / 2 * _rate(books, after + jumps * (1 + node) / 2, jumps)
+        for node, weight in zip(_NODES, _WEIGHTS)
+    )
+    is_small = np.array([book.counts.mean for book in books]) @ jumps < SMALL_JUMP
+    chances = np.append(later[0], np.where(is_small, small, later - earlier)[1:])
+    return points[chances > 0], chances[chances > 0]
+
+
+@np.errstate(all="ignore")
+def largest(given: Sequence[Book]) -> Profile:
+    """Return the law of the largest claim."""
+    books = [Sizes(book) for book in given if book.counts.mean]
+    if not books:
+        return Profile.of_atoms(np.zeros(1), np.ones(1))
+    (points, chances), high = _atoms(books), max(0.0, *(book.high for book in books))
+    slopes = [each for book in books for each in book.slopes]
+    ends = [each.amounts(np.array([each.start, each.end])).max() for each in slopes]
+    last = End(tail_index=min(book.index for book in books))
+    if not max(ends, default=0.0) > 0:
+        found = Profile.of_atoms(points, chances)
+        return replace(found, support=(points[0], high), ends=(End(), last))
+
+    def density(y: Array) -> Array:
+        densities, aboves = zip(*(book.law(y.ravel()) for book in books))
+        return _rate(books, np.array(aboves), np.array(densities)).reshape(y.shape)
+
+    # A power tail is continued from where the first of them ends.
+    has_power = [
+        x.profile.ends[1].tail_index < np.inf and x.end == x.profile.edges[-1] for x in slopes
+    ]
+    top = min((end for end, is_open in zip(ends, has_power) if is_open), default=max(ends))
+    corners = np.concatenate(
+        [x.amounts(np.array([x.start, x.end, *x.profile.kinks])) for x in slopes]
+    )
+    edges = np.unique(np.concatenate([each.amounts(each.profile.edges) for each in slopes]))
+    edges = np.concatenate([edges[:: len(edges) // MOST_EDGES + 1], corners, points])
+    spans, table = refined(density, np.unique(edges.clip(max(corners.min(), 0.0), top)))
+    masses, errors = table[-3:-1]
+    centre = float(spans[np.searchsorted(np.cumsum(masses), masses.sum() / 2), 1])
+    last = power_tail(density, centre, top * (1 - 1e-9)) if any(has_power) else End()
+    profiles = [each.profile for each in slopes]
+    expected = sum(book.counts.mean for book in books)
+    return Profile(
+        np.append(spans[:, 0], spans[-1, 1]),
+        table[:-3].T @ chebyshev.TO_SERIES.T,
+        points,
+        chances,
+        (min(spans[0, 0], points.min(initial=np.inf)), high),
+        centre,
+        ends=(End(), last),
+        error=abs(masses.sum() + chances.sum() + last.mass - 1)
+        + errors.sum()
+        + 4 * max(each.error for each in profiles),
+        blur=max(x.profile.blur * abs(x.slope) for x in slopes),
+        kinks=tuple(np.unique([x for each in slopes for x in each.kinks() if x > 0])),
+        doubt=expected * max(each.doubt for each in profiles),
+    )

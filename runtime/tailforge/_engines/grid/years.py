@@ -1,0 +1,69 @@
+"""Simulated totals of some books, at a cost that does not grow with their many small claims."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._base.types import Array
+from .books import Book, quadrature
+
+DRAWS = 2e7  # of claims, which take about a second
+FEWEST_YEARS, MOST_YEARS = 2**15, 2**21
+POINTS = 2**17  # that stand in for a claim, so close together that no simulation can tell
+GROUPS = 16  # of small claims, twice over: in even steps, and in even ratios
+POOLED = 4 * GROUPS  # small claims a year, from which on it is cheaper to count them by group
+
+
+class Claims:
+    """A book's claims as points. Those that reach no line but the first are small."""
+
+    def __init__(self, book: Book) -> None:
+        panels = sum(len(each.profile.series) for each in book.claims)
+        splits = max(POINTS // (4 * panels + 1), 2)
+        points = [quadrature(each, np.empty(0), splits) for each in book.claims]
+        lines, masses = (np.concatenate(each, axis=-1) for each in zip(*points))
+        lines, masses = lines[:, masses > 0], masses[masses > 0] / masses[masses > 0].sum()
+        is_small = ~lines[1:].any(axis=0) & (lines[0] >= 0)
+        is_small &= book.counts.usual * masses[is_small].sum() > POOLED
+        self.counts, self.share = book.counts, min(float(masses[is_small].sum()), 1.0)
+        self.lines, self.below = lines[:, ~is_small], np.cumsum(masses[~is_small])
+        self.cost = book.counts.usual * (1 - self.share) + POOLED * bool(self.share)
+        self.amounts, self.chances = _grouped(lines[0, is_small], masses[is_small])
+
+    def totals(self, years: int, rng: np.random.Generator) -> Array:
+        """Draw the lines' totals."""
+        counts = self.counts.sample(years, rng)
+        small = rng.binomial(counts, self.share)
+        owners = np.repeat(np.arange(years), counts - small)
+        # Sorted numbers are found far faster, and shuffling their years is as good.
+        drawn = np.sort(rng.random(len(owners))) * self.below[-1:].sum()
+        picks, owners = np.searchsorted(self.below, drawn), rng.permutation(owners)
+        found = np.array([np.bincount(owners, row[picks], years) for row in self.lines], float).T
+        if self.share:
+            found[:, 0] += rng.multinomial(small, self.chances) @ self.amounts
+        return found
+
+
+def _grouped(amounts: Array, masses: Array) -> tuple[Array, Array]:
+    """Stand in for each group of amounts by two, which keep its mean and its variance."""
+    if not len(amounts):
+        return amounts, masses
+    steps = np.arange(1, GROUPS) / GROUPS
+    edges = amounts.max() * np.union1d(steps, 1e-4**steps)
+    groups = np.unique(np.searchsorted(edges, amounts), return_inverse=True)[1]
+    chances = np.bincount(groups, masses)
+    means = np.bincount(groups, masses * amounts) / chances
+    deviations = np.sqrt(np.bincount(groups, masses * (amounts - means[groups]) ** 2) / chances)
+    return np.append(means - deviations, means + deviations), np.tile(
+        chances / chances.sum() / 2, 2
+    )
+
+
+def years_of(books: Sequence[Book], batches: int, rng: np.random.Generator) -> Array:
+    """Return the lines' totals in as many years as can be afforded, in batches of one size."""
+    claims = list(map(Claims, books))
+    years = np.clip(DRAWS / (1 + sum(each.cost for each in claims)), FEWEST_YEARS, MOST_YEARS)
+    size = int(years) // batches
+    return np.vstack([sum(each.totals(size, rng) for each in claims) for _ in range(batches)])
