@@ -108,7 +108,7 @@ class Margin(ABC):
     span: float = 0.0  # of the lattice that Y lies on, if it does
     engine: str = ""  # for a sum, the one that is asked first
     has_best_means = False  # whether a cut's mean is as accurate as its measure would make it
-    is_rough = False  # whether it has atoms of some weight that are too many to list
+    is_rough = False  # whether it is known to fewer digits, as where atoms are too many to list
     _last: tuple[tuple[float, float, float], Cut] | None = None
 
     @abstractmethod

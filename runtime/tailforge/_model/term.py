@@ -141,7 +141,7 @@ class Term(ABC):
     # For a term that is more than a sum of its draws:
     leeway: float = 0.0  # the width of the range of what it adds to them
     noise: float = 0.0  # in its spectrum, against the peak of its cgf
-    marks: tuple[Points, ...] = ()  # amounts that are best on nodes, and how often each occurs
+    marks: tuple[Points, ...] = ()  # amounts that are best on nodes: atoms, and at no rate kinks
 
     def most_cells(self, period: float) -> float:
         """Return how fine a grid it can afford."""

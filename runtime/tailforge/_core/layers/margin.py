@@ -141,8 +141,11 @@ class LayerMargin(Margin):
         return self._past(y, True, rtol)
 
     @np.errstate(invalid="ignore")
-    def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
-        """Those of a rising loss are sums of its base's, unless they cancel or are infinite."""
+    def premiums(self, y: Array, rtol: float, order: int = 1, beside: Numbers = 0.0) -> Estimate:
+        """Those of a rising loss are sums of its base's, unless they cancel or are infinite.
+
+        `beside` is what each will be added to.
+        """
         if not self.is_monotone or order > 1:
             return super().premiums(y, rtol, order)
         floor = self.shape.values[0, 0] if not self.shape.slopes[0, 0] else -math.inf
@@ -152,7 +155,7 @@ class LayerMargin(Margin):
                 found = self.inner.premiums(np.append(own.start[places], own.end), rtol / NODE)
                 value[places] += slope * (found.value[:-1] - found.value[-1])
                 error[places] += slope * (found.error[:-1] + found.error[-1])
-        if (poor := ~(error <= self.base.goal(rtol) * value)).any():
+        if (poor := ~(error <= self.base.goal(rtol) * (value + beside))).any():
             found = super().premiums(y[poor], rtol)
             better = ~(found.error >= error[poor]) | np.isnan(value[poor])
             value[poor] = np.where(better, found.value, value[poor])
@@ -161,7 +164,8 @@ class LayerMargin(Margin):
 
     def _beyond_quantiles(self, y: Array, slip: Array, shares: Array, rtol: float) -> Cut:
         """Return the worst shares, from their quantiles and the errors of those."""
-        premiums, errors, _ = self.premiums(y, rtol)
+        known = np.abs(y) * self.is_rough + slip / self.base.goal(rtol)
+        premiums, errors, _ = self.premiums(y, rtol, 1, shares * known)
         excess = premiums / shares
         spread = np.where(excess > 0, excess, self.spread)
         slack = errors / shares + slip

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from .margin import LayerMargin
 
 
+GRID_GOAL = 1e-8  # up to which another route on the same grid would gain little
+
+
 def shape_of(form: Form) -> Piecewise:
     """Return a form in slices as a function of their loss."""
     slices = cast(list[Slice], list(form.parts))
@@ -99,11 +102,10 @@ class Base(NamedTuple):
         return Base(self.margin.mirror, self.origin, -self.sign)
 
     def goal(self, rtol: float) -> float:
-        """Return the error above which a slower route is tried. None would beat a rough grid."""
-        return max(
-            rtol,
-            WARNED / 10 * (rtol <= RTOL and self.margin.has_best_means and self.margin.is_rough),
-        )
+        """Return the error above which a slower route is tried. By default a grid's will do."""
+        if rtol > RTOL or self.margin.engine not in ("grid", "simulation"):
+            return rtol
+        return WARNED / 10 if self.margin.is_rough else GRID_GOAL
 
     def shape(self, form: Form) -> Piecewise:
         """Return a form as a function of Y."""

@@ -40,12 +40,11 @@ class Simulation:
 
     def __init__(self, programme: Programme, claims: ClaimsJoint) -> None:
         self.programme, self.claims = programme, claims
-
-    @cached_property
-    def years(self) -> Array:
-        """The programme's entries in each year."""
-        totals = years_of(self.claims.merged, BATCHES, np.random.default_rng(SEED))
-        return self.programme.completed(totals)
+        totals, weights = years_of(claims.merged, BATCHES, np.random.default_rng(SEED))
+        self.years = programme.completed(totals)
+        # All years and their probabilities, and then each batch.
+        batches = zip(np.split(self.years, BATCHES), np.split(weights, BATCHES))
+        self.samples = [(x, own / own.sum()) for x, own in [(self.years, weights), *batches]]
 
     def margin(self, form: Form) -> Margin:
         """Return the distribution of a vector."""
@@ -63,10 +62,9 @@ class SimulatedMargin(Margin):
         # Of the vector and its two controls: all years, and then each batch.
         self.tables: dict[bool | None, list[ScenarioMargin]] = {}
         for is_far in None, True, False:
-            own, years = self._stated(is_far, False, form.coefficients), simulation.years
-            parts = years, *np.split(years, BATCHES)
-            self.tables[is_far] = [ScenarioMargin.of(own, each, None) for each in parts]
-        self.spread = float(np.abs(self.tables[None][0].totals).mean())
+            own = self._stated(is_far, False, form.coefficients)
+            self.tables[is_far] = [ScenarioMargin.of(own, *each) for each in simulation.samples]
+        self.spread = float(np.abs(self.tables[None][0].totals) @ simulation.samples[0][1])
 
     def _mirrored(self) -> SimulatedMargin:
         return SimulatedMargin(self.simulation, -self.form)
@@ -170,8 +168,9 @@ class SimulatedMargin(Margin):
         def question(margin: Margin, _: object) -> Array:
             assert amount is not None
             if isinstance(margin, ScenarioMargin):
-                steps = np.diff(curves.upper(np.linspace(0, 1, len(margin.totals) + 1)))
-                return np.array([steps @ amount(np.sort(margin.totals)[::-1])])
+                ranking = margin.open
+                steps = np.diff(curves.upper(ranking.probabilities.clip(0, 1)))
+                return np.array([steps @ amount(margin.totals[ranking.order])])
             found = margin.distorted(curves, lambda y: amount(y + margin.location), RTOL)
             return np.array([found.value if found else math.nan])
 

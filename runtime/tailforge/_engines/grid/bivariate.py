@@ -84,16 +84,22 @@ class Bivariate(Term):
         self.least, self.most = float(values.min()), float(values.max())
         self.leeway, self.indices = self.most - self.least, self.outer.indices
         self._describe(inner, second, _books.term(books, np.abs(outer) + np.abs(subject)))
-        corners = np.append(self.unit * curves.breaks, values)
-        listed = [(times, x.atoms) for term in (inner, second) for times, x in term.draws()]
-        usual = sum(times * chances[x != 0].sum() for times, (x, chances, _) in listed) / 10
-        listed.append(
-            (usual or 1.0, Points(corners, 1.0 + 0 * corners, 8 * EPSILON * abs(corners)))
+        if self.leeway or self.log_atoms == 0:
+            self._mark(inner, second, np.append(self.unit * curves.breaks, values))
+
+    def _mark(self, inner: Term, second: Term, corners: Array) -> None:
+        """Ask for nodes on the atoms of both totals. The function's corners move those of `inner`."""
+        own, other = (
+            [
+                Points(x[x != 0], times * chances[x != 0], slack[x != 0])
+                for times, draw in term.draws()
+                for x, chances, slack in [draw.atoms]
+            ]
+            for term in (inner, second)
         )
-        self.marks = tuple(
-            Points(x[x != 0], times * chances[x != 0], slack[x != 0])
-            for times, (x, chances, slack) in listed
-        )
+        rate, corners = sum(x.chances.sum() for x in own), corners[corners != 0]
+        rates = np.full(len(corners), rate / 10 or float(self.log_atoms == 0))
+        self.marks = *own, *other, Points(corners, rates, 8 * EPSILON * np.abs(corners))
 
     def _split(self, weights: Array, offsets: Array) -> Split:
         breaks, values, slopes = self.curves.combined(weights, offsets)
@@ -199,18 +205,18 @@ class Bivariate(Term):
     def _axes(self, grid: Grid) -> Axes:
         """Let U's nodes lie some cells apart, if that is all that can be afforded or felt."""
         cells, stride = self.unit * self._largest / abs(grid.step), 1
-        if grid.levels > 1 and (self._is_smooth or not self.leeway):
-            nodes = min(grid.cells / 8, 4 * BUDGET / grid.cells)
-            nodes = (
-                min(nodes, 4 * BUDGET / grid.cells * self._largest / self.reach / PERIODS)
-                if self._is_broad
-                else nodes
-            )
+        nodes = min(grid.cells / 8, 4 * BUDGET / grid.cells)  # on the range of one claim
+        if self._is_broad or not self._is_smooth:
+            nodes = min(nodes, 2 * BUDGET / grid.cells * self._largest / self.reach / PERIODS)
+        if grid.levels > 1 and self._is_smooth:
             stride = math.ceil(cells / nodes)
             if math.isclose(cells, whole := round(cells), rel_tol=1e-9):  # keep a limit on a node
                 fitting = (k for k in range(stride, 3 * stride) if not whole % (k * grid.coarsest))
                 stride = next(fitting, stride)
         step = stride * abs(grid.step) / self.unit
+        if grid.levels > 1 and not self.leeway:  # U does not move the loss, so any step will do
+            nodes = min(nodes, max(cells, grid.cells / 32))
+            step = self._largest / grid.coarsest / math.ceil(nodes / grid.coarsest)
         count = grid.coarsest * math.ceil(self.reach / step / grid.coarsest - 1e-9)
         turn = self.turn * stride * int(math.copysign(1, grid.step))
         return Axes(self.outer_weights, self.subject, step, count, stride, turn)

@@ -95,7 +95,8 @@ class Bulk:
 
     def spans_within(self, window: Window) -> Spans:
         """Return the lattices of the atoms and kinks that are not clamped."""
-        atoms, kinks = [list(each) for each in self.term.marks], []
+        atoms = [[row[x.chances != 0] for row in x] for x in self.term.marks]
+        kinks = [x.values[x.chances == 0] for x in self.term.marks]
         for times, draw in self.draws:
             (low, high), (values, chances, slack) = draw.clamps(window), draw.atoms
             used = (low <= values) & (values <= high) & (values != 0)

@@ -122,8 +122,11 @@ class Parametric(Counting):
         if derivative:
             values[0, live] = np.exp(logs * (1 - 1 / trials))
             return scale - (scale / trials if odds else 0.0) + math.log(mean), values
-        if not grid.order:
-            values[0, live] = np.exp(logs)
+        if grid.order < 2:  # the chain rule is several times faster than a series
+            values[0, live] = plain = np.exp(logs)
+            if grid.order:
+                slopes = count.mean * (np.exp(logs * (1 - 1 / trials)) if odds else plain)
+                values[1, live] = slopes * claim[1, live] + grid.linear(offsets)[1] * plain
             return scale, values
         do = Arithmetic.on(grid, len(live))
         cgf = count.cgf(Series(np.ascontiguousarray(claim[:, live]), np.zeros(do.shape)), do)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ..._base.types import RTOL
+from ..._model.term import Term
 from ..._numerics.budget import PAIR
 from .plan import MOST_CELLS, Plan
 from .table import Table
@@ -15,6 +16,11 @@ QUIET = 8e-6  # an error that earns no warning, and so no largest grid
 ALWAYS, FOR_DEFAULT, FOR_ENOUGH = 2**16, 2**19, 2**20
 CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
 ROUGH_ORDER, SMOOTH_ORDER = 2.0, 5.0  # the powers of the step by which errors fall at best
+
+
+def goal(term: Term, rtol: float) -> float:
+    """Return the error at which a table is good enough. A noisy term is a dear one too."""
+    return ENOUGH / PAIR if term.noise and rtol <= RTOL else rtol / PAIR
 
 
 class Ladder:
@@ -45,7 +51,7 @@ class Climb:
 
     def __init__(self, ladder: Ladder, table: Table, rtol: float, spectra: int) -> None:
         self.ladder, self.table = ladder, table
-        self.rtol, self.is_thrifty = rtol / PAIR, rtol <= RTOL
+        self.rtol, self.is_thrifty = goal(ladder.plan.bulk.term, rtol), rtol <= RTOL
         cost = spectra * ladder.plan.bulk.term.transforms
         self.thrift = min(CHEAP / cost, 1.0)
         self.most = (

@@ -66,7 +66,8 @@ class GridMargin(Margin):
     @cached_property
     def is_rough(self) -> bool:  # type: ignore[override]
         has_atoms = self.tables.term.log_atoms > WEIGHTLESS
-        return has_atoms and self.tables.bulk.spans.of_atoms < FINEST_SPAN * self.spread
+        is_fine = self.tables.bulk.spans.of_atoms < FINEST_SPAN * self.spread
+        return (has_atoms and is_fine) or bool(self.tables.term.noise)
 
     def _mirrored(self) -> GridMargin:
         return GridMargin(self.tables, -self.form, -self.sign)

@@ -55,6 +55,8 @@ class GridMeasure(Measure):
             return sized(self._product, factors, self.rtol)
         if not any(factor.power % 2 for factor in factors):
             return self._product(factors)
+        if self.term.noise and len(factors) == 1 and factors[0].power == 1:  # a square is too dear
+            return self._product(factors, self.term.leeway / 100 + self.margin.spread / 10)
         squares = (self._product([f._replace(power=2)], 0.0, ROUGHLY) for f in factors)
         size = math.prod(
             max(x.value - x.error, 0.0) ** (f.power / 2) for x, f in zip(squares, factors)

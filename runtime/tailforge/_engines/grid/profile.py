@@ -92,7 +92,7 @@ class Profile:
     def _sizes(self) -> Array:
         """The density's absolute moments about the centre."""
         x, masses = self.nodes(-math.inf, math.inf)
-        return _powers(np.abs(x - self.centre), masses, 0.0, MAX_ORDER)
+        return _powers(np.abs(x - self.centre), np.abs(masses), 0.0, MAX_ORDER)
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """Return the density at some points, and its mass above them."""

@@ -12,7 +12,7 @@ from ..._base.types import RTOL, Array
 from ..._model.term import Term
 from ..._numerics.budget import PAIR
 from .bulk import Bulk
-from .ladder import ALWAYS, ENOUGH, Ladder
+from .ladder import goal, ALWAYS, ENOUGH, Ladder
 from .plan import Plan
 from .table import Table
 
@@ -74,7 +74,7 @@ class Tables:
                 rows[:, part[better]] = found[:, better]
                 least[part[better]] = np.minimum(misses[better], LOST)
             is_spent = table.is_rough and rtol <= RTOL and table.grid.cells >= ALWAYS
-            return np.asarray(least[places] <= max(rtol / PAIR, ENOUGH / 10 * is_spent))
+            return np.asarray(least[places] <= max(goal(self.term, rtol), ENOUGH / 10 * is_spent))
 
         for ladder in self._ladders[::-1]:
             pending = pending[~attempt(ladder.finest, pending)] if len(pending) else pending

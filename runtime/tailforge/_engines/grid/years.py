@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +10,11 @@ import numpy as np
 from ..._base.types import Array
 from .books import Book, quadrature
 
-DRAWS = 2e7  # of claims, which take about a second
+DRAWS = 3e7  # of claims, which take a second or two
 FEWEST_YEARS, MOST_YEARS = 2**15, 2**21
+# A claim that is passed r times a year is drawn BOOST / √r times too often, and its year is weighed
+# down for that. This adds a third of a claim a year, and fills the tail.
+BOOST = 0.6
 POINTS = 2**17  # that stand in for a claim, so close together that no simulation can tell
 GROUPS = 16  # of small claims, twice over: in even steps, and in even ratios
 POOLED = 4 * GROUPS  # small claims a year, from which on it is cheaper to count them by group
@@ -24,23 +28,30 @@ class Claims:
         splits = max(POINTS // (4 * panels + 1), 2)
         points = [quadrature(each, np.empty(0), splits) for each in book.claims]
         lines, masses = (np.concatenate(each, axis=-1) for each in zip(*points))
-        lines, masses = lines[:, masses > 0], masses[masses > 0] / masses[masses > 0].sum()
-        is_small = ~lines[1:].any(axis=0) & (lines[0] >= 0)
+        order = np.flatnonzero(masses > 0)[np.argsort(-lines[0, masses > 0])]
+        lines, masses = lines[:, order], masses[order] / masses[order].sum()
+        rates = max(book.counts.usual, 1.0) * np.cumsum(masses)
+        boosts = np.maximum(BOOST / np.sqrt(rates + 1e-12), 1.0)
+        self.log_mean_boost, masses = math.log(masses @ boosts), masses * boosts / (masses @ boosts)
+        is_small = ~lines[1:].any(axis=0) & (lines[0] >= 0) & (boosts == 1)
         is_small &= book.counts.usual * masses[is_small].sum() > POOLED
         self.counts, self.share = book.counts, min(float(masses[is_small].sum()), 1.0)
         self.lines, self.below = lines[:, ~is_small], np.cumsum(masses[~is_small])
+        self.log_boosts = np.log(boosts[~is_small])
         self.cost = book.counts.usual * (1 - self.share) + POOLED * bool(self.share)
         self.amounts, self.chances = _grouped(lines[0, is_small], masses[is_small])
 
     def totals(self, years: int, rng: np.random.Generator) -> Array:
-        """Draw the lines' totals."""
+        """Draw the lines' totals, and in a last column the log of each year's weight."""
         counts = self.counts.sample(years, rng)
         small = rng.binomial(counts, self.share)
         owners = np.repeat(np.arange(years), counts - small)
         # Sorted numbers are found far faster, and shuffling their years is as good.
         drawn = np.sort(rng.random(len(owners))) * self.below[-1:].sum()
         picks, owners = np.searchsorted(self.below, drawn), rng.permutation(owners)
-        found = np.array([np.bincount(owners, row[picks], years) for row in self.lines], float).T
+        rows = *self.lines, -self.log_boosts
+        found = np.array([np.bincount(owners, row[picks], years) for row in rows], float).T
+        found[:, -1] += counts * self.log_mean_boost
         if self.share:
             found[:, 0] += rng.multinomial(small, self.chances) @ self.amounts
         return found
@@ -61,9 +72,10 @@ def _grouped(amounts: Array, masses: Array) -> tuple[Array, Array]:
     )
 
 
-def years_of(books: Sequence[Book], batches: int, rng: np.random.Generator) -> Array:
-    """Return the lines' totals in as many years as can be afforded, in batches of one size."""
+def years_of(books: Sequence[Book], batches: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return the lines' totals in as many years as can be afforded, and the years' weights."""
     claims = list(map(Claims, books))
     years = np.clip(DRAWS / (1 + sum(each.cost for each in claims)), FEWEST_YEARS, MOST_YEARS)
     size = int(years) // batches
-    return np.vstack([sum(each.totals(size, rng) for each in claims) for _ in range(batches)])
+    found = np.vstack([sum(each.totals(size, rng) for each in claims) for _ in range(batches)])
+    return found[:, :-1], np.exp(found[:, -1])
