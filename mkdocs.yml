@@ -47,6 +47,7 @@ nav:
       - losses.md
       - laws.md
       - compound.md
+      - reinsurance.md
       - custom-laws.md
       - decisions.md
       - fitting.md

@@ -13,6 +13,7 @@ GROUPS = {
         moments.batches,
         books.books,
         books.reference,
+        books.events,
         books.growth,
         models.options,
         models.portfolios,

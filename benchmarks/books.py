@@ -97,16 +97,16 @@ def _solved(case: dict[str, Any]) -> list[float]:
 
 def reference() -> Iterator[Result]:
     """The reference models: the slowest, and the median."""
-    cases = [
-        case
-        for name in ("ordinary", "claims")
-        for case in json.loads((REFERENCE / f"models_{name}.json").read_text())
-    ]
-    cases = [
-        case
-        for case in cases
-        if "MBBEFD" not in case["model"] and "from_events" not in case["model"]
-    ]
+    cases, treaties = (
+        [
+            case
+            for name in names
+            for case in json.loads((REFERENCE / f"models_{name}.json").read_text())
+        ]
+        for names in (("ordinary", "claims"), ("treaties",))
+    )
+    for case in treaties:
+        yield compare(case["name"].capitalize(), partial(_solved, case), "a unit", unit, within=20)
     theirs, *times = race(unit, *(partial(_solved, case) for case in cases))
     name = cases[int(np.argmax(times))]["name"]
     yield Result(
@@ -117,6 +117,22 @@ def reference() -> Iterator[Result]:
         within=5,
     )
     yield Result("Their median", "a unit", float(np.median(times)), theirs, within=1)
+
+
+def _events(is_uncertain: bool) -> list[float]:
+    k = np.arange(1, 30_001)
+    rates, means = 4e-5 * (1 + np.sin(k)) + 1e-6, 9000 / k**0.9
+    sds = (0.3 + 0.9 * np.sin(2 * k) ** 2) * means
+    book = tf.Compound.from_events(rates, means, sds if is_uncertain else None, 9 * means + 7)
+    loss = book.total()
+    return [f(0.996) for f in (loss.value_at_risk, loss.expected_shortfall, book.largest().ppf)]
+
+
+def events() -> Iterator[Result]:
+    """VaR, ES and the occurrence VaR of a large event loss table."""
+    for name, is_uncertain, most in ("means alone", False, 10), ("uncertainty", True, 100):
+        times = race(partial(_events, is_uncertain), unit, rounds=1)
+        yield Result(f"30,000 events with {name}", "a unit", *times, within=most)
 
 
 def growth() -> Iterator[Result]:

@@ -9,12 +9,7 @@ from cases import close, reference
 from stress.convolution import Book, Claims, shortfall
 
 pytestmark = pytest.mark.filterwarnings("error::tailforge.AccuracyWarning")
-CASES = [
-    case
-    for name in ("ordinary", "claims")
-    for case in reference(f"models_{name}")
-    if "MBBEFD" not in case["model"] and "from_events" not in case["model"]
-]
+CASES = [case for x in ("ordinary", "claims", "treaties") for case in reference(f"models_{x}")]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])

@@ -34,6 +34,7 @@ SOURCE_KEYS = (
     "model",
     "symmetric",
     "volatility",
+    *("threshold", "counts", "sizes", "tail", "limit", "periods", "exposure", "trend"),
 )
 # tomllib's memory grows with the square of a dotted key's length.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\n])*+"|'[^'\n]*+')[ \t]*+){100}""")

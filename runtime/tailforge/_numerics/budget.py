@@ -7,6 +7,9 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import NoReturn
 
@@ -35,11 +38,26 @@ WEIGHTLESS = -60.0  # the log-probability of atoms that no result can feel
 WARNED, REFUSED = 1e-5, 1e-2
 
 
+_DOUBTS = ContextVar[list[float] | None]("doubts", default=None)
+
+
+@contextmanager
+def doubts_collected() -> Iterator[list[float]]:
+    """Gather the errors that would be warned of, for a caller that reports them in its own way."""
+    token = _DOUBTS.set(found := list[float]())
+    try:
+        yield found
+    finally:
+        _DOUBTS.reset(token)
+
+
 def judge(what: str, miss: float, rtol: float) -> None:
     """Apply the tolerance policy to a result whose relative error may reach `miss`."""
     if miss <= (WARNED if rtol == RTOL else rtol):
         return
     if rtol == RTOL and miss <= REFUSED:
+        if (collected := _DOUBTS.get()) is not None:
+            return collected.append(miss)
         message = f"{what} may be off by a relative {miss:.1e}"
         warnings.warn(message, AccuracyWarning, stacklevel=_depth())
         return

@@ -71,6 +71,8 @@ class ReadOptions:
     in_time_order: bool = False  # whether the caller depends on the order of the rows
     dated: bool = False  # whether it depends on their dates
     are_lines: bool = True  # whether the columns will be added up
+    beside: str | None = None  # a column that is read as the last line, and is no loss
+    may_be_schedule: bool = False  # whether it could take an event table or a profile instead
     weighted: Sequence[str] = ()  # the name, or "", in each of the --weights
 
     def __post_init__(self) -> None:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from .._base import checks as _checks
 from .._base.errors import InputError
-from . import layout, source
+from . import layout, schedules, source
 from .assembly import Assembly
 from .grid import Grid
 from .options import ReadOptions, condition, joined
@@ -121,12 +122,32 @@ def _conditions(where: object) -> list[tuple[str, str]]:
 def read(path: str, options: ReadOptions) -> Table:
     """Read a file. An error names the file, the cell and the option to give."""
     notes: list[str] = []
+    with _named(path) as name:
+        grid = _grid(path, options, notes)
+        columns = layout.columns(grid, options, notes)
+        hint = schedules.hint(columns) if options.may_be_schedule else ""
+        try:
+            return Assembly(grid, columns, options, notes + [hint] * bool(hint)).table(name)
+        except InputError as error:
+            if not hint:
+                raise
+            raise InputError(f"{hint}. Otherwise: {error}") from None
+
+
+def read_schedule(path: str, kind: str, options: ReadOptions) -> schedules.Schedule:
+    """Read an event loss table or a limits profile."""
+    notes: list[str] = []
+    with _named(path) as name:
+        grid = _grid(path, options, notes)
+        found = schedules.schedule(grid, layout.columns(grid, options, notes), kind, options, notes)
+    return found._replace(description=f"{name}, {found.description}")
+
+
+@contextmanager
+def _named(path: str) -> Iterator[str]:
     name = "standard input" if path == "-" else path
     try:
-        grid = _grid(path, options, notes)
-        return Assembly(grid, layout.columns(grid, options, notes), options, notes).table(
-            Path(name).name
-        )
+        yield Path(name).name
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except MemoryError:

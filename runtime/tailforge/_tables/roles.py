@@ -57,9 +57,8 @@ _TO_NORMALISE = (
 RATES = Verdict(
     Role.DOUBTFUL,
     "may hold each event's rate, in which case the rows are not equally likely outcomes",
-    advice="the total of such events is tf.Compound(stats.poisson(rates.sum()), "
-    "tf.Scenarios(losses, rates / rates.sum())); only if these are no rates, name the "
-    "columns to use",
+    advice="for an event loss table give --input events, or use tf.Compound.from_events; only if "
+    "these are no rates, name the columns to use",
 )
 
 

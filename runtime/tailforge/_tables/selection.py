@@ -43,13 +43,16 @@ def select(
     sum_by = [column for column in summed.values() if column]
     calendar = [name.casefold() for name, column in summed.items() if not column]
     dated = _optional(columns, options.date_column, "--date-column")
-    free = [column for column in columns if column not in (weights, split, *sum_by, dated)]
+    beside = _optional(columns, options.beside, "--limit")
+    free = [x for x in columns if x not in (weights, split, *sum_by, dated, beside)]
     amounts = [column for column in free if verdicts[column].role is Role.AMOUNT]
     if options.columns:
         pairs = [(name.strip(), _line(columns, verdicts, name)) for name in options.columns]
     else:
         _check_clear(free, amounts, verdicts)
         pairs = [(column.security or column.name, column) for column in amounts]
+    if beside:
+        pairs = [*(pair for pair in pairs if pair[1] is not beside), (beside.name, beside)]
     lines = dict(pairs)
     if len(lines) < len(pairs):
         twice = next(name for name, column in pairs if lines[name] is not column or len(lines) == 1)

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -16,12 +13,10 @@ from ..._base import checks as _checks
 from ..._base.errors import InputError
 from ..._base.types import Array
 from ..._core.law import Law
-from ..._laws.compound.law import Compound
 from ..._laws.mixture.law import MixtureLaw
 from ..._model.joint import joint_of
 from ..market.volatility import Filter
 from . import matrix_gamma
-from .claims import claims_again, fit_claims
 from .families import Families
 from .result import Fit
 
@@ -112,40 +107,6 @@ def _filtered_again(
     return _next_period(
         plain(residuals, found.law.names, found.model, found.symmetric, ROUGH).law, others, table
     )
-
-
-def of_claims(table: Array, names: tuple[str, ...], dates: Array | None, *options: Any) -> Fit:
-    found, fits = fit_claims(table, names, dates, *options), []
-    for count, size in product(found.counts, found.sizes):
-        law, total = (
-            Compound(count.law, size.law, names=names),
-            count.log_likelihood + size.log_likelihood,
-        )
-        log_likelihood, aic = (None, None) if math.isnan(total) else (total, count.aic + size.aic)
-        message = (
-            f"{found.observed.claims:,} claims in {found.observed.years.shares.sum():.3g} years"
-        )
-        ending = size.converged, size.steps, "; ".join(filter(None, [size.failure, message]))
-        refit = partial(claims_again, law, count.name, size.name, found.observed.years)
-        fits.append(
-            Fit(
-                law,
-                "compound",
-                False,
-                log_likelihood,
-                aic,
-                *ending,
-                (),
-                None,
-                count.name,
-                size.name,
-                tuple(found.notes),
-                refit,
-                found.observed,
-            )
-        )
-    fits.sort(key=lambda each: (not each.converged, each.aic or 0.0))
-    return replace(fits[0], candidates=tuple(fits))
 
 
 def _of(families: Families, model: str, symmetric: bool) -> Fit:

@@ -13,7 +13,10 @@ from ..._base import labels as _labels
 from ..._base.errors import ConvergenceWarning, InputError
 from ..._tables.table import Table
 from . import MODELS, OTHER_MODELS
-from .estimators import filtered, of_claims, plain
+from .claims import Terms
+from .compound import of_claims
+from .estimators import filtered, plain
+from .experience import limits_of
 from .process import fit_process
 from .result import Fit, observed_of
 
@@ -31,6 +34,11 @@ def fit(
     counts: str | None = None,
     sizes: str | None = None,
     step: float | None = None,
+    tail: float | None = None,
+    limit: Any = None,
+    periods: float | None = None,
+    exposure: Any = None,
+    trend: float | None = None,
 ) -> Fit:
     """Fit a law to losses.
 
@@ -62,10 +70,22 @@ def fit(
     counts : str, optional
         For "compound", "poisson" or "nbinom". By default the one of least AIC.
     sizes : str, optional
-        For "compound", a family that `Compound` takes, or "empirical" for the claims as they stand.
-        By default the one of least AIC.
+        For "compound", a family such as "lognorm" or "truncated lognorm", or "empirical" for the
+        claims as they stand. By default the law of least AIC.
     step : float, optional
         For "wishart-process", the time between two matrices.
+    tail : float, optional
+        For "compound", the amount above which the claims follow a generalized Pareto law.
+    limit : float, array_like or str, optional
+        For "compound", the policy limit: one for all, one for each claim, or the name of a column
+        of `data`. A claim on its limit is censored, and the law is capped. By default there is
+        none, unless the claims pile up on their largest value.
+    periods : float, optional
+        For "compound", the number of years, so that the claims need no dates.
+    exposure : dict or Series, optional
+        For "compound", the volume of business by year. The law is that of the latest year in it.
+    trend : float, optional
+        For "compound", the yearly growth of the claims' sizes, such as 0.05.
 
     Returns
     -------
@@ -84,7 +104,9 @@ def fit(
     >>> found.converged, len(found.law)
     (True, 5)
     """
-    options = Options(volatility, threshold, counts, sizes, step)
+    options = Options(
+        volatility, step, threshold, counts, sizes, tail, limit, periods, exposure, trend
+    )
     found = fit_quietly(data, model, symmetric, names, tolerance, max_iterations, options)
     if not found.converged:
         warnings.warn(
@@ -99,10 +121,15 @@ class Options(NamedTuple):
     """The arguments of `fit` that only some models take."""
 
     volatility: str | None = None
+    step: float | None = None
     threshold: float | None = None
     counts: str | None = None
     sizes: str | None = None
-    step: float | None = None
+    tail: float | None = None
+    limit: Any = None
+    periods: float | None = None
+    exposure: Any = None
+    trend: float | None = None
 
 
 def fit_quietly(
@@ -117,7 +144,7 @@ def fit_quietly(
     """`fit`, for callers that report a failure to converge in their own way."""
     _checks.choice("model", model, (*MODELS, *OTHER_MODELS))
     own = {
-        "compound": ("threshold", "counts", "sizes"),
+        "compound": Terms._fields,
         "wishart-process": ("step",),
         "matrix-gamma": (),
     }
@@ -136,14 +163,11 @@ def fit_quietly(
             f"conditional moments, {'converged' if converged else 'stopped'} after {steps} steps"
         )
         return Fit(process, model, False, None, None, converged, steps, message)
+    if model == "compound":
+        return _claims(data, names, Terms(*(getattr(options, name) for name in Terms._fields)))
     frame = _labels.table("data", data, names)
     table, names = frame.values, frame.columns
     assert names is not None
-    if model == "compound":
-        if isinstance(data, Table):
-            data._check_dated()
-        dates = frame.times.local if frame.times else None
-        return of_claims(table, names, dates, options.threshold, options.sizes, options.counts)
     if len(table) < len(names) + 2:
         raise InputError(
             f"data needs at least {len(names) + 2} rows for {len(names)} lines, not {len(table)}"
@@ -155,3 +179,28 @@ def fit_quietly(
             table[frame.in_time_order()[0]], names, model, symmetric, limits, options.volatility
         )
     return plain(table, names, model, symmetric, limits)
+
+
+def _claims(data: Any, names: Sequence[str] | None, terms: Terms) -> Fit:
+    """Take the claims' dates, and any column of limits, out of their table."""
+    if isinstance(data, Table) and terms.periods is None:
+        data._check_dated()
+    if isinstance(terms.limit, str):
+        whole = _labels.frame("data", data)
+        k = (columns := whole.columns or ()).index(_checks.choice("limit", terms.limit, columns))
+        rest = _checks.table("data", np.delete(whole.values, k, axis=1))
+        own = _checks.names(
+            columns[:k] + columns[k + 1 :] if names is None else names, rest.shape[1]
+        )
+        frame, terms = (
+            whole._replace(values=rest, columns=own),
+            terms._replace(limit=whole.values[:, k]),
+        )
+    else:
+        frame = _labels.table("data", data, names)
+    if terms.limit is not None:
+        terms = terms._replace(
+            limit=limits_of(terms.limit, len(frame.values), _labels.index_of(data))
+        )
+    assert frame.columns is not None
+    return of_claims(frame.values, frame.columns, frame.times.local if frame.times else None, terms)

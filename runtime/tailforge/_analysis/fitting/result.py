@@ -53,7 +53,7 @@ class Fit(Shown):
     counts : str or None
         The family of a compound law's counts.
     sizes : str or None
-        That of its claims.
+        That of its claims, such as "lognorm", "truncated gamma" or "fisk + genpareto above 10".
     notes : tuple of str
         What was left out or assumed.
 

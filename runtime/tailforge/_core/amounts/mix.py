@@ -20,10 +20,10 @@ from ..._engines.grid.assembly import term_of
 from ..._engines.grid.sums import Sum, mixed
 from ..._engines.table.joint import ScenarioJoint
 from ..._model.continuous import ContinuousMargin
-from ..._model.mixed import MixedMargin
 from ..._model.form import Form
 from ..._model.joint import Joint, Outcomes, Stated, Tilted, Variable, joint_of
 from ..._model.margin import Margin
+from ..._model.mixed import MixedMargin
 from ..._model.term import Term
 from ..law import Law
 from .joint import HasAmounts, known_amounts

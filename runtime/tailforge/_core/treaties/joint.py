@@ -22,6 +22,7 @@ from ..._model.joint import Joint, Stated, Tilted, Variable
 from ..._model.margin import Margin
 from ..._model.measure import Factor, Measure
 from ..._model.term import Term
+from ..._numerics.budget import REFUSED
 from ..._numerics.estimate import Estimate, combined
 from ..layers.joint import SlicedJoint, form_of
 from .claims import ClaimsJoint
@@ -30,6 +31,7 @@ from .simulation import Simulation
 
 ENTRIES = 0.0  # the key of a form that is a programme's vector, and not weights on the lines
 BEYOND_SIMULATION = 1e-3  # an error that a simulation would not beat
+NEARLY_REFUSED, MORE_YEARS = 0.7 * REFUSED, 6  # an error that earns so many times the years
 
 
 class Route(NamedTuple):
@@ -56,7 +58,7 @@ class ReinsuredJoint(SumJoint):
         super().__init__(names, identity)
         self.programme, self.gross, self.claims = programme, gross, claims
         self.draws = (claims or gross.joint).draws
-        self._routed: dict[Hashable, Margin] = {}
+        self._routed, self._simulations = dict[Hashable, Margin](), dict[int, Simulation]()
 
     def vector(self, form: Form) -> Array:
         """Return a loss as the programme's vector."""
@@ -124,20 +126,24 @@ class ReinsuredJoint(SumJoint):
             margin, cache(partial(self._simulated, form, method)), True, BEYOND_SIMULATION
         )
 
-    @cached_property
-    def _simulation(self) -> Simulation:
-        assert self.claims is not None
-        return Simulation(self.programme, self.claims)
-
     def _simulated(self, form: Form, method: str) -> Margin:
         if method != "auto":
             raise InputError("this loss has several annual terms, so it takes only method='auto'")
-        return self._simulation.margin(form)
+
+        def margin(effort: int) -> Margin:
+            assert self.claims is not None
+            if effort not in self._simulations:
+                self._simulations[effort] = Simulation(self.programme, self.claims, effort)
+            return self._simulations[effort].margin(form)
+
+        return Chosen(margin(1), cache(partial(margin, MORE_YEARS)), False, NEARLY_REFUSED)
 
     def on_grid(self, weights: Array) -> Term | None:
         if len(subjects := self.programme.subjects) != 1 or not self._suits_plane(subjects[0]):
             return None
-        return Total(self._bivariate(subjects[0], self.programme.vector(weights)), self.programme.lines)
+        return Total(
+            self._bivariate(subjects[0], self.programme.vector(weights)), self.programme.lines
+        )
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         own = self.programme.vector(v.real) + 1j * self.programme.vector(v.imag)

@@ -13,7 +13,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..._base.caching import cached_property
 from ..._base.errors import TailforgeError
 from ..._base.types import RTOL, Array, Numbers
 from ..._engines.grid.years import years_of
@@ -38,9 +37,9 @@ Question = Callable[[Margin, Callable[[Array], Form]], Array]
 class Simulation:
     """The same seeded years serve every question."""
 
-    def __init__(self, programme: Programme, claims: ClaimsJoint) -> None:
+    def __init__(self, programme: Programme, claims: ClaimsJoint, effort: int) -> None:
         self.programme, self.claims = programme, claims
-        totals, weights = years_of(claims.merged, BATCHES, np.random.default_rng(SEED))
+        totals, weights = years_of(claims.merged, BATCHES, effort, np.random.default_rng(SEED))
         self.years = programme.completed(totals)
         # All years and their probabilities, and then each batch.
         batches = zip(np.split(self.years, BATCHES), np.split(weights, BATCHES))
@@ -64,7 +63,8 @@ class SimulatedMargin(Margin):
         for is_far in None, True, False:
             own = self._stated(is_far, False, form.coefficients)
             self.tables[is_far] = [ScenarioMargin.of(own, *each) for each in simulation.samples]
-        self.spread = float(np.abs(self.tables[None][0].totals) @ simulation.samples[0][1])
+        totals, chances = self.tables[None][0].totals, simulation.samples[0][1]
+        self.spread = float(np.abs(totals - totals @ chances) @ chances)
 
     def _mirrored(self) -> SimulatedMargin:
         return SimulatedMargin(self.simulation, -self.form)

@@ -88,7 +88,7 @@ class Bivariate(Term):
             self._mark(inner, second, np.append(self.unit * curves.breaks, values))
 
     def _mark(self, inner: Term, second: Term, corners: Array) -> None:
-        """Ask for nodes on the atoms of both totals. The function's corners move those of `inner`."""
+        """Ask for nodes on the atoms of both totals, and on the corners, which move those."""
         own, other = (
             [
                 Points(x[x != 0], times * chances[x != 0], slack[x != 0])

@@ -66,7 +66,11 @@ class Climb:
         table = self.table
         if miss <= self.rtol or table.is_exact or not (wanted := self._wanted(miss)):
             return None
-        if self._earlier and not self._earlier[0].is_rough and self._earlier[1] < min(miss / 2, QUIET):
+        if (
+            self._earlier
+            and not self._earlier[0].is_rough
+            and self._earlier[1] < min(miss / 2, QUIET)
+        ):
             return None  # rounding has taken over
         have = table.grid.cells
         wanted = min(

@@ -100,7 +100,9 @@ class Profile:
         panel = (np.searchsorted(self.edges, x, "right") - 1).clip(0, last)
         t = (2 * (x - self.edges[panel]) / widths[panel] - 1).clip(-1, 1)
         areas = -chebyshev.chebint(self.series, lbnd=1, axis=1) * widths[:, None] / 2
-        later = np.cumsum(np.append(self.ends[1].mass, (areas @ (-1.0) ** np.arange(DEGREE + 2))[:0:-1]))
+        later = np.cumsum(
+            np.append(self.ends[1].mass, (areas @ (-1.0) ** np.arange(DEGREE + 2))[:0:-1])
+        )
         density, rest = (chebyshev.chebval(t, c[panel].T, False) for c in (self.series, areas))
         return density * (self.edges[0] <= x) * (x <= self.edges[-1]), rest + later[last - panel]
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from ..._base.types import RTOL, Array
 from ..._model.term import Term
-from ..._numerics.budget import PAIR
 from .bulk import Bulk
-from .ladder import goal, ALWAYS, ENOUGH, Ladder
+from .ladder import ALWAYS, ENOUGH, Ladder, goal
 from .plan import Plan
 from .table import Table
 

@@ -11,7 +11,7 @@ from ..._base.types import Array
 from .books import Book, quadrature
 
 DRAWS = 3e7  # of claims, which take a second or two
-FEWEST_YEARS, MOST_YEARS = 2**15, 2**21
+FEWEST_YEARS, MOST_YEARS = 2**15, 2**20
 # A claim that is passed r times a year is drawn BOOST / √r times too often, and its year is weighed
 # down for that. This adds a third of a claim a year, and fills the tail.
 BOOST = 0.6
@@ -72,10 +72,13 @@ def _grouped(amounts: Array, masses: Array) -> tuple[Array, Array]:
     )
 
 
-def years_of(books: Sequence[Book], batches: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def years_of(
+    books: Sequence[Book], batches: int, effort: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Return the lines' totals in as many years as can be afforded, and the years' weights."""
     claims = list(map(Claims, books))
     years = np.clip(DRAWS / (1 + sum(each.cost for each in claims)), FEWEST_YEARS, MOST_YEARS)
+    years = min(effort * years, 4 * MOST_YEARS)
     size = int(years) // batches
     found = np.vstack([sum(each.totals(size, rng) for each in claims) for _ in range(batches)])
     return found[:, :-1], np.exp(found[:, -1])

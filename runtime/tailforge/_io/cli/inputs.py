@@ -19,6 +19,7 @@ from ..._tables.options import CHOICES, INPUTS, ReadOptions, condition
 from ..._tables.options import items as items
 from ..._tables.table import Table
 from .. import models
+from . import schedules
 
 
 class Subject(NamedTuple):
@@ -57,8 +58,8 @@ def _codes(text: str) -> tuple[float, ...]:
         raise argparse.ArgumentTypeError(f"must be numbers, or none, not {text!r}") from None
 
 
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add one option for each field of `ReadOptions`."""
+def add_reading_options(parser: argparse.ArgumentParser, *others: str) -> None:
+    """Add one option for each field of `ReadOptions`. `others` are further kinds of input."""
     add = parser.add_argument_group("reading a table").add_argument
     add(
         "--columns",
@@ -66,7 +67,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="the lines; by default every column of amounts",
     )
-    add("--input", choices=list(INPUTS), help="what the numbers are (default: losses)")
+    add("--input", choices=[*INPUTS, *others], help="what the numbers are (default: losses)")
     add(
         "--sum-by",
         action=_Joined,
@@ -81,7 +82,12 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN=VALUE",
         help="keep only these rows; repeat it for more values or columns",
     )
-    add("--periods", type=_count, metavar="N", help="how many in all; those without a row are 0")
+    add(
+        "--periods",
+        type=_count,
+        metavar="N",
+        help="how many in all, where those without a row are 0; for claims, the years",
+    )
     add("--split-by", metavar="COLUMN", help="long format: each of its values becomes a line")
     add("--probabilities", metavar="COLUMN", help="the column of each scenario's probability")
     add(
@@ -113,6 +119,7 @@ def read_table(path: Path, arguments: argparse.Namespace, **defaults: Any) -> Ta
 
     weighted = getattr(arguments, "weights", None) or ()
     options = ReadOptions(**defaults | _given_reading(arguments), weighted=_weighted(weighted))
+    options = dataclasses.replace(options, are_lines=options.are_lines and not options.beside)
     return reader.read(str(path), options)
 
 
@@ -140,7 +147,8 @@ def add_subject(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--date", type=float, help="the date of a process; inf for its stationary law"
     )
-    add_reading_options(parser)
+    add_reading_options(parser, *schedules.KINDS)
+    schedules.add_options(parser)
 
 
 def subject(arguments: argparse.Namespace) -> Subject:
@@ -148,6 +156,8 @@ def subject(arguments: argparse.Namespace) -> Subject:
     name = arguments.file
     if name and arguments.example:
         raise InputError("give a file or --example, not both")
+    if arguments.input != "profile" and (arguments.curve, arguments.loss_ratio) != (None, None):
+        raise InputError("--curve and --loss-ratio are for --input profile")
     if name is None or (name in EXAMPLES and not Path(name).exists()):
         name = name or arguments.example or "table-1"
         model, record = (
@@ -159,8 +169,11 @@ def subject(arguments: argparse.Namespace) -> Subject:
         record["description"] = "; ".join(
             filter(None, [Path(name).name, record.get("description")])
         )
+    elif arguments.input in schedules.KINDS:
+        book, description, remarks = schedules.read(name, arguments, _given_reading(arguments))
+        return Subject(_at_date(book, arguments.date, []), description, remarks, {})
     else:
-        read = read_table(Path(name), arguments)
+        read = read_table(Path(name), arguments, may_be_schedule=True)
         law = _at_date(Scenarios(read), arguments.date, [])
         return Subject(law, read.description, list(read.notes), {})
     if (unused := _given_reading(arguments)) and not getattr(arguments, "data", None):

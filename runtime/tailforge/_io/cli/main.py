@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from ..._base.errors import TailforgeError
 from ..._base.version import VERSION
 from ..report.tables import printable
-from . import decisions, derivations, forecasts, reports, reproduction, samples
+from . import decisions, derivations, fits, forecasts, reports, reproduction, samples
 from .output import say, warn
 
 
@@ -31,7 +31,7 @@ def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="tailforge", description="Tail risk numbers that are exact, not simulated.")
     root.add_argument("--version", action="version", version=f"tailforge {VERSION}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in reports, forecasts, decisions, derivations, reproduction, samples:
+    for module in reports, fits, forecasts, decisions, derivations, reproduction, samples:
         module.add_commands(commands)
     return root
 

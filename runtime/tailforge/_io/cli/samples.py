@@ -50,10 +50,54 @@ def _claims(rng: np.random.Generator) -> Rows:
     return [["Date", "Paid"], *map(list, zip(days.astype(str), sizes))]
 
 
+def _events(rng: np.random.Generator) -> Rows:
+    means = np.sort(3 * rng.pareto(1.3, 400) + 0.5)[::-1].round(3)
+    rates = (rng.uniform(0.5, 1.5, len(means)) * 0.006 / (1 + means / 40)).round(6)
+    rows = zip(range(1, len(means) + 1), rates, means, (0.7 * means).round(3), (8 * means).round(1))
+    return [["EventID", "Rate", "MeanLoss", "StdDev", "Exposure"], *map(list, rows)]
+
+
+def _profile(rng: np.random.Generator) -> Rows:
+    limits = 1, 2.5, 5, 10, 25, 50, 100
+    rows = (
+        [x, round(400 * rng.uniform(0.8, 1.2) / x**0.4), 0.6, 2 + (x > 3) + (x > 20)]
+        for x in limits
+    )
+    return [["Sum insured", "Premium", "Loss ratio", "Curve"], *rows]
+
+
+PROGRAMME = """\
+# A made-up book of claims, and its reinsurance.
+format = 1
+type = "Compound"
+counts = { type = "scipy", name = "poisson", arguments = [120] }
+claims = { type = "scipy", name = "lomax", arguments = [2.6], keywords = { loc = 1, scale = 6 } }
+
+# Each treaty applies to what those before it leave. Successive layers are on the same claim.
+[[treaties]]
+type = "ExcessOfLoss"
+name = "Working layer"
+limit = 30
+retention = 20
+share = 0.9
+
+[[treaties]]
+type = "ExcessOfLoss"
+name = "Upper layer"
+limit = 150
+retention = 50
+reinstatements = [1.0, 1.0]  # the price of each, as a share of the premium
+
+[[treaties]]
+type = "QuotaShare"
+share = 0.2
+"""
 SAMPLES: dict[str, Callable[[np.random.Generator], Rows]] = {
     "returns": _returns,
     "quotes": _quotes,
     "claims": _claims,
+    "events": _events,
+    "profile": _profile,
 }
 
 
@@ -61,17 +105,23 @@ def add_commands(commands: Any) -> None:
     """Add this module's command."""
     parser = commands.add_parser("sample", help="write a simulated file to try things on")
     parser.add_argument(
-        "kind", choices=list(SAMPLES), help="daily returns, daily prices, or dated claims"
+        "kind",
+        choices=[*SAMPLES, "programme"],
+        help="daily returns or prices, dated claims, an event loss table, a limits profile, or a "
+        "model file with treaties",
     )
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: KIND.csv")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="default: KIND.csv or KIND.toml"
+    )
     parser.set_defaults(run=_sample)
 
 
 def _sample(arguments: argparse.Namespace) -> None:
-    path = arguments.output or Path(f"{arguments.kind}.csv")
+    rows = SAMPLES.get(arguments.kind)
+    path = arguments.output or Path(f"{arguments.kind}.{'csv' if rows else 'toml'}")
     check_targets([path], [])
-    check_plain(path, "CSV")
-    text = csv_text(SAMPLES[arguments.kind](np.random.default_rng(1)))
+    check_plain(path, "CSV" if rows else "a model file, in TOML")
+    text = csv_text(rows(np.random.default_rng(1))) if rows else PROGRAMME
     if not arguments.output and path.exists() and path.read_bytes() != text.encode():
         raise InputError(f"{path} exists; name another file with -o")
     _atomic.write(path, text)

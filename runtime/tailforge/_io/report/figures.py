@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..._analysis.many.coverage import coverage_p_value
-from ..._base.errors import TailforgeError
+from ..._base.errors import InputError, TailforgeError
 from ..._base.types import RTOL, Array
 from ..._core.law import Law
 from ..._core.loss import Loss
 from ..._core.tail import Tail, threshold_of
+from ..._core.treaties.law import Reinsured
 from ..._laws.scenarios.law import Scenarios
+from ..._numerics.budget import doubts_collected
+from .exhibits import MOST_ALONE, Exhibit, exhibits, less
 
 if TYPE_CHECKING:
     from ..._analysis.fitting.observed import Observed
@@ -29,7 +32,9 @@ MEASURES = {
     "tail_skewness": "Tail skewness",
     "tail_kurtosis": "Tail kurtosis",
 }
-MOST_CORRELATED = 200  # lines, beyond which the tail correlation is left out
+DOUBTS = "some figures are approximate, and may be off: "
+RISKS = "value_at_risk", "expected_shortfall"
+MOST_CORRELATED = MOST_ALONE  # lines, beyond which the tail correlation is left out
 
 
 class Figure(NamedTuple):
@@ -93,6 +98,9 @@ class Report:
     measures: list[Measured] = field(default_factory=list)
     observed: Observed | None = None  # the claims behind a compound law
     intervals: dict[float, Interval] = field(default_factory=dict)  # by level
+    mean: Figure = Figure(None, None)  # noqa: RUF009, since it is immutable
+    exhibits: list[Exhibit] = field(default_factory=list)
+    _doubts: dict[str, float] = field(default_factory=dict)  # relative errors that earn a warning
 
     @property
     def loss(self) -> Loss:
@@ -101,51 +109,80 @@ class Report:
 
     def add_levels(self, levels: Sequence[float]) -> None:
         """Compute the figures. One that is undefined or out of reach is left out, with a note."""
-        loss, correlated = self.loss, 1 < len(self.law) <= MOST_CORRELATED
+        loss, is_split = self.loss, not isinstance(self.law, Reinsured)
         if len(self.law) > MOST_CORRELATED:
-            self.notes.append(f"the tail correlation is left out above {MOST_CORRELATED} lines")
+            self.notes.append(
+                f"standalone capital and the tail correlation are left out above {MOST_CORRELATED} "
+                "lines"
+            )
+        mean = self.optional("mean", partial(loss.mean, rtol=self.rtol, return_error=True), True)
+        self.mean = Figure(*map(float, mean)) if mean else Figure(None, None)
         for level in levels:
-            tail = loss.tail(level=level, rtol=self.rtol)
-            contributions = self._optional("contributions", tail.contributions)
-            covariance = self._optional("tail correlation", tail.covariance) if correlated else None
-            tail.mean()  # without which there is no report
-            figures = measure(tail, self._optional)
+            tail, contributions, covariance = loss.tail(level=level, rtol=self.rtol), None, None
+            self.noted("ES", tail.mean)  # without these two there is no report
+            self.noted("VaR", partial(threshold_of, tail))
+            if is_split:
+                contributions = self.optional("contributions", tail.contributions)
+            if is_split and 1 < len(self.law) <= MOST_CORRELATED:
+                covariance = self.optional("tail correlation", tail.covariance, True)
+            figures = measure(tail, partial(self.optional, may_not_exist=True))
             self.levels.append(Level(level, figures, contributions, _correlation(covariance)))
             if self.data is not None:
                 self._compare(self.levels[-1], self.data @ self.weights)
+        self.exhibits = list(exhibits(self))
+
+    def capital(self, level: Level, name: str) -> Figure:
+        """Return VaR or ES less the mean."""
+        value, error = level.figures[name]
+        found = less(value, self.mean.value)
+        return Figure(found, None if found is None else (error or 0) + (self.mean.error or 0))
 
     def add_measure(self, measure: RiskMeasure) -> None:
         """Compute another risk measure."""
         name, loss, rtol = repr(measure), self.loss, self.rtol
-        value = self._optional(name, lambda: loss.risk(measure, rtol=rtol))
-        shares = self._optional(name, lambda: loss.contributions(measure, rtol=rtol))
+        value = self.optional(name, lambda: loss.risk(measure, rtol=rtol))
+        shares = self.optional(name, lambda: loss.contributions(measure, rtol=rtol))
         self.measures.append(Measured(name, value, shares))
 
     def _compare(self, level: Level, observed: Array) -> None:
         tail = Scenarios(observed)[0].tail(level=level.level)
         level.empirical = measure(
-            tail, lambda what, compute: self._optional(f"empirical {what}", compute)
+            tail, lambda what, compute: self.optional(f"empirical {what}", compute, True)
         )
         count = int((observed > level.figures["value_at_risk"].value).sum())
         p_value = coverage_p_value(count, len(observed), level.level)
         level.coverage = Coverage(count, len(observed) * (1 - level.level), p_value)
 
-    def _optional(self, what: str, compute: Callable[[], Any]) -> Any:
+    def noted(self, what: str, compute: Callable[[], Any]) -> Any:
+        """Return a result. Warnings about accuracy are gathered in one note."""
+        with doubts_collected() as misses:
+            found = compute()
+        if max(misses, default=0.0) > self._doubts.get(what, 0.0):
+            self._doubts[what] = max(misses)
+            listed = "; ".join(
+                f"{name} by {100 * miss:.2g}%" for name, miss in self._doubts.items()
+            )
+            self.notes[:] = [*(x for x in self.notes if not x.startswith(DOUBTS)), DOUBTS + listed]
+        return found
+
+    def optional(self, what: str, compute: Callable[[], Any], may_not_exist: bool = False) -> Any:
+        """The same, or else None and a note. A moment that does not exist needs none."""
         try:
-            return compute()
+            return self.noted(what, compute)
         except TailforgeError as error:
-            if (note := f"{what}: {error}") not in self.notes:
+            is_expected = may_not_exist and isinstance(error, InputError)
+            if (note := f"{what}: {error}") not in self.notes and not is_expected:
                 self.notes.append(note)
             return None
 
 
 def measure(tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any]) -> dict[str, Figure]:
     """Return the `MEASURES` of a tail; `attempt` decides what becomes of one that fails."""
-    figures = {"value_at_risk": Figure(*map(float, threshold_of(tail)))}
-    for name, method in zip(
-        list(MEASURES)[1:], (tail.mean, tail.variance, tail.skewness, tail.kurtosis)
-    ):
-        found = attempt(MEASURES[name].replace("Tail", "tail"), partial(method, return_error=True))
+    moments = tail.mean, tail.variance, tail.skewness, tail.kurtosis
+    works = partial(threshold_of, tail), *(partial(each, return_error=True) for each in moments)
+    figures = {}
+    for name, work in zip(MEASURES, works):
+        found = attempt(MEASURES[name].replace("Tail", "tail"), work)
         figures[name] = Figure(None, None) if found is None else Figure(*map(float, found))
     return figures
 

@@ -12,18 +12,20 @@ from typing import Any
 import numpy as np
 
 from . import tables
-from .claims import against_claims
-from .figures import MEASURES, Level, Report
+from .claims import against_claims, candidates
+from .exhibits import Exhibit
+from .figures import MEASURES, RISKS, Level, Report
+from .model import model_name
 
 
 def as_text(report: Report) -> str:
     """Return the report for a terminal."""
-    lines = [f"Model:  {tables.model_name(report)}", f"Source: {report.source}"]
+    lines = [f"Model:  {model_name(report.law)}", f"Source: {report.source}"]
     lines += [f"Data:   {report.data_source}"] * bool(report.data_source)
     shown = [
-        tables.risk(report),
-        tables.contributions(report),
+        *tables.headlines(report),
         *tables.extras(report),
+        tables.moments(report),
         *tables.against_data(report),
         *against_claims(report),
         *tables.verification(report),
@@ -31,6 +33,11 @@ def as_text(report: Report) -> str:
     return (
         "\n\n".join(["\n".join(map(tables.printable, lines)), *map(tables.as_text, shown)]) + "\n"
     )
+
+
+def _exhibits(report: Report, level: float | None = None) -> list[Exhibit]:
+    """Return those of one level, or those of none."""
+    return [x for x in (*report.exhibits, *candidates(report.observed)) if x.level == level]
 
 
 def json_text(content: Any) -> str:
@@ -67,9 +74,11 @@ def as_json(report: Report) -> str:
         return {
             "level": level.level,
             **{name: figure.value for name, figure in level.figures.items()},
+            "capital": {name: report.capital(level, name).value for name in RISKS},
             "errors": {name: figure.error for name, figure in level.figures.items()},
             "contributions": None if shares is None else dict(zip(names, shares)),
             "tail_correlation": level.correlation,
+            **{each.key: each.records() for each in _exhibits(report, level.level)},
             **{key: value for key, value in optional.items() if value},
         }
 
@@ -83,11 +92,13 @@ def as_json(report: Report) -> str:
     ]
     return json_text(
         {
-            "model": tables.model_name(report),
+            "model": model_name(report.law),
             "source": report.source,
             "data": report.data_source or None,
             "weights": dict(zip(names, report.weights)),
+            "mean": report.mean.value,
             "levels": list(map(entries, report.levels)),
+            **{each.key: each.records() for each in _exhibits(report)},
             **({"measures": measures} if measures else {}),
             "verified_by": report.check_method or None,
             "notes": report.notes,
@@ -119,15 +130,30 @@ def as_sheets(report: Report) -> dict[str, list[list[Any]]]:
         [label, *(each.figures[name].value for each in report.levels)]
         for name, label in MEASURES.items()
     ]
+    risk.append(["Mean", *[report.mean.value] * len(levels)])
+    risk += [
+        [
+            f"Capital: {MEASURES[x]} less mean",
+            *(report.capital(each, x).value for each in report.levels),
+        ]
+        for x in RISKS
+    ]
+    others: dict[str, list[list[Any]]] = {}
+    for each in (x for level in (None, *levels) for x in _exhibits(report, level)):
+        before = [] if each.level is None else [each.level]
+        header = ["Level"] * len(before) + [heading.title for heading in each.headings]
+        sheet = others.setdefault(each.key.replace("_", " ").capitalize(), [header])
+        sheet += [[*before, label, *values] for label, values in each.rows]
     shares = [
         [name, weight, *(None if (c := x.contributions) is None else c[k] for x in report.levels)]
         for k, (name, weight) in enumerate(zip(report.law.names, report.weights))
     ]
-    about = [["Model", tables.model_name(report)], ["Source", report.source]]
+    about = [["Model", model_name(report.law)], ["Source", report.source]]
     about += [["Data", report.data_source]] * bool(report.data_source)
     return {
         "Risk": [["Level", *levels], *risk],
         "Contributions to ES": [["Line", "Weight", *levels], *shares],
+        **others,
         "All figures": as_rows(report),
         "About": about + [["Note", note] for note in report.notes],
     }
@@ -138,6 +164,15 @@ def as_rows(report: Report) -> list[list[Any]]:
     rows = [
         [level.level, *row] for level in report.levels for row in _rows(level, report.law.names)
     ]
+    rows.append(["", "mean", "", "", *report.mean])
+    for each in report.levels:
+        rows += [[each.level, f"capital_{x}", "", "", *report.capital(each, x)] for x in RISKS]
+    for exhibit in *report.exhibits, *candidates(report.observed):
+        rows += [
+            [exhibit.level or "", f"{exhibit.key}_{heading.key}", label, "", value, ""]
+            for label, values in exhibit.rows
+            for heading, value in zip(exhibit.headings[1:], values)
+        ]
     for name, value, shares in report.measures:
         rows.append(["", name, "", "", value, ""])
         rows += [
@@ -145,7 +180,7 @@ def as_rows(report: Report) -> list[list[Any]]:
             for line, x in zip(report.law.names, [] if shares is None else shares)
         ]
     for level, found in report.intervals.items():
-        for name in "value_at_risk", "expected_shortfall":
+        for name in RISKS:
             rows += [
                 [level, f"{name}_{end}", "", "", x, ""]
                 for end, x in zip(("low", "high"), getattr(found, name))

@@ -13,17 +13,17 @@ import numpy as np
 from ... import plots
 from ..._analysis.fitting.observed import Observed
 from ..._analysis.market.assessment import Backtest
-from ..._base.distributions import is_frozen
 from ..._base.errors import TailforgeError
-from ..._base.types import Distribution
 from ..._base.version import VERSION
-from ..._laws.compound.law import Compound
+from ..._laws.scenarios.law import Scenarios
 from ..._laws.wishart.process import WishartAtDate
 from ..._tables.table import Table as Observations
 from . import tables
 from .canvas import as_svg
-from .claims import against_claims
+from .claims import against_claims, fitted_book, reaching
+from .exhibits import Exhibit
 from .figures import Report
+from .model import model_name, parameters
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -61,11 +61,34 @@ def plot(title: str, draw: Callable[..., Any], is_wide: bool = False) -> Plot:
     return Plot(title, base64.b64encode(image).decode(), is_wide)
 
 
-def _claim_sizes(claims: Distribution, seen: Observed, ax: Axes) -> None:
+def _claim_sizes(claims: Any, seen: Observed, ax: Axes) -> None:
     sizes = np.geomspace(seen.sizes[seen.sizes > 0].min(), 2 * seen.sizes.max(), 200)
-    ax.loglog(sizes, claims.sf(sizes), color="#1f5fa8", label="fitted")
+    ax.loglog(sizes, np.maximum(reaching(claims, sizes), 1e-300), color="#1f5fa8", label="fitted")
     ax.plot(seen.sizes, (seen.ranks - 0.5) / seen.claims, ".", color="#c8551b", label="claims")
     ax.set(xlabel="claim", ylabel="probability of a larger claim", ylim=(0.05 / seen.claims, 1.5))
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False)
+
+
+def _exceedances(exhibit: Exhibit, ax: Axes) -> None:
+    periods = [int(label) for label, _ in exhibit.rows]
+    columns = np.array([values for _, values in exhibit.rows], float).T
+    for heading, losses in zip(exhibit.headings[1:], columns):
+        is_net, is_single = "net" in heading.key, "occurrence" in heading.key
+        color = "#2e8b57" if is_net else "#c8551b" if is_single else "#1f5fa8"
+        ax.semilogx(
+            periods,
+            losses,
+            "o--" if is_single else "o-",
+            markersize=3,
+            color=color,
+            label=heading.title,
+        )
+    shown = [period for period in periods if period != 250]  # whose label would touch that of 200
+    ax.set_xticks(shown, [f"{period:,}" for period in shown])
+    ax.minorticks_off()
+    ax.yaxis.set_major_formatter(lambda value, _: tables.number(value))
+    ax.set(xlabel="return period in years", ylabel="loss", ylim=(min(np.nanmin(columns), 0), None))
     ax.grid(alpha=0.25)
     ax.legend(frameon=False)
 
@@ -101,27 +124,25 @@ def as_html(report: Report) -> str:
             drawn.append(plot(title, draw))
         except TailforgeError as error:
             report.notes.append(f"the plot {title!r} is left out: {error}")
-    sizes = []
-    claims = law.claims if isinstance(law, Compound) else None
-    if (seen := report.observed) is not None and is_frozen(claims):
-        sizes.append(plot("Tail of the claim sizes", partial(_claim_sizes, claims, seen)))
+    sizes, book = [], fitted_book(law)
+    if (seen := report.observed) and book and not isinstance(book.claims, Scenarios):
+        sizes.append(plot("Tail of the claim sizes", partial(_claim_sizes, book.claims, seen)))
+    curves = [
+        plot("Exceedance curves", partial(_exceedances, each), is_wide=True)
+        for each in report.exhibits
+        if each.key == "return_periods"
+    ]
     sections = [
-        Section(
-            "Risk",
-            [
-                tables.risk(report),
-                tables.contributions(report),
-                *tables.extras(report),
-                *tables.correlations(report),
-            ],
-        ),
-        Section("Shape", plots=drawn),
+        Section("Risk and capital", [*tables.headlines(report), *tables.extras(report)], curves),
         Section("Fit to the claims", list(against_claims(report)), sizes),
+        Section(
+            "Shape of the total", [tables.moments(report), *tables.correlations(report)], drawn
+        ),
         Section("Checks", [*tables.against_data(report), *tables.verification(report)]),
-        Section("Model", [tables.parameters(report)]),
+        Section("Model", [parameters(law)]),
     ]
     facts = {
-        "Model": tables.model_name(report),
+        "Model": model_name(law),
         "Source": report.source,
         "Data": report.data_source,
     }

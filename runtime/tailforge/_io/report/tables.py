@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._base import distributions as _distributions
-from ..._base.frozen import Model
-from ..._laws.compound.law import Compound
-from ..._laws.wishart.process import WishartAtDate
-from .figures import MEASURES, Figure, Report
+from ..._core.treaties.law import Reinsured
+from .exhibits import Exhibit
+from .figures import MEASURES, RISKS, Figure, Report
 
 if TYPE_CHECKING:
     from ..._analysis.market.assessment import Backtest
 
 MOST_SHOWN = 12  # rows and columns of a matrix
+DIGITS = 5  # more than any model is good for; files for programs keep them all
+PLAIN = 1e-4, 1e15  # the sizes that are written without an exponent
 
 
 class Table(NamedTuple):
@@ -29,27 +30,52 @@ class Table(NamedTuple):
     caption: str = ""
 
 
-def number(value: float | None, digits: int = 8) -> str:
-    """Format a number, or say that there is none."""
-    return "n/a" if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}"
+def number(value: float | None, digits: int = DIGITS, beside: float = 0.0) -> str:
+    """Format a number with thousands separators. `beside` a larger one, it gets its decimals."""
+    if value is None or math.isnan(value):
+        return "n/a"
+    if not PLAIN[0] <= (size := max(abs(value), beside)) < PLAIN[1]:
+        return f"{value + 0.0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(size)), 0)
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals and not beside else text
 
 
-def model_name(report: Report) -> str:
-    """Describe the law in a few words."""
-    law = report.law
-    if isinstance(law, Compound):
-        sizes = _distributions.name_of(law.claims) or "listed"
-        return f"Compound: {law.counts.dist.name} counts of {sizes} claims, {_lines(law)}"
-    kind = (
-        f"WishartProcess at date {law.date:g}"
-        if isinstance(law, WishartAtDate)
-        else type(law).__name__
+def _alike(values: Iterable[float | None]) -> Callable[[float | None], str]:
+    """Return a format that gives amounts the same decimals, so that they line up."""
+    sizes = [abs(each) for each in values if each and math.isfinite(each)]
+    return partial(number, beside=max(sizes, default=0.0))
+
+
+def _percent(share: float | None) -> str:
+    return (
+        "n/a"
+        if share is None
+        else f"{share:.1%}"
+        if not 0 < share < 0.01
+        else f"{100 * share:.2g}%"
     )
-    return f"{kind}, {_lines(law)}"
 
 
-def _lines(law: Sized) -> str:
-    return f"{len(law)} line{'s' * (len(law) > 1)}"
+def exhibited(exhibit: Exhibit) -> Table:
+    """Lay an exhibit out."""
+    are_shares = [each.is_share for each in exhibit.headings[1:]]
+    amount = _alike(
+        x for _, row in exhibit.rows for x, is_share in zip(row, are_shares) if not is_share
+    )
+    rows = [
+        [label, *((_percent if is_share else amount)(x) for x, is_share in zip(row, are_shares))]
+        for label, row in exhibit.rows
+    ]
+    return Table(exhibit.title, [each.title for each in exhibit.headings], rows, exhibit.caption)
+
+
+def headlines(report: Report) -> list[Table]:
+    """What a reader came for. With treaties, the gross is among their figures."""
+    own = list(map(exhibited, report.exhibits))
+    if isinstance(report.law, Reinsured):
+        return own if (report.weights == 1).all() else [risk(report), *own]
+    return [risk(report), *[contributions(report)] * (len(report.law) > 1), *own]
 
 
 def _error(figure: Figure) -> str:
@@ -64,23 +90,34 @@ def _by_level(report: Report, *columns: str) -> list[str]:
     return [text.format(f"{each.level:.12g}") for each in report.levels for text in columns]
 
 
-def risk(report: Report) -> Table:
-    """VaR, ES and the tail moments."""
-    rows = [
-        [
-            label,
-            *(
-                cell
-                for each in report.levels
-                for cell in (number(each.figures[name].value), _error(each.figures[name]))
-            ),
-        ]
-        for name, label in MEASURES.items()
+def _figures(rows: dict[str, list[Figure]], spell: Callable[[Any], str]) -> list[list[str]]:
+    return [
+        [label, *(cell for each in figures for cell in (spell(each.value), _error(each)))]
+        for label, figures in rows.items()
     ]
-    caption = (
-        "± bounds the numerical error, not the uncertainty of the model. Kurtosis is not excess."
-    )
-    return Table("Risk of the total", ["Level", *_by_level(report, "{}", "±")], rows, caption)
+
+
+def risk(report: Report) -> Table:
+    """The mean, VaR, ES and the capital."""
+    rows = {"Mean": [report.mean] * len(report.levels)}
+    rows |= {MEASURES[x]: [each.figures[x] for each in report.levels] for x in RISKS}
+    for name in RISKS:
+        rows[f"Capital: {MEASURES[name]} less mean"] = [
+            report.capital(x, name) for x in report.levels
+        ]
+    spell = _alike(each.value for figures in rows.values() for each in figures)
+    caption = "± bounds the numerical error, not the uncertainty of the model."
+    header = ["Level", *_by_level(report, "{}", "±")]
+    return Table("Risk of the total", header, _figures(rows, spell), caption)
+
+
+def moments(report: Report) -> Table:
+    """The higher moments beyond VaR."""
+    names = [name for name in MEASURES if name not in RISKS]
+    rows = {MEASURES[x]: [each.figures[x] for each in report.levels] for x in names}
+    caption = "Kurtosis is not excess. In a heavy tail, a moment may be infinite or undefined."
+    header = ["Level", *_by_level(report, "{}", "±")]
+    return Table("Higher moments of the total's tail", header, _figures(rows, number), caption)
 
 
 def contributions(report: Report) -> Table:
@@ -88,10 +125,10 @@ def contributions(report: Report) -> Table:
     rows = [[name, number(weight)] for name, weight in zip(report.law.names, report.weights)]
     for level in report.levels:
         shares: Any = [None] * len(rows) if level.contributions is None else level.contributions
-        total = level.figures["expected_shortfall"].value
+        total, spell = level.figures["expected_shortfall"].value, _alike(shares)
         for row, share in zip(rows, shares):
             usable = share is not None and total and math.isfinite(total)
-            row += [number(share), f"{share / total:.1%}" if usable else ""]
+            row += [spell(share), f"{share / total:.1%}" if usable else ""]
     return Table("Contributions to ES", ["Line", "Weight", *_by_level(report, "{}", "share")], rows)
 
 
@@ -114,7 +151,7 @@ def extras(report: Report) -> Iterator[Table]:
         rows = [
             [f"{MEASURES[name]} at {level:.12g}", *(number(end, 5) for end in getattr(each, name))]
             for level, each in found.items()
-            for name in list(MEASURES)[:2]
+            for name in RISKS
         ]
         first = next(iter(found.values()))
         caption = f"From {first.resamples} refits. It holds if the model's family is the right one."
@@ -148,7 +185,7 @@ def against_data(report: Report) -> Iterator[Table]:
         [
             label,
             *(
-                number(side[name].value, 6)
+                number(side[name].value)
                 for each in report.levels
                 for side in (each.figures, each.empirical)
             ),
@@ -175,7 +212,7 @@ def verification(report: Report) -> Iterator[Table]:
     rows = [
         [
             f"{MEASURES.get(name, name.replace(':', ' of ', 1))} at {level.level:.12g}",
-            number(check.value),
+            number(check.value, 10),
             f"{check.difference:.1e}",
             "exact" if check.standard_error is None else f"{check.standard_error:.1e}",
             "agrees" if check.agrees else "DIFFERS",
@@ -212,41 +249,6 @@ def verdicts(found: Backtest, title: str) -> Table:
         "more than ES."
     )
     return Table(title, header, [[*counts, *tests, found.zone]], caption)
-
-
-def parameters(report: Report) -> Table:
-    """The arguments of the law."""
-    return Table("Parameters", ["Name", "Value"], list(_arguments(report.law, "")))
-
-
-def _arguments(law: Model, prefix: str) -> Iterator[list[str]]:
-    model = getattr(law, "process", law)
-    for name in model._arguments():
-        value = getattr(model, name)
-        if name == "laws":
-            for k, each in enumerate(value, 1):
-                yield [
-                    f"{prefix}law {k}",
-                    f"{type(each).__name__}: {', '.join(each.names[:MOST_SHOWN])}",
-                ]
-                yield from _arguments(each, f"{prefix}law {k}: ")
-        elif isinstance(value, Model):
-            yield [prefix + name, type(value).__name__]
-            yield from _arguments(value, f"{prefix}{name}: ")
-        elif value is not None and name != "names":
-            yield [prefix + name, _parameter(value)]
-
-
-def _parameter(value: Any) -> str:
-    if isinstance(value, float):
-        return number(value, 6)
-    if _distributions.is_frozen(value):
-        return f"scipy.stats.{_distributions.shown(value)}"
-    if not isinstance(value, np.ndarray):
-        return str(dict(value) if isinstance(value, Mapping) else value)
-    if max(value.shape) > MOST_SHOWN:
-        return " × ".join(f"{n:,}" for n in value.shape) + " numbers"
-    return "\n".join("".join(f"{number(x, 6):>14}" for x in row) for row in np.atleast_2d(value))
 
 
 def as_text(table: Table) -> str:
