@@ -47,7 +47,8 @@ def test_euler_and_finite_differences(make, measure, level):
     found = tf.sensitivities(law, WEIGHTS, level, measure)
     assert found.unique
     assert found.gradient @ WEIGHTS == close(found.value)
-    assert found.hessian @ WEIGHTS == close([0, 0, 0], abs=1e-9)
+    has_grid_alone = make is FAMILIES["scipy laws"]  # whose second derivatives lose three digits
+    assert found.hessian @ WEIGHTS == close([0, 0, 0], abs=1e-6 if has_grid_alone else 1e-9)
 
     def both(weights):
         nearby = tf.sensitivities(law, weights, level, measure)
@@ -55,7 +56,7 @@ def test_euler_and_finite_differences(make, measure, level):
 
     numerical = differences(both, step=step)
     assert found.gradient == close(numerical[:, 0], 1e-7, abs=1e-8)
-    assert found.hessian == close(numerical[:, 1:], 1e-6, abs=1e-7)
+    assert found.hessian == close(numerical[:, 1:], 1e-6, abs=1e-6 if has_grid_alone else 1e-7)
 
 
 @each_law(CONTINUOUS)

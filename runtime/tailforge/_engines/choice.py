@@ -1,7 +1,8 @@
 """Chooses between the grid and the contour for a sum, and falls back from one to the other.
 
 The grid goes first where there are claims, atoms or kinks. The contour goes first for sums of
-smooth laws, and far out in a tail.
+smooth laws, far out in a tail, and given one value of the loss, where the grid's derivatives
+lose digits.
 """
 
 from __future__ import annotations
@@ -17,16 +18,17 @@ from .._base.errors import AccuracyError, InputError
 from .._base.types import RTOL, Array, Numbers
 from .._model.form import Form
 from .._model.joint import Joint
-from .._model.margin import Curve, Curves, Cut, Margin, Steps
+from .._model.margin import FAR_SHARE, Curve, Curves, Cut, Margin, Steps
 from .._model.measure import Factor, Measure
-from .._numerics.budget import UNDERFLOW
+from .._numerics.budget import REFUSED, UNDERFLOW, WARNED
 from .._numerics.estimate import Estimate
 
 MOST_KEPT = 8  # losses whose tables and nodes a law remembers
 MANY_CLAIMS = 5000  # from which on a fine enough grid costs more than the contour
-FAR_SHARE = 1e-6  # where a far tail begins
 # The contour's cost grows with the lines. Beyond a few, the default aim is not worth a second try.
 FEW_LINES, GOOD_ENOUGH = 4, 1e-6
+MANY_LINES = 12  # beyond which its contributions, whose cost is quadratic, are a last resort
+CURVE_SLACK = 10  # times the default aim, within which a curve's points are not asked again
 
 Result = TypeVar("Result")
 Later = Callable[[], Margin | None]
@@ -129,44 +131,55 @@ class Chosen(Margin):
         """Return the error above which another try is made."""
         return max(rtol, self.enough * (rtol <= RTOL))
 
-    def _tries(self, rtol: float, is_far: bool = False) -> Iterator[tuple[Margin, float]]:
+    def _tries(self, rtol: float, contour_first: bool = False) -> Iterator[tuple[Margin, float]]:
         """Yield engines and what to ask of them. The grid's largest tables come last."""
         is_dear = self.engine == "grid" and RTOL < rtol < GOOD_ENOUGH / 10
-        if not (is_far := is_far and self.engine == "grid"):
+        if not (contour_first := contour_first and self.engine == "grid" and self.enough < WARNED):
             yield self.first, RTOL if is_dear else rtol
         if (other := self.second()) is not None:
             yield other, rtol
-        if is_dear or is_far:
+        if is_dear or contour_first:
             yield self.first, rtol
 
-    def _best(self, ask: Callable[[Margin, float], Cut], rtol: float, is_far: bool = False) -> Cut:
+    def _best(
+        self, ask: Callable[[Margin, float], Cut], rtol: float, contour_first: bool = False
+    ) -> Cut:
         def miss(cut: Cut) -> float:
             is_nothing = cut.log_probability < UNDERFLOW and cut.error < 1
             return 0.0 if is_nothing else float(_miss(cut, self.location))
 
         ask = cache(ask)
         cut = _least(
-            (partial(ask, *each) for each in self._tries(rtol, is_far)), miss, self._goal(rtol)
+            (partial(ask, *each) for each in self._tries(rtol, contour_first)),
+            miss,
+            self._goal(rtol),
         )
 
         def measure(margin: Margin, own: float) -> Measure:
             return ask(margin, own).measure(own)
 
-        return cut._replace(conditioned=partial(self._measure, measure, is_far=is_far))
+        return cut._replace(
+            conditioned=partial(self._measure, measure, contour_first=contour_first)
+        )
 
     def _measure(
-        self, ask: Callable[[Margin, float], Measure], rtol: float, is_far: bool = False
+        self, ask: Callable[[Margin, float], Measure], rtol: float, contour_first: bool = False
     ) -> Measure:
         return ChosenMeasure(
-            self, partial(self._tries, rtol, is_far), cache(ask), rtol, self._goal(rtol)
+            self, partial(self._tries, rtol, contour_first), cache(ask), rtol, self._goal(rtol)
         )
 
     def _mended(
-        self, ask: Callable[[Margin, Array, float], tuple[Array, Array]], count: int, rtol: float
+        self,
+        ask: Callable[[Margin, Array, float], tuple[Array, Array]],
+        count: int,
+        rtol: float,
+        contour_first: bool = False,
     ) -> Array:
         """Return rows of results. Each later try takes only the points that need it."""
         rows, least, places, refusal = None, np.full(count, np.inf), np.arange(count), None
-        for margin, own in self._tries(rtol):
+        goal = max(self._goal(rtol), CURVE_SLACK * RTOL * (count > 1 and rtol <= RTOL))
+        for margin, own in self._tries(rtol, contour_first):
             try:
                 found, misses = ask(margin, places, own)
             except AccuracyError as error:
@@ -175,18 +188,24 @@ class Chosen(Margin):
             rows = found if rows is None else rows
             better = misses < least[places]
             rows[:, places[better]], least[places[better]] = found[:, better], misses[better]
-            if not (places := places[least[places] > self._goal(rtol)]).size:
+            if not (places := places[least[places] > goal]).size:
                 break
         if rows is None:
             raise refusal or AssertionError
         return rows
 
-    def _cuts(self, ask: Callable[[Margin, Array, float], Cut], count: int, rtol: float) -> Cut:
+    def _cuts(
+        self,
+        ask: Callable[[Margin, Array, float], Cut],
+        count: int,
+        rtol: float,
+        contour_first: bool = False,
+    ) -> Cut:
         def rows(margin: Margin, places: Array, rtol: float) -> tuple[Array, Array]:
             cut = Cut.assembled(len(places), [(slice(None), ask(margin, places, rtol))])
             return np.array(cut.numbers()), _miss(cut, self.location)
 
-        return Cut(*self._mended(rows, count, rtol))
+        return Cut(*self._mended(rows, count, rtol, contour_first))
 
     def _estimates(
         self, ask: Callable[[Margin, Array, float], Estimate], y: Array, rtol: float
@@ -197,15 +216,17 @@ class Chosen(Margin):
 
         return Estimate(*self._mended(rows, len(y), rtol))
 
-    def beyond(self, y: Numbers, rtol: float) -> Cut:
+    def _past(self, ask: Callable[[Margin, Numbers, float], Cut], y: Numbers, rtol: float) -> Cut:
+        is_far = bool(np.all(y > self.first.far))
         if isinstance(y, float):
-            return self._best(lambda margin, own: margin.beyond(y, own), rtol)
-        return self._cuts(lambda margin, k, own: margin.beyond(y[k], own), len(y), rtol)
+            return self._best(lambda margin, own: ask(margin, y, own), rtol, is_far)
+        return self._cuts(lambda margin, k, own: ask(margin, y[k], own), len(y), rtol, is_far)
+
+    def beyond(self, y: Numbers, rtol: float) -> Cut:
+        return self._past(lambda margin, x, own: margin.beyond(x, own), y, rtol)
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
-        if isinstance(y, float):
-            return self._best(lambda margin, own: margin.reaching(y, own), rtol)
-        return self._cuts(lambda margin, k, own: margin.reaching(y[k], own), len(y), rtol)
+        return self._past(lambda margin, x, own: margin.reaching(x, own), y, rtol)
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         return self._best(
@@ -226,10 +247,13 @@ class Chosen(Margin):
     def at(self, y: float, rtol: float) -> Measure:
         with contextlib.suppress(AccuracyError):
             self.first.at(y, rtol)  # which refuses a value out of range
-        return self._measure(lambda margin, own: margin.at(y, own), rtol)
+        is_smooth = not self.has_atom(y) and self.form.terms <= MANY_LINES
+        return self._measure(lambda margin, own: margin.at(y, own), rtol, is_smooth)
 
     def slope(self, y: float, rtol: float) -> Measure:
-        return self._measure(lambda margin, own: margin.slope(y, own), rtol)
+        return self._measure(
+            lambda margin, own: margin.slope(y, own), rtol, self.form.terms <= MANY_LINES
+        )
 
     def has_atom(self, y: float) -> bool:
         return self.first.has_atom(y)
@@ -276,14 +300,17 @@ class ChosenMeasure(Measure):
         super().__init__(margin.form, margin.location, rtol)
         self.tries, self.make, self.goal = tries, make, goal
 
-    def _best(self, ask: Callable[[Measure], Estimate]) -> Estimate:
+    def _best(self, ask: Callable[[Measure], Estimate], goal: float = 0.0) -> Estimate:
         def attempt(margin: Margin, rtol: float) -> Estimate:
             return ask(self.make(margin, rtol))
 
-        return _least((partial(attempt, *each) for each in self.tries()), Estimate.miss, self.goal)
+        return _least(
+            (partial(attempt, *each) for each in self.tries()), Estimate.miss, goal or self.goal
+        )
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         return self._best(lambda measure: measure.moment(factors))
 
     def line_means(self, joint: Joint) -> Estimate:
-        return self._best(lambda measure: measure.line_means(joint))
+        goal = max(self.goal, REFUSED * (len(joint) > MANY_LINES and self.rtol <= RTOL))
+        return self._best(lambda measure: measure.line_means(joint), goal)

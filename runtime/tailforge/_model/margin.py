@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 
 MOST_STEPS = 200_000
+FAR_SHARE = 1e-6  # the probability at which a far tail begins
 NUMBERS = 8  # the first fields of a `Cut`
 
 
@@ -105,6 +106,7 @@ class Margin(ABC):
     high: float = math.inf  # Y is never greater
     tail_index: float = math.inf
     spread: float = 0.0  # roughly the bulk's width
+    far: float = math.inf  # roughly where its far tail begins, if that is known
     span: float = 0.0  # of the lattice that Y lies on, if it does
     engine: str = ""  # for a sum, the one that is asked first
     has_best_means = False  # whether a cut's mean is as accurate as its measure would make it

@@ -74,7 +74,8 @@ class ReinsuredJoint(SumJoint):
             return Route("claims", lambda x: Form({STATIC: x[:totals]}), self.claims.margin)
         used = [(k, x) for k, x in enumerate(self.programme.subjects) if held[x.entries].any()]
         k, subject = used[-1]
-        own = [loss, *(each for each in others if each[subject.entries].any())]
+        # Given no event, one grid in two dimensions is cheaper than one for each layer.
+        own = [loss, *(each for each in others if each[subject.entries].any() or not loss.any())]
         if None not in map(subject.function, own):
             return Route(("layers", k), partial(_sliced, subject), self._layers[k].margin)
         if len(used) == 1 and self._suits_plane(subject):

@@ -13,7 +13,7 @@ from ..._base.errors import InputError
 from ..._base.types import EPSILON, RTOL, Array, Numbers
 from ..._model.atoms import AtomicMargin
 from ..._model.form import Form
-from ..._model.margin import Curve, Curves, Cut, Margin, Steps
+from ..._model.margin import FAR_SHARE, Curve, Curves, Cut, Margin, Steps
 from ..._model.measure import Blend, Factor, Measure, Part
 from ..._model.term import Term
 from ..._numerics.budget import UNDERFLOW, WEIGHTLESS, refuse
@@ -62,6 +62,11 @@ class GridMargin(Margin):
     def span(self) -> float:  # type: ignore[override]
         span = self.tables.bulk.spans.of_atoms if self.is_discrete else 0.0
         return span if FINEST_SPAN * self.spread <= span < math.inf else 0.0
+
+    @cached_property
+    def far(self) -> float:  # type: ignore[override]
+        found = self.sign * self.tables.bulk.guess(self.sign, FAR_SHARE)
+        return found + self.spread if self.high == math.inf else math.inf
 
     @cached_property
     def is_rough(self) -> bool:  # type: ignore[override]

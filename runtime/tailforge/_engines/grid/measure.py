@@ -176,9 +176,11 @@ class GridMeasure(Measure):
                 partial(response, event.table, event.stencils),
             ).T
             found = event.mean(levels, means * event.is_complement, np.abs(means))
-            # One line's differences may vanish by chance, so each is held to those of all.
-            usual = np.abs(found.value).mean() + np.abs(means).mean()
-            scale = found.scale + usual / 10
+            # A line is held to the usual contribution, and to the differences of all lines, since
+            # its own may vanish by chance.
+            weights = np.abs(self.form.coefficients)
+            usual = np.mean(weights * (np.abs(found.value) + np.abs(means)))
+            scale = found.scale + np.where(weights > 0, usual / weights, np.abs(means) + usual / 10)
             shared = float(np.median(found.error / scale)) + event.doubt()
             return Estimate(found.value, found.error + shared * found.scale, scale)
 

@@ -24,6 +24,7 @@ PROBES = np.linspace(-1, 1, 129)
 SMOOTH_GOAL, ROUGH_GOAL = 1e-12, 1e-8  # for rounding and aliasing, against Chernoff's bound
 FEW_CLAIMS = 30  # up to which atoms off the nodes limit the accuracy, so the rough goal will do
 LATTICE_GOAL, SMALL_LATTICE = 1e-15, 2**13  # the same where the window has so few points
+DEAR = 3  # FFTs in a spectrum, beyond which no grid that can be afforded would pass the rough goal
 USABLE = 1e-4  # the same, up to which a table is kept
 SAFETY = 10.0  # on bounds that come from outlines
 # How far the clamps move out where both tails are heavy: for the full goal, and at the most.
@@ -117,7 +118,13 @@ class Plan:
         is_rough |= bulk.smoothing < (1e-4 * bulk.ripple) ** 2
         is_cheap = bulk.is_discrete and self.spans.of_atoms * SMALL_LATTICE > self.width
         self.is_rough = is_rough and not is_cheap
-        self.goal = math.log(LATTICE_GOAL if is_cheap else ROUGH_GOAL if is_rough else SMOOTH_GOAL)
+        self.goal = math.log(
+            LATTICE_GOAL
+            if is_cheap
+            else ROUGH_GOAL
+            if is_rough or bulk.term.transforms > DEAR
+            else SMOOTH_GOAL
+        )
         heights = self.cgf - tilts * y
         self.level = min(float(heights[side * tilts >= 0].min()), 0.0)
         wanted = self.level + self.goal - math.log(SAFETY)

@@ -63,7 +63,7 @@ class SteppedMargin(Margin):
         return self._past(self.closed, y, rtol)
 
     def _check_off_atom(self, shares: Numbers, rtol: float) -> None:
-        if self.has_atom(0.0):
+        if self.has_atom(0.0) and np.any(np.log(shares) + WEIGHTLESS < self.summand.log_atoms):
             most, least = (tail(0.0, rtol).probability for tail in (self.reaching, self.beyond))
             if np.any((least <= shares) & (shares <= most)):
                 refuse("this quantile is on the atom at zero; use method='grid'")
