@@ -58,6 +58,7 @@ nav:
   - API reference:
       - reference/laws.md
       - reference/mixtures.md
+      - reference/dependence.md
       - reference/losses.md
       - reference/decisions.md
       - reference/data.md

@@ -89,6 +89,26 @@ def at_random(parts: Sequence[Any], chances: Any, places: Sequence[Any]) -> sp.E
     return sp.log(sp.Add(*terms))
 
 
+def sectors_cgf(counts: Sequence[Sequence[float]], rates: Any, exposures: Any) -> sp.Expr:
+    """Return the cgf of CreditRisk+: a random sum for each sector, of one obligor at a time."""
+    terms = [sp.exp(number(size) * v) for size, v in zip(exposures, variables(len(exposures)))]
+    claims = (sp.Add(*(number(p) * e for p, e in zip(own / own.sum(), terms))) for own in rates)
+    return sp.Add(*map(compound_cgf, counts, claims))
+
+
+def on_horizon(law: Any, horizon: Any) -> sp.Expr:
+    """Return ``K_T(K(v))``, the cgf of a law's sum over a random horizon T."""
+    (own,) = variables(1)
+    return side_by_side([horizon]).xreplace({own: side_by_side([law])})
+
+
+def gamma_cgf(shape: float, start: float, scale: float) -> sp.Expr:
+    """Return that of a gamma law, in v1."""
+    (v,) = variables(1)
+    given = {compound.a: number(shape), compound.u: number(scale) * v}
+    return number(start) * v + compound.CGF["gamma"].subs(given)
+
+
 def wishart_cgf(beta: float, scale: Any, noncentrality: Any) -> sp.Expr:
     """Return the cgf of the diagonal, with the determinant expanded in principal minors."""
     v, determinant, slope = variables(len(scale)), sp.S.One, sp.S.Zero

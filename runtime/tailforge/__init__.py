@@ -80,6 +80,7 @@ if TYPE_CHECKING:
         RiskMeasure,
         Wang,
     )
+    from ._core.sums.horizon import RandomHorizon
     from ._core.sums.independent import Independent, independent
     from ._core.sums.repeated import Repeated
     from ._core.treaties.largest import Largest
@@ -89,6 +90,10 @@ if TYPE_CHECKING:
     from ._laws.compound.events import EventLoss
     from ._laws.compound.law import Compound
     from ._laws.compound.mbbefd import MBBEFD
+    from ._laws.copula.copulas import ClaytonCopula, GaussianCopula, GumbelCopula, StudentCopula
+    from ._laws.copula.law import Coupled, coupled
+    from ._laws.credit.defaults import Defaults
+    from ._laws.credit.sectors import CreditRiskPlus
     from ._laws.custom.law import CustomLaw, from_cgf
     from ._tables.reader import read_table
 
@@ -128,11 +133,15 @@ __all__ = [
     "AccuracyWarning",
     "Backtest",
     "CapitalSet",
+    "ClaytonCopula",
     "Compound",
     "Conditional",
     "Cone",
     "ConvergenceWarning",
+    "Coupled",
+    "CreditRiskPlus",
     "CustomLaw",
+    "Defaults",
     "Distortion",
     "DivergenceError",
     "DualPower",
@@ -142,8 +151,10 @@ __all__ = [
     "Expectile",
     "ExponentialPower",
     "Fit",
+    "GaussianCopula",
     "GeneralizedHyperbolic",
     "Generator",
+    "GumbelCopula",
     "Independent",
     "InputError",
     "Interval",
@@ -162,6 +173,7 @@ __all__ = [
     "Portfolio",
     "ProportionalHazard",
     "QuotaShare",
+    "RandomHorizon",
     "RangeVaR",
     "Reinsured",
     "Repeated",
@@ -169,6 +181,7 @@ __all__ = [
     "Scenarios",
     "Sensitivities",
     "StopLoss",
+    "StudentCopula",
     "StudentT",
     "Sweep",
     "Table",
@@ -184,6 +197,7 @@ __all__ = [
     "allocate_mean_variance",
     "assess",
     "backtest",
+    "coupled",
     "discretize",
     "efficient_frontier",
     "example",

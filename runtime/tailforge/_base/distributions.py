@@ -6,15 +6,24 @@ import copy
 import copyreg
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import checks as _checks
 from .errors import InputError
 from .types import Array, Distribution, Numbers
+
+
+class Positive(ABC):
+    """A mixing law, which serves as a horizon too."""
+
+    @abstractmethod
+    def _as_part(self) -> Any:
+        """Return it as a number or a scipy law."""
 
 
 def is_frozen(value: object) -> bool:

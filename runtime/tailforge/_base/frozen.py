@@ -28,7 +28,7 @@ class Frozen:
         raise AttributeError(f"{type(self).__name__} is immutable")
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _parameters(type(self))}
+        return {name: getattr(self, name) for name in parameters(type(self))}
 
     def replace(self, **changes: Any) -> Self:
         """Return a new object with some of the constructor's arguments changed.
@@ -135,7 +135,8 @@ class Model(Frozen):
         return _rebuild, (type(self), self._arguments(), {"_identity": self._identity})
 
 
-def _parameters(cls: type[Frozen]) -> list[str]:
+def parameters(cls: type[Frozen]) -> list[str]:
+    """Return the names of a constructor's arguments."""
     return (
         []
         if cls.__init__ is object.__init__

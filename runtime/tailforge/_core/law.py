@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base import checks as _checks
 from .._base.caching import cached_property
+from .._base.distributions import Positive, is_scipy
 from .._base.errors import InputError
 from .._base.frozen import Model
 from .._base.naming import public
@@ -226,18 +227,20 @@ class Law(Model, Lines, ABC):
         """
         return mgf.evaluate(self._joint, v, orders)
 
-    def over(self, horizon: float) -> Law:
+    def over(self, horizon: Any) -> Law:
         """Return the sum of `horizon` independent copies, line by line, which is a new model.
 
         Parameters
         ----------
-        horizon : float
-            A whole number, or any above 0 if the law is infinitely divisible.
+        horizon : float, scipy distribution, GIG, Law of one line or Loss
+            A whole number, or any above 0 if the law is infinitely divisible. Such a law also takes
+            a random horizon, which all its lines share.
 
         Returns
         -------
         Law
-            Of the same family if that is closed under sums, and else a `Repeated`.
+            Of the same family if that is closed under sums, and else a `Repeated` or a
+            `RandomHorizon`.
 
         Raises
         ------
@@ -250,7 +253,18 @@ class Law(Model, Lines, ABC):
         >>> round(x.over(10).total().expected_shortfall(0.99), 4)
         52.2862
         """
-        return self._over(_checks.horizon(horizon))
+        if not isinstance(horizon, Model | Loss | Positive) and not is_scipy(horizon):
+            return self._over(_checks.horizon(horizon))
+        from .sums.horizon import checked_horizon
+
+        own = checked_horizon(horizon)
+        return self.over(own) if isinstance(own, float) else self._over_random(own)
+
+    def _over_random(self, horizon: Any) -> Law:
+        """A family that is closed under a random horizon returns one of its own instead."""
+        from .sums.horizon import RandomHorizon
+
+        return RandomHorizon(self, horizon)
 
     def _over(self, horizon: float) -> Law:
         """A family that is closed under sums returns one of its own instead."""

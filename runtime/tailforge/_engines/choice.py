@@ -94,7 +94,7 @@ def chosen(joint: Joint, form: Form, method: str) -> Margin:
     return Chosen(margin, later, joint.suits_grid) if margin.spread else margin
 
 
-def _miss(cut: Cut, location: float) -> Numbers:
+def miss_of(cut: Cut, location: float) -> Numbers:
     """Return the largest relative error in a tail. Where it is empty, that is none."""
     with np.errstate(all="ignore"):
         size = np.abs(cut.threshold + location)
@@ -146,7 +146,7 @@ class Chosen(Margin):
     ) -> Cut:
         def miss(cut: Cut) -> float:
             is_nothing = cut.log_probability < UNDERFLOW and cut.error < 1
-            return 0.0 if is_nothing else float(_miss(cut, self.location))
+            return 0.0 if is_nothing else float(miss_of(cut, self.location))
 
         ask = cache(ask)
         cut = _least(
@@ -203,7 +203,7 @@ class Chosen(Margin):
     ) -> Cut:
         def rows(margin: Margin, places: Array, rtol: float) -> tuple[Array, Array]:
             cut = Cut.assembled(len(places), [(slice(None), ask(margin, places, rtol))])
-            return np.array(cut.numbers()), _miss(cut, self.location)
+            return np.array(cut.numbers()), miss_of(cut, self.location)
 
         return Cut(*self._mended(rows, count, rtol, contour_first))
 

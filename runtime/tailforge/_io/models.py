@@ -49,6 +49,8 @@ _PARTS = {
     "claims": (*LAWS, *model_parts.BUILDERS),
     "law": (*LAWS, *model_parts.BUILDERS),
     "laws": (*LAWS, *model_parts.BUILDERS),
+    "horizon": (*LAWS, *model_parts.BUILDERS),
+    "copula": ("GaussianCopula", "StudentCopula", "ClaytonCopula", "GumbelCopula"),
     "loss": ("Loss", "Layers"),
     "treaties": ("ExcessOfLoss", "QuotaShare", "StopLoss"),
 }

@@ -50,6 +50,17 @@ FAMILIES = (
     ),
     Family(
         {
+            "copula.law": ("Coupled", "coupled"),
+            "copula.copulas": ("ClaytonCopula", "GaussianCopula", "GumbelCopula", "StudentCopula"),
+        },
+        saved=("Coupled",),
+    ),
+    Family(
+        {"credit.defaults": ("Defaults",), "credit.sectors": ("CreditRiskPlus",)},
+        saved=("Defaults", "CreditRiskPlus"),
+    ),
+    Family(
+        {
             "._core.treaties.largest": ("Largest",),
             "._core.treaties.law": ("Reinsured",),
             "._core.treaties.terms": ("ExcessOfLoss", "QuotaShare", "StopLoss"),
@@ -60,10 +71,11 @@ FAMILIES = (
         {
             "._core.sums.independent": ("Independent", "independent"),
             "._core.sums.repeated": ("Repeated",),
+            "._core.sums.horizon": ("RandomHorizon",),
             "._core.amounts.univariate": ("Univariate",),
             "._core.amounts.mix": ("Mix", "mix", "splice"),
         },
-        saved=("Independent", "Repeated", "Univariate", "Mix"),
+        saved=("Independent", "Repeated", "RandomHorizon", "Univariate", "Mix"),
     ),
 )
 MODULES = {name: module for each in FAMILIES for module, own in each.names.items() for name in own}

@@ -18,9 +18,12 @@ from .measure import Blend, Measure, Part
 class MixedMargin(ContinuousMargin):
     """Each regime is integrated by itself, since no one tilt suits them all."""
 
-    def __init__(self, chances: Array, regimes: Sequence[ContinuousMargin]) -> None:
+    def __init__(
+        self, chances: Array, regimes: Sequence[ContinuousMargin], location: float | None = None
+    ) -> None:
         self.chances, self._log_chances, self.regimes = chances, np.log(chances), regimes
-        self.form, self.location = regimes[0].form, regimes[int(chances.argmax())].location
+        self.form = regimes[0].form
+        self.location = regimes[int(chances.argmax())].location if location is None else location
         self.shifts = np.array([regime.location - self.location for regime in regimes])
         lows, highs, means, spreads, errors = np.transpose(
             [(each.low, each.high, each.mean, each.spread, each.mean_error) for each in regimes]
@@ -32,7 +35,7 @@ class MixedMargin(ContinuousMargin):
         self.spread = math.sqrt(chances @ (spreads**2 + (means - self.mean) ** 2))
 
     def _mirrored(self) -> MixedMargin:
-        return MixedMargin(self.chances, [regime.mirror for regime in self.regimes])
+        return MixedMargin(self.chances, [regime.mirror for regime in self.regimes], -self.location)
 
     def _each(self, y: float) -> list[tuple[ContinuousMargin, float]]:
         return list(zip(self.regimes, (y - self.shifts).tolist()))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base import checks as _checks
+from ..._base import jobs
 from ..._base import labels as _labels
 from ..._base.errors import ConvergenceWarning, InputError, TailforgeError
 from ..._base.types import Array
@@ -19,7 +20,6 @@ from ..fitting import FILTERS, MODELS
 from ..fitting.fit import fit_quietly
 from ..market.assessment import Backtest, judged
 from ..market.volatility import Filter
-from . import jobs
 
 
 class _Forecast(NamedTuple):

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import checks as _checks
+from ..._base import jobs
 from ..._base import labels as _labels
 from ..._base.display import Labelled, Shown, line_names, spare
 from ..._base.errors import InputError, TailforgeError
@@ -20,7 +21,6 @@ from ..._base.naming import public
 from ..._base.types import Array
 from ..._core.law import Law, checked_law
 from ..._model.joint import Joint, joint_of
-from . import jobs
 
 MOST_IN_A_JOB = 500  # portfolios
 

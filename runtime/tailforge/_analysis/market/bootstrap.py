@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base import jobs
 from ..._base.display import Labelled, Shown
 from ..._base.errors import ConvergenceWarning, TailforgeError
 from ..._base.naming import public
 from ..._base.types import Array
 from ..._core.law import Law
 from ..._numerics.budget import refuse
-from ..many import jobs
 
 MOST_FAILED = 0.1
 Refit = Callable[[np.random.Generator], Law]  # to data that are simulated from a fit

@@ -65,7 +65,7 @@ class Independent(Law):
         laws = tuple(as_law("law", each) for each in laws)
         self._set(
             laws=laws,
-            names=_checks.names(_names(laws) if names is None else names, sum(map(len, laws))),
+            names=_checks.names(names_of(laws) if names is None else names, sum(map(len, laws))),
         )
 
     @cached_property
@@ -106,7 +106,7 @@ def independent(*laws: Any, names: Sequence[str] | None = None) -> Independent:
     return Independent(laws, names)
 
 
-def _names(laws: Sequence[Law]) -> list[str] | None:
+def names_of(laws: Sequence[Law]) -> list[str] | None:
     """Keep the lines' names. One that several laws use gets the number of its law."""
     if all(law.names == _checks.names(None, len(law)) for law in laws):
         return None

@@ -158,8 +158,12 @@ class Tabled(Counting):
         self.mean = self.mean if index > 1 else math.inf
 
     def cgf(self, s: Array) -> Array:
+        return self._summed(s, self.support[1] < math.inf)
+
+    def _summed(self, s: Array, is_bounded: bool) -> Array:
+        """Return the cgf of the table's numbers."""
         found = _log_sums(self.numbers, self._logs, np.ravel(s)).reshape(np.shape(s))
-        if self.support[1] < math.inf:
+        if is_bounded:
             return found
         with np.errstate(invalid="ignore"):  # the table ends where the law does not
             is_cut = (self._logs[-1] + self.numbers[-1] * s > found + DEAD / 2) | (
@@ -175,6 +179,14 @@ class Tabled(Counting):
             self._logs[np.searchsorted(self.numbers, number)] + (number and number * log_each)
         )
 
+    def _slopes(self, log_scale: float, points: Array, order: int) -> tuple[float, Array]:
+        """Return a scale, and the Taylor coefficients of the tilted generating function."""
+        logs = self._logs + self.numbers * log_scale
+        scale = float(_log_sums(self.numbers, self._logs, np.array([log_scale]))[0])
+        sizes = logs + order * np.log1p(self.numbers)
+        used = (logs > scale + DEAD) | (sizes > sizes.max() + DEAD) | (self.numbers <= order)
+        return scale, _derivatives(self.numbers[used], np.exp(logs[used] - scale), points, order)
+
     def composed(
         self,
         log_scale: float,
@@ -183,14 +195,7 @@ class Tabled(Counting):
         offsets: Array,
         derivative: bool = False,
     ) -> tuple[float, Array]:
-        logs = self._logs + self.numbers * log_scale
-        scale = float(_log_sums(self.numbers, self._logs, np.array([log_scale]))[0])
-        order = max(grid.order, derivative)
-        sizes = logs + order * np.log1p(self.numbers)
-        used = (logs > scale + DEAD) | (sizes > sizes.max() + DEAD) | (self.numbers <= order)
-        slopes = _derivatives(
-            self.numbers[used], np.exp(logs[used] - scale), claim[0].copy(), order
-        )
+        scale, slopes = self._slopes(log_scale, claim[0].copy(), max(grid.order, derivative))
         if derivative:
             return scale - log_scale, slopes[1:]
         change, values = claim.copy(), np.zeros(claim.shape, complex)

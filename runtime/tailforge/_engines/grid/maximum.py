@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,80 +17,19 @@ from ..._numerics import chebyshev
 from ..._numerics.kernels.lattice import lattice
 from .books import Book
 from .densities import power_tail, refined
+from .pooled import Pooled
 from .profile import End, Profile
 
-MOST_EDGES = 2000  # to begin with, besides atoms and kinks
 SMALL_JUMP = 0.01  # in the expected count above, up to which G's difference would lose digits
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-class Slope(NamedTuple):
-    """Part of a claim, which is ``value + slope · (ξ − at)`` for ξ from `start` to `end`."""
-
-    chance: float
-    profile: Profile
-    start: float
-    end: float
-    at: float
-    value: float
-    slope: float
-
-    def amounts(self, x: Array) -> Array:
-        """Return the claim at some ξ."""
-        return self.value + self.slope * (np.clip(x, self.start, self.end) - self.at)
-
-    def kinks(self) -> Array:
-        """Return the amounts at which its density may jump."""
-        profile = self.profile
-        ends = [
-            x
-            for x in (self.start, self.end)
-            if x in profile.support or x not in profile.edges[[0, -1]]
-        ]
-        return self.amounts(np.array([*ends, *profile.kinks]))
-
-    def law(self, y: Array) -> Array:
-        """Return its density at some amounts, and its mass above them."""
-        x = self.at + (y - self.value) / self.slope
-        last = self.end if self.slope > 0 else self.start
-        density, above = self.profile.at(np.append(np.clip(x, self.start, self.end), last))
-        density = density[:-1] * (self.start <= x) * (x <= self.end) / abs(self.slope)
-        is_open = self.slope > 0 and last == self.profile.edges[-1]
-        return self.chance * np.array([density, np.abs(above[:-1] - above[-1] * (not is_open))])
-
-
-class Sizes:
-    """One book's claims, as atoms in order and parts with a density."""
+class Sizes(Pooled):
+    """One book's claims."""
 
     def __init__(self, book: Book) -> None:
-        self.counts, self.slopes, atoms, self.index = book.counts, list[Slope](), [], math.inf
-        for chance, profile, shapes in book.claims:
-            own = shapes._replace(breaks=shapes.breaks - profile.origin)
-            atoms.append((own(profile.points)[0], chance * profile.chances))
-            for piece, start, end in own.pieces(*profile.edges[[0, -1]]):
-                at, slope = min(max(0.0, start), end), float(own.slopes[0, piece])
-                value = own.on_piece(piece, at)
-                if slope:
-                    self.slopes.append(Slope(chance, profile, start, end, at, value[0], slope))
-                else:
-                    mass = profile.moments(*profile.widened(start, end), start, 0)
-                    atoms.append((value, chance * mass))
-            self.index = min(
-                self.index, profile.ends[1].tail_index if own.slopes[0, -1] else np.inf
-            )
-        values, chances = np.hstack(atoms)
-        self.points, places = np.unique(values, return_inverse=True)
-        self._later = np.append(np.cumsum(np.bincount(places, chances)[::-1])[::-1], 0.0)
-        self.high = max(
-            float(x.shapes(x.profile.origin + np.array(x.profile.support)).max())
-            for x in book.claims
-        )
-
-    def law(self, y: Array, closed: bool = False) -> tuple[Array, Array]:
-        """Return the density at some amounts, and the probability above or from them on."""
-        density, above = sum((each.law(y) for each in self.slopes), np.zeros((2, len(y))))
-        above += self._later[np.searchsorted(self.points, y, "left" if closed else "right")]
-        return density, np.minimum(above, 1.0)
+        super().__init__(book.claims)
+        self.counts = book.counts
 
     def generating(self, above: Array) -> tuple[Array, Array]:
         """Return G and its derivative, at one less some probabilities."""
@@ -144,7 +82,7 @@ def largest(given: Sequence[Book]) -> Profile:
         return replace(found, support=(points[0], high), ends=(End(), last))
 
     def density(y: Array) -> Array:
-        densities, aboves = zip(*(book.law(y.ravel()) for book in books))
+        densities, aboves, _ = zip(*(book.law(y.ravel()) for book in books))
         return _rate(books, np.array(aboves), np.array(densities)).reshape(y.shape)
 
     # A power tail is continued from where the first of them ends.
@@ -152,12 +90,9 @@ def largest(given: Sequence[Book]) -> Profile:
         x.profile.ends[1].tail_index < np.inf and x.end == x.profile.edges[-1] for x in slopes
     ]
     top = min((end for end, is_open in zip(ends, has_power) if is_open), default=max(ends))
-    corners = np.concatenate(
-        [x.amounts(np.array([x.start, x.end, *x.profile.kinks])) for x in slopes]
-    )
-    edges = np.unique(np.concatenate([each.amounts(each.profile.edges) for each in slopes]))
-    edges = np.concatenate([edges[:: len(edges) // MOST_EDGES + 1], corners, points])
-    spans, table = refined(density, np.unique(edges.clip(max(corners.min(), 0.0), top)))
+    start = max(min(book.corners.min(initial=np.inf) for book in books), 0.0)
+    edges = np.concatenate([book.edges() for book in books])
+    spans, table = refined(density, np.unique(edges.clip(start, top)))
     masses, errors = table[-3:-1]
     centre = float(spans[np.searchsorted(np.cumsum(masses), masses.sum() / 2), 1])
     last = power_tail(density, centre, top * (1 - 1e-9)) if any(has_power) else End()

@@ -94,17 +94,18 @@ class Profile:
         x, masses = self.nodes(-math.inf, math.inf)
         return _powers(np.abs(x - self.centre), np.abs(masses), 0.0, MAX_ORDER)
 
-    def at(self, x: Array) -> tuple[Array, Array]:
-        """Return the density at some points, and its mass above them."""
+    def at(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the density at some points, and its masses above and below them."""
         widths, last = np.diff(self.edges), len(self.series) - 1
         panel = (np.searchsorted(self.edges, x, "right") - 1).clip(0, last)
         t = (2 * (x - self.edges[panel]) / widths[panel] - 1).clip(-1, 1)
-        areas = -chebyshev.chebint(self.series, lbnd=1, axis=1) * widths[:, None] / 2
-        later = np.cumsum(
-            np.append(self.ends[1].mass, (areas @ (-1.0) ** np.arange(DEGREE + 2))[:0:-1])
-        )
-        density, rest = (chebyshev.chebval(t, c[panel].T, False) for c in (self.series, areas))
-        return density * (self.edges[0] <= x) * (x <= self.edges[-1]), rest + later[last - panel]
+        areas = chebyshev.chebint(self.series, lbnd=-1, axis=1) * widths[:, None] / 2
+        density, part = (chebyshev.chebval(t, c[panel].T, False) for c in (self.series, areas))
+        masses, part = areas.sum(axis=1), np.where(t > -1, part, 0.0)
+        earlier = np.cumsum(np.append(self.ends[0].mass, masses))[panel]
+        later = np.cumsum(np.append(self.ends[1].mass, masses[::-1]))[last - panel]
+        is_inside = (self.edges[0] <= x) & (x <= self.edges[-1])
+        return density * is_inside, later + (masses[panel] - part) * (t < 1), earlier + part
 
     def quadrature(self, cuts: Array, splits: int) -> tuple[Array, Array]:
         """Return points and masses that stand in for the whole law, between any two cuts."""

@@ -11,13 +11,13 @@ from ..._base import checks as _checks
 from ..._base.caching import cached_property
 from ..._base.errors import InputError
 from ..._base.naming import public
+from ..._base.rows import Rows
 from ..._base.types import Array
 from ..._core.amounts.joint import AmountJoint
 from ..._core.law import Law
 from ..._engines.grid.amounts import Amount
 from ..._engines.grid.betas import profile_of_betas
 from ..._engines.grid.profile import Profile
-from .rows import Rows
 
 CERTAIN = 1e-9  # of its mean, a standard deviation that no result can feel
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import InputError
+from ..._base.rows import Rows
 from ..._base.types import Distribution
 from ..._core.amounts.mix import Mix
 from ..._core.amounts.univariate import Univariate, as_law
@@ -15,7 +16,6 @@ from ..._core.law import Law
 from ..._core.loss import Loss
 from ..._model.joint import variable_of
 from .events import EventLoss
-from .rows import Rows
 
 
 def events(rates: Any, means: Any, sds: Any, exposures: Any) -> tuple[Distribution, Law]:

@@ -9,14 +9,15 @@ from typing import Any, Self
 import numpy as np
 
 from ..._base import checks as _checks
+from ..._base import distributions as _distributions
 from ..._base import labels as _labels
 from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._core.law import Law
 from ..._engines.mixing.variable import GigMixing
 from .generators import Normal
-from .law import MixtureLaw
-from .mixing import gig_mixing
+from .law import Mixture, MixtureLaw
+from .mixing import gig_mixing, gig_of
 
 Names = Sequence[str] | None
 
@@ -564,6 +565,19 @@ class GeneralizedHyperbolic(MixtureLaw):
             raise InputError("psi is so small that scipy's parameters round to the limit psi = 0")
         shapes = (a, b) if name == "norminvgauss" else (self.lam, a, b)
         return getattr(scipy.stats, name)(*shapes, loc=found["mu"], scale=delta)
+
+    def _over_random(self, horizon: Any) -> Law:
+        """A normal law over a random horizon is a normal mixture."""
+        if (
+            self.chi < math.inf
+            or not _distributions.name_of(horizon)
+            or _distributions.functions("horizon", horizon).is_discrete
+        ):
+            return super()._over_random(horizon)
+        parts = 0 * self.mu, self.dispersion, self.mu + self.gamma
+        if (own := gig_of(horizon)) is None:
+            return Mixture(horizon, *parts, names=self.names)
+        return GeneralizedHyperbolic(own.lam, own.chi, own.psi, *parts, names=self.names)
 
     def _over(self, horizon: float) -> Law:
         mu, dispersion, gamma = (horizon * each for each in (self.mu, self.dispersion, self.gamma))

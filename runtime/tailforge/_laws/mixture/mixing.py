@@ -11,6 +11,7 @@ import numpy as np
 from ..._base import checks as _checks
 from ..._base import distributions as _distributions
 from ..._base import labels as _labels
+from ..._base.distributions import Positive
 from ..._base.errors import InputError
 from ..._base.frozen import Frozen
 from ..._base.naming import public
@@ -19,7 +20,7 @@ from ..._engines.mixing.variable import DiscreteMixing, GigMixing, Mixing, Scipy
 
 
 @public
-class GIG(Frozen):
+class GIG(Frozen, Positive):
     """The generalized inverse Gaussian law, with density ∝ ``w^(lam−1) exp(−(chi/w + psi w)/2)``.
 
     ``chi = 0`` is a gamma law and needs ``lam > 0``. ``psi = 0`` is an inverse gamma law and
@@ -64,9 +65,34 @@ class GIG(Frozen):
             raise InputError("chi and psi must be finite, or both infinite for the normal limit")
         self._set(lam=lam, chi=chi, psi=psi, _mixing=GigMixing(lam, chi, psi))
 
+    def _as_part(self) -> Any:
+        from scipy import stats
+
+        lam, chi, psi = self.lam, self.chi, self.psi
+        if not chi or not psi:
+            return stats.gamma(lam, scale=2 / psi) if psi else stats.invgamma(-lam, scale=chi / 2)
+        if chi == math.inf:
+            return 1.0
+        return stats.geninvgauss(lam, math.sqrt(chi * psi), scale=math.sqrt(chi / psi))
+
+
+def gig_of(law: Any) -> GIG | None:
+    """Return a scipy law as a GIG law, if it is one."""
+    name = _distributions.name_of(law)
+    if name not in ("gamma", "expon", "invgamma", "invgauss", "geninvgauss"):
+        return None
+    *shapes, start, scale = map(float, _distributions.spelled_out(law).values())
+    a, b = [*shapes, 1.0, 1.0][:2]
+    parameters = {
+        "invgamma": (-a, 2 * scale, 0.0),
+        "invgauss": (-0.5, scale, 1 / (a * a * scale) if a else 0.0),
+        "geninvgauss": (a, b * scale, b / scale),
+    }
+    return None if start else GIG(*parameters.get(name, (a, 0.0, 2 / scale)))
+
 
 @public
-class WeightedPoints(Frozen):
+class WeightedPoints(Frozen, Positive):
     """A mixing variable that takes each of the positive `values` with its probability.
 
     Parameters
@@ -104,6 +130,12 @@ class WeightedPoints(Frozen):
             probabilities = np.full(len(values), 1 / len(values))
         probabilities = _checks.probabilities("probabilities", probabilities, len(values))
         self._set(values=values, probabilities=probabilities)
+
+    def _as_part(self) -> Any:
+        from scipy import stats
+
+        values, places = np.unique(self.values, return_inverse=True)
+        return stats.rv_discrete(values=(values, np.bincount(places, self.probabilities)))()
 
 
 def gig_mixing(lam: float, chi: float, psi: float) -> GigMixing:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import checks as _checks
-from ..._base import labels as _labels
-from ..._base.errors import InputError
-from ..._base.types import Array
+from . import checks as _checks
+from . import labels as _labels
+from .errors import InputError
+from .types import Array
 
 
 class Rows:
@@ -21,8 +21,8 @@ class Rows:
         if not self.count:
             raise InputError(f"{name} must have at least one row")
 
-    def column(self, name: str, given: Any, infinite: bool = False) -> Array:
-        """Return a number for each row, none of them negative. One number serves for all."""
+    def column(self, name: str, given: Any, infinite: bool = False, signed: bool = False) -> Array:
+        """Return a number for each row, not negative unless `signed`. One serves for all."""
         given = _labels.along_rows(name, given, self.index, self.name)
         try:
             values = np.array(given, float)
@@ -34,7 +34,7 @@ class Rows:
             )
         values = values + np.zeros(self.count)
         self.check(~np.isnan(values), f"{name} has no number")
-        self.check(values >= 0, f"{name} must not be negative, but is {{:g}}", values)
+        self.check((values >= 0) | signed, f"{name} must not be negative, but is {{:g}}", values)
         self.check(np.isfinite(values) | infinite, f"{name} must be finite")
         return _checks.frozen(values)
 

@@ -9,14 +9,38 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from tqdm import tqdm
-
-from ..._base.errors import InputError
+from .errors import InputError
 
 Result = TypeVar("Result")
 IN_FLIGHT = 512  # jobs submitted ahead, which bounds the memory that their arguments take
+PIECE, MOST_PIECES = 1e5, 64  # steps of work that are worth a job, which take some milliseconds
+
+
+def checked(executor: Any) -> Executor | None:
+    """Return an executor, or None."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor")
+    return cast(Executor | None, executor)
+
+
+def spread(
+    function: Callable[..., Result],
+    parts: Callable[[slice], tuple[Any, ...]],
+    count: int,
+    work: float,
+    executor: Executor | None,
+) -> list[Result]:
+    """Run a function on interleaved slices of some items. Little work is not split.
+
+    The slices depend on the work alone, so that every executor gives the same digits.
+    """
+    pieces = int(min(max(work / PIECE, 1), count, MOST_PIECES))
+    jobs = [parts(slice(k, None, pieces)) for k in range(pieces)]
+    if pieces == 1 and executor is None:
+        return [function(*jobs[0])]
+    return run(function, jobs, executor, False, threaded=True)
 
 
 def run(
@@ -33,8 +57,9 @@ def run(
     The bar counts `sizes`, and shows if `progress` is true,
     or if it is None and standard error is a terminal.
     """
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError("executor must be a concurrent.futures executor")
+    from tqdm import tqdm
+
+    checked(executor)
     executor = getattr(executor, "get_executor", lambda: executor)()  # a Dask client has one
     results: dict[int, Result] = {}
     running: dict[Future[Result], int] = {}

@@ -1,0 +1,303 @@
+"""The distribution of a total under a copula, by one rule over the other factors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._base import jobs
+from ..._base.caching import cached_property
+from ..._base.errors import InputError
+from ..._base.types import EPSILON, Array, Numbers
+from ..._model.form import Form
+from ..._model.margin import Cut, Margin, Steps
+from ..._model.measure import Blend, Measure, Part
+from ..._numerics.budget import refuse
+from ..._numerics.estimate import Estimate
+from ..refining import Refining, Rules
+from . import rules
+from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, Integrand, Total, summed
+from .measure import CoupledMeasure, Range
+from .model import Latent, Line
+from .splines import Splines
+
+ENOUGH = 1e-6  # the error that is sought by default
+SIGMAS = 4.5  # standard errors in the bound of a mean over scrambles
+TAIL_SCORE = 2.6  # at which the lines' widths are compared
+NUDGE = 2e-3  # in spreads, over which a density is differenced
+
+
+class Coupling:
+    """A total of some lines, and the split of their copula that suits it."""
+
+    def __init__(
+        self,
+        lines: Sequence[Line],
+        split: Callable[[Array], Latent],
+        weights: Array,
+        executor: Executor | None,
+    ) -> None:
+        self.lines, self.weights, self.executor = lines, weights, executor
+        self.split = split
+        own = Splines.of([each.pieces for each in lines])
+        marks = np.array(
+            [own.at(k, TAIL_SCORE * np.array([-1, 0, 1, -2, 2])) for k in range(len(lines))]
+        )
+        widths = np.abs(np.where(weights < 0, marks[:, 0], marks[:, 2]) - marks[:, 1])
+        widths += (marks[:, 2] - marks[:, 0]) / 10 + (marks[:, 4] - marks[:, 3]) / 1000
+        self.widths = widths / TAIL_SCORE
+        self.spread = float(np.hypot.reduce(weights * widths)) / TAIL_SCORE
+        self.latent = latent = split(weights * widths)
+        self.splines = Splines.of([*(each.pieces for each in lines), *latent.splines])
+        self.rises = bool((weights * latent.loadings * widths >= 0).all())
+        is_smooth = all(each.is_smooth for each in lines)
+        self.sizes = rules.sizes(latent.importances, len(lines), is_smooth)
+        self.quantiles: dict[float, float] = {}  # by share, from which the next rule starts
+
+    @cached_property
+    def mirror(self) -> Coupling:
+        """That of the opposite total."""
+        return Coupling(self.lines, self.split, -self.weights, self.executor)
+
+
+def coupled_margin(coupling: Coupling, form: Form) -> Margin:
+    """Return the distribution of a total."""
+    are_products = not coupling.sizes[0] or coupling.sizes[0][0] > 0
+    costs = [
+        rules.cost(size) * 2**k if not size else rules.cost(size)
+        for k, size in enumerate(coupling.sizes)
+    ]
+    return Refining(partial(CoupledMargin, coupling, form), Rules(costs, ENOUGH, are_products))
+
+
+def _job(
+    total: Total,
+    integrand: Integrand,
+    y: float,
+    nodes: tuple[Array, ...],
+    groups: Array,
+    shape: tuple[int, int],
+) -> tuple[Array, Array]:
+    """Return the sums over some nodes, and their roots."""
+    own, sums = tuple(map(np.array, nodes)), np.zeros(shape)
+    summed(total, integrand, y, own, np.array(groups), sums)
+    return sums, own[-1]
+
+
+class CoupledMargin(Margin):
+    """Y is the total. A product rule's own error is left to the comparison with others."""
+
+    engine = "copula"
+
+    def __init__(self, coupling: Coupling, form: Form, level: int) -> None:
+        self.coupling, self.form, self.level = coupling, form, level
+        held = [(w, line) for w, line in zip(coupling.weights.tolist(), coupling.lines) if w]
+        self.low, self.high = (
+            sum(w * x.ends[(w > 0) == side] for w, x in held) for side in (False, True)
+        )
+        self.tail_index = min((x.indices[w > 0] for w, x in held), default=math.inf)
+        self.has_atoms, self.is_discrete = (
+            all(getattr(x, fact) for _, x in held) for fact in ("has_atoms", "is_discrete")
+        )
+        self.spread, self.blur = coupling.spread, sum(abs(w) * x.blur for w, x in held)
+        self.error = max(line.error for line in coupling.lines)
+
+    def _mirrored(self) -> CoupledMargin:
+        return CoupledMargin(self.coupling.mirror, -self.form, self.level)
+
+    @cached_property
+    def _nodes(self) -> tuple[Total, tuple[Array, ...], Array]:
+        coupling, latent = self.coupling, self.coupling.latent
+        scores, weights, groups = rules.rule(coupling.sizes[self.level], len(latent.importances))
+        # Many nodes average out what a coarse rule in F makes of a kink. Few allow a fine one.
+        fineness = min(max(len(weights) / 1000, 1 / 100) / 2**self.level, 1.0)
+        scan = 0.0 if coupling.rises else max(0.5 * fineness / 1.2**self.level, 1e-3)
+        total = Total(
+            *coupling.splines, latent.loadings, np.array(coupling.weights), scan, 1.5 * fineness
+        )
+        return total, (*latent.placed(scores), weights, np.zeros(len(weights))), groups
+
+    def sums(self, y: float, integrand: Integrand | None = None, by_line: bool = False) -> Array:
+        """Return the columns that `kernels` names, for each group of nodes."""
+        (total, nodes, groups), lines = self._nodes, len(self.coupling.lines)
+        integrand = integrand or Integrand(
+            np.zeros((0, lines)), np.zeros(0), np.zeros(0, int), False
+        )
+        shape = int(groups[-1]) + 1, LINES + lines * by_line
+
+        def part(own: slice) -> tuple[object, ...]:
+            return total, integrand, y, tuple(x[own] for x in nodes), groups[own], shape
+
+        work = len(groups) * lines * (1 + 4 * bool(len(integrand.powers) or by_line or total.scan))
+        found = jobs.spread(_job, part, len(groups), work / 4, self.coupling.executor)
+        for k, (_, roots) in enumerate(found):
+            nodes[-1][k :: len(found)] = roots
+        return np.asarray(sum(sums for sums, _ in found))
+
+    @staticmethod
+    def averaged(values: Array) -> tuple[Array, Array]:
+        """Return the mean over the groups, and its error."""
+        error = values.std(axis=0, ddof=1) if len(values) > 1 else 0 * values[0]
+        return values.mean(axis=0), SIGMAS * error / math.sqrt(len(values))
+
+    def _off(self, y: float, side: int) -> float:
+        """Move a threshold off an atom that only rounding tells from it."""
+        return (
+            y + side * self.has_atoms * 64 * EPSILON * (abs(y) + self.spread)
+            if math.isfinite(y)
+            else y
+        )
+
+    def _excess(self, y: float) -> Array:
+        offset = np.array([-y if math.isfinite(y) else 0.0])
+        return self.sums(
+            y, Integrand(np.array([self.coupling.weights]), offset, np.ones(1, int), False)
+        )
+
+    @np.errstate(all="ignore")
+    def _past(self, given: Numbers, side: int) -> Cut:
+        if not isinstance(given, float):
+            return Cut.stacked(self._past(y, side) for y in given.tolist())
+        if (y := self._off(given, side)) >= self.high:
+            return Cut(given, 0.0, -math.inf, 0.0, math.nan, 0.0, 0.0)
+        sums = self._excess(y)
+        (p, density), (doubt, _) = self.averaged(sums[:, [MASS, DENSITY]])
+        p, shift = min(p, 1.0), self.blur + self.error * (abs(given) + self.spread)
+        excess, slack = self.averaged(sums[:, PRODUCT] / sums[:, MASS])
+        slack += (1e2 * sums[:, CUT_OFF].mean() / p) + np.nan_to_num(
+            shift, posinf=self.error * self.spread
+        )
+        error = (doubt + np.nan_to_num(density * shift)) / p + self.error if p else math.inf
+        p, error = (1.0, 0.0) if y < self.low else (p or 1e-300, error)
+        excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
+        mean = excess + (y if math.isfinite(y) else 0.0)
+        cut = Cut(
+            given, p, math.log(p), error, mean, slack, min(abs(excess), 1e300) + self.spread / 10
+        )
+        return cut.single()._replace(conditioned=partial(CoupledMeasure, self, [Range(y, 1.0)]))
+
+    def beyond(self, y: Numbers, rtol: float) -> Cut:
+        return self._past(y, 1)
+
+    def reaching(self, y: Numbers, rtol: float) -> Cut:
+        return self._past(y, -1)
+
+    def _bracketed(self, share: float) -> tuple[float, float, Array]:
+        """Return a range that holds the quantile, and is one point unless that is on an atom."""
+        low, high, stride = self._off(self.low, -1), self.high, self.spread
+        if (y := self.coupling.quantiles.get(share)) is None:
+            y = self._median - self.spread * float(ndtri(share))
+        y, step = min(max(y, self._off(self.low, 1)), self._off(self.high, -1)), math.inf
+        for _ in range(300):
+            sums = self.sums(y)
+            p, density = sums[:, [MASS, DENSITY]].mean(axis=0).tolist()
+            low, high = (y, high) if p > share else (low, y)
+            earlier, step = step, math.log(p / share) * p / density if p and density else math.nan
+            if abs(step) < 1e-6 * p / (density or math.nan) and low <= y + step <= high:
+                return y + step, y + step, sums
+            if high - low <= 200 * EPSILON * (abs(y) + self.spread):
+                return low, high, sums
+            is_closed = high - low < math.inf
+            if not low < y + step < high or abs(step) > abs(earlier) * (0.7 if is_closed else 9):
+                stride *= 3  # halve a closed range, but try an atom at the lower end first
+                middle = (
+                    self._off(self.low, 1)
+                    if low < self.low < y - stride * 1e-9
+                    else low / 2 + high / 2
+                )
+                step = middle - y if is_closed else math.copysign(stride, p - share)
+            y += step
+        refuse("the quantile did not converge")
+
+    @cached_property
+    def _median(self) -> float:
+        """Roughly that of the total."""
+        own = self.coupling
+        return float(sum(w * own.splines.at(k, np.zeros(1))[0] for k, w in enumerate(own.weights)))
+
+    @np.errstate(all="ignore")
+    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
+        low, high, sums = self._bracketed(share)
+        y = (
+            0.0
+            if low <= 0 <= high and low < high
+            else self.low
+            if low < self.low
+            else low / 2 + high / 2
+        )
+        self.coupling.quantiles[share] = y
+        ranges, (_, doubt) = [Range(y, 1.0)], self.averaged(sums[:, MASS])
+        slip = doubt / sums[:, DENSITY].mean() if doubt else 0.0
+        if low < high:
+            most, least = (self.sums(x)[:, MASS].mean() for x in (low, high))
+            taken = min(max((share - least) / (most - least), 0.0), 1.0) if most > least else 1.0
+            ranges = [Range(low, taken), Range(high, 1 - taken)]
+            slip = self._width(share, doubt) if min(most - share, share - least) < doubt else 0.0
+        sums, shift = self._excess(y), self.blur + self.error * (abs(y) + self.spread)
+        excess, slack = self.averaged(sums[:, PRODUCT] / share)
+        slack += 1e2 * sums[:, CUT_OFF].mean() / share + shift + slip * doubt / share
+        excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
+        spread = excess if 0 < excess < math.inf else self.spread
+        cut = Cut(
+            y, share, math.log(share), 0.0, y + excess, slack, spread, slip + shift * (low == high)
+        )
+        return cut.single()._replace(conditioned=partial(CoupledMeasure, self, ranges))
+
+    def _width(self, share: float, doubt: float) -> float:
+        """Return how far an error in the probabilities could move a quantile among atoms."""
+        shares = np.clip([share + doubt, share - doubt], share / 9, (share + 9) / 10).tolist()
+        return float(np.ptp([self._bracketed(each)[1] for each in shares]))
+
+    @np.errstate(all="ignore")
+    def log_densities(self, y: Array, rtol: float) -> Estimate:
+        if self.is_discrete:
+            raise InputError(
+                "this loss takes only discrete values, so it has no density: use cdf or sf"
+            )
+        found = np.array([self.averaged(self.sums(x)[:, DENSITY]) for x in y.tolist()]).reshape(
+            -1, 2
+        )
+        is_outside, on_atom = (
+            (y < self.low) | (y > self.high),
+            np.array(list(map(self.has_atom, y.tolist())), bool),
+        )
+        errors = np.nan_to_num(found[:, 1] / found[:, 0], nan=np.inf) + 1e3 * self.error
+        logs = np.where(on_atom, np.inf, np.where(is_outside, -np.inf, np.log(found[:, 0])))
+        return Estimate(logs, np.where(on_atom | is_outside, 0.0, errors), 1.0)
+
+    def has_atom(self, y: float) -> bool:
+        if not self.has_atoms or not self.low <= y <= self.high:
+            return False
+        most, least = (self.sums(self._off(y, side))[:, MASS].mean() for side in (-1, 1))
+        return bool(most - least > 1e-9 * most)
+
+    def steps(self, low: float, high: float) -> Steps:
+        points = [
+            x for x in sorted({0.0, self.low, self.high}) if low <= x <= high and abs(x) < math.inf
+        ]
+        return Steps(np.array(list(filter(self.has_atom, points))), False)
+
+    def at(self, y: float, rtol: float) -> Measure:
+        if self.has_atom(y):
+            return CoupledMeasure(
+                self, [Range(self._off(y, -1), 1.0), Range(self._off(y, 1), -1.0)], rtol
+            )
+        if self.is_discrete or not self.low < y < self.high:
+            raise InputError(f"the loss does not take the value {y!r}")
+        return CoupledMeasure(self, [Range(y, 1.0, True)], rtol)
+
+    def slope(self, y: float, rtol: float) -> Measure:
+        points, weights = (
+            y + NUDGE * self.spread * np.array([0, -2, -1, 1, 2]),
+            np.array([-1, 8, -8, 1]) / 12,
+        )
+        own, *others = (self.sums(x)[:, DENSITY].mean() for x in points.tolist())
+        shares = weights * others / own / (NUDGE * self.spread)
+        return Blend(
+            [Part(w, self.at(x, rtol)) for w, x in zip(shares, points[1:].tolist())], of=self
+        )

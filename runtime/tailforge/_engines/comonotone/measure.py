@@ -1,0 +1,115 @@
+"""Moments of lines under a copula, given an event of their total."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..._base.errors import DivergenceError
+from ..._base.types import Array
+from ..._model.form import Form
+from ..._model.joint import Joint
+from ..._model.measure import Factor, Measure
+from ..._numerics.estimate import Estimate, second_moments
+from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, SIZE, Integrand
+
+if TYPE_CHECKING:
+    from .margin import CoupledMargin
+
+
+class Range(NamedTuple):
+    """A tail, or the point at which it begins, and its weight in an event."""
+
+    y: float
+    weight: float
+    is_point: bool = False
+
+
+class CoupledMeasure(Measure):
+    """One pass gives a product, and that product times every line."""
+
+    has_best_means = True
+
+    def __init__(self, margin: CoupledMargin, ranges: Sequence[Range], rtol: float) -> None:
+        super().__init__(margin.form, 0.0, rtol)
+        self.margin, self.lines = margin, margin.coupling.lines
+        self.ranges = [each for each in ranges if each.weight]
+        self.is_tail = not ranges[0].is_point and sum(each.weight for each in ranges) > 0
+        self.is_everything = ranges[0].y < margin.low and (self.is_tail or not self.form.terms)
+
+    def _rows(self, factors: Sequence[Factor]) -> Array:
+        rows = [
+            f.form.coefficients if f.form else f.slope * self.form.coefficients for f in factors
+        ]
+        return np.reshape(rows, (-1, len(self.lines)))
+
+    def _diverging(self, rows: Array, powers: Array) -> float:
+        """Return the infinite mean of a product, if one line's tail gives it one, or else zero."""
+        signs = set()
+        for k, (line, weight) in enumerate(zip(self.lines, self.form.coefficients)):
+            for side, index in zip((-1, 1), line.indices):
+                is_reached = self.is_everything or (
+                    side * weight >= 0 if self.is_tail else not weight
+                )
+                if is_reached and index <= (held := rows[:, k] != 0) @ powers:
+                    signs.add(float(np.prod(np.sign(side * rows[held, k]) ** powers[held])))
+        if len(signs) > 1:
+            raise DivergenceError("this moment diverges, with no one sign: the tails are too heavy")
+        return signs.pop() * math.inf if signs else 0.0
+
+    @np.errstate(all="ignore")
+    def _pass(self, factors: Sequence[Factor], by_line: bool) -> tuple[Array, Array]:
+        """Return the conditional means in the kernels' columns, by group, and what was cut off."""
+        offsets, powers = (np.array([getattr(f, x) for f in factors]) for x in ("offset", "power"))
+        given = self._rows(factors), offsets + 0.0, powers.astype(int)
+        sums = sum(
+            weight * self.margin.sums(y, Integrand(*given, is_point), by_line)
+            for y, weight, is_point in self.ranges
+        )
+        means = np.asarray(sums)
+        means /= means[:, [DENSITY if self.ranges[0].is_point else MASS]]
+        return means, 1e2 * np.abs(means[:, CUT_OFF]).mean()
+
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        rows, powers = self._rows(factors), np.array([f.power for f in factors])
+        if value := self._diverging(rows, powers):
+            return Estimate(value, 0.0, math.inf)
+        means, cut_off = self._pass(factors, False)
+        (value, size), (error, _) = self.margin.averaged(means[:, [PRODUCT, SIZE]])
+        slack = (
+            10
+            * powers.sum()
+            * (self.margin.error + self.margin.blur / (self.margin.spread or math.inf))
+        )
+        return Estimate(float(value), float(error + cut_off + slack * size), float(size))
+
+    def means(
+        self, forms: Sequence[Form], centres: Array | None = None, times: Sequence[Factor] = ()
+    ) -> Estimate:
+        rows = np.array([form.coefficients for form in forms])
+        centres = np.zeros(len(rows)) if centres is None else centres
+        others, powers = self._rows(times), np.array([1, *(f.power for f in times)])
+        wild = np.array([self._diverging(np.vstack([row, others]), powers) for row in rows])
+        means, cut_off = self._pass([self._recognised(f) for f in times], True)
+        values = means[:, LINES:] @ rows.T - means[:, [PRODUCT]] * centres
+        value, error = self.margin.averaged(values)
+        usual = means[:, SIZE].mean() * (np.abs(rows) @ self.margin.coupling.widths)
+        sizes = np.abs(value) + usual / 2
+        blur = means[:, SIZE].mean() * np.abs(rows) @ [line.blur for line in self.lines]
+        error = error + cut_off * np.abs(rows).max(axis=1) + 10 * self.margin.error * sizes + blur
+        return Estimate(
+            *(np.where(wild, a, b) for a, b in ((wild, value), (0.0, error), (np.inf, sizes)))
+        )
+
+    def line_means(self, joint: Joint) -> Estimate:
+        return self.means(joint.forms)
+
+    def line_products(self, joint: Joint, centres: Array) -> Estimate:
+        pairs = zip(joint.forms, (-centres).tolist())
+        values, errors, _ = np.moveaxis(
+            [self.means(joint.forms, centres, [Factor(*x)]) for x in pairs], 1, 0
+        )
+        return second_moments((values + values.T) / 2, (errors + errors.T) / 2)

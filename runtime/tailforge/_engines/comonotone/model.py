@@ -1,0 +1,62 @@
+"""What the engine needs of the lines and of their copula."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.errors import DivergenceError
+from ..._base.types import Array
+from ..._model.event import everything
+from ..._model.joint import Variable
+from ..._model.measure import Factor
+from ..._numerics.estimate import Estimate
+from ..grid.amounts import Amount
+from ..grid.pooled import Pooled
+from .splines import GOAL, Pieces, quantiles
+
+WEIGHTY = 1e-7  # the probability of atoms, or beyond a kink, that slows a product rule down
+
+
+class Latent(NamedTuple):
+    """A copula, split into a common factor F and others. See `kernels` for the lines' formula."""
+
+    loadings: Array
+    importances: Array  # of the other factors, which are independent and standard normal
+    placed: Callable[[Array], tuple[Array, Array]]  # from their scores: the offsets and the scales
+    splines: Sequence[Pieces] = ()  # the link, and then the drive
+
+
+class Line:
+    """One line's quantiles, and its facts. Pairs are of the lower and the upper side."""
+
+    def __init__(self, variable: Variable, amounts: Sequence[Amount]) -> None:
+        law, margin = Pooled(amounts), variable.margin()
+        edges = law.edges()
+        _, above, below = law.law(edges)
+        scale = np.ptp(edges[np.minimum(above, below) >= min(np.minimum(above, below).max(), 0.01)])
+        self.pieces = quantiles(
+            law.law, edges, law.points, float(scale) or float(np.abs(edges).min())
+        )
+        self.ends, self.indices = (law.low, law.high), (margin.mirror.tail_index, margin.tail_index)
+        self.has_atoms, self.is_discrete = law.chances.sum() > 0, not law.slopes
+        kinks = np.concatenate([[], *(each.kinks() for each in law.slopes)])
+        is_kinked = (law.law(kinks)[1:].min(axis=0) > WEIGHTY).any()
+        self.is_smooth = law.chances.sum() < WEIGHTY and not is_kinked
+        profiles = [each.profile for each in amounts]
+        self.error = GOAL + max(x.error + 1e3 * x.doubt for x in profiles)
+        self.blur = max(x.profile.blur * float(np.abs(x.shapes.slopes).max()) for x in amounts)
+        self.variable = variable
+
+    def moment(self, centre: float, power: int) -> Estimate:
+        """Return a moment of the line alone, by its own law. NaN is one with no one sign."""
+        own = self.variable
+        try:
+            return everything(own.joint).measure.moment(
+                [Factor(own.form, own.constant - centre, power)]
+            )
+        except DivergenceError:
+            return Estimate(math.nan, 0.0, math.inf)

@@ -1,0 +1,246 @@
+"""Amounts that are each paid or not, independently once some factors are known."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, sparse, special
+
+from ..._base import jobs
+from ..._base.caching import cached_property
+from ..._base.types import EPSILON, Array
+from ..._model.term import Draw, Escape, Grid, Product, Response, Spectrum, Tally, Term, Window
+from ..._numerics.kernels.lattice import Lattice
+from ..._numerics.kernels.series import Arithmetic, Series
+from .bernoulli import CUMULANTS, DEAD, Level
+from .draws import Listed
+
+CLASSES = 3  # of amounts for each factor e in size, from which the cgf is bounded
+NEAREST = 1e-4  # of the largest amount, the least one that has a class of its own
+
+
+class Factors(NamedTuple):
+    """Given a node, an obligor's chance is Φ of the node times the `slopes` of its kind."""
+
+    nodes: Array
+    chances: Array  # of each node
+    slopes: Array  # by factor and kind
+    kinds: Array  # of each obligor
+    means: Array  # each obligor's plain chance
+    error: float  # relative, that the rule leaves in a probability
+    outside: float  # the probability of the factors that it leaves out
+
+
+class Job(NamedTuple):
+    """Groups of equal obligors on each level, and some nodes with their log-weights."""
+
+    levels: list[Level]
+    kinds: Array
+    slopes: Array
+    nodes: Array
+    logs: Array
+
+    def each(self) -> Iterator[tuple[int, Array, Array, Array, Array]]:
+        """Yield by node and level: log-odds, live frequencies, the transform, and its cumulants."""
+        for node, log in zip(self.nodes, self.logs.tolist()):
+            scores = (node @ self.slopes).clip(-37, 37)
+            smaller = special.ndtr(-np.abs(scores))
+            logs = np.log(smaller), np.log1p(-smaller)
+            logits = (np.sign(scores) * (logs[1] - logs[0]))[self.kinds]
+            rests = np.where(scores > 0, *logs)[self.kinds]
+            for k, level in enumerate(self.levels):
+                live, factors, series = level.transform(logits, rests)
+                yield k, logits, live, factors * np.exp(series[0] + log), series
+
+
+def _spectra(job: Job, series: Lattice, offsets: Array) -> Array:
+    found = [np.zeros((series.size, len(x.roots) // 2 + 1), complex) for x in job.levels]
+    for k, _, live, values, logs in job.each():
+        logs += series.linear(offsets)[:, None] * bool(series.order)
+        logs[0] = 0.0
+        found[k][:, live] += values * _exponential(logs, series)
+    return np.hstack(found)
+
+
+def _chances(job: Job, events: list[Array]) -> Array:
+    found = np.zeros((len(job.levels), len(job.kinds)))
+    for k, logits, live, values, _ in job.each():
+        found[k] += job.levels[k].chances(logits, live, values * events[k][live])
+    return found
+
+
+def _exponential(logs: Array, series: Lattice) -> Array:
+    """Return that of a series without a constant term."""
+    if series.order < 2:
+        return np.vstack([np.ones(logs.shape[1]), *logs[1:]])
+    own = Series(np.ascontiguousarray(logs, complex), np.zeros(logs.shape))
+    return Arithmetic.on(series, logs.shape[1]).function("exp", own, 0.0).value
+
+
+class Obligors(Term):
+    """Each line is its exposure or zero. None is sure to be paid."""
+
+    indices, log_atoms = (math.inf, math.inf), 0.0
+
+    def __init__(
+        self, factors: Factors, exposures: Array, weights: Array, executor: Executor | None
+    ) -> None:
+        self.factors, self.exposures, self.executor = factors, exposures, executor
+        self.lines, chances = len(weights), factors.means
+        amounts = exposures * weights
+        self.amounts = amounts = amounts * (chances > 0)
+        self.low, self.high = math.fsum(amounts[amounts < 0]), math.fsum(amounts[amounts > 0])
+        self.transforms = 2 + len(factors.nodes) // 2
+        self.rate = float(chances @ (amounts != 0))
+        shares = (
+            chances * (amounts != 0) / self.rate
+            if self.rate
+            else np.full(self.lines, 1 / self.lines)
+        )
+        used = shares > 0
+        self.draw = draw = Listed(amounts[used, None], shares[used], np.ones(1))
+        draw.anchor, draw.floor, draw.ceiling = 0.0, min(draw.floor, 0.0), max(draw.ceiling, 0.0)
+        draw.error, draw.outside = factors.error, factors.outside / (self.rate or 1.0)
+        self._classify()
+
+    def _classify(self) -> None:
+        """Share the amounts among a few sizes, and find how many of each are paid at each node."""
+        factors, amounts = self.factors, self.amounts
+        top = np.abs(amounts).max() or 1.0
+        ladder = top * np.geomspace(NEAREST, 1, math.ceil(-CLASSES * math.log(NEAREST)))
+        sizes = np.unique(amounts)
+        if len(sizes) > len(ladder):
+            sizes = np.unique(np.clip([*-ladder, 0, *ladder], amounts.min(), amounts.max()))
+        places = np.interp(amounts, sizes, np.arange(len(sizes)))
+        left, shape = places.astype(int), (len(sizes) + 1, factors.slopes.shape[1])
+        shares = np.append(1 + left - places, places - left)
+        members = sparse.csr_array(
+            (shares, (np.append(left, left + 1), np.tile(factors.kinds, 2))), shape
+        )[:-1]
+        sides = [np.bincount(factors.kinds, side * amounts > 0, shape[1]) for side in (-1, 1)]
+        paid, ends = [], []
+        for nodes in np.array_split(factors.nodes, factors.nodes.size * shape[1] // 2**20 + 1):
+            chances = special.ndtr(nodes @ factors.slopes).clip(1e-300, 1 - EPSILON)
+            paid.append(chances @ members.T)
+            logs = np.log(chances), np.log1p(-chances)
+            ends.append([logs[0] @ own + logs[1] @ other for own, other in (sides, sides[::-1])])
+        self.sizes, self.counts, self.paid = sizes, members.sum(axis=1), np.vstack(paid)
+        self.log_low, self.log_high = special.logsumexp(
+            np.hstack(ends), 1, factors.chances
+        ).tolist()
+
+    def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
+        yield times * self.rate, self.draw
+
+    @cached_property
+    def means(self) -> Array:
+        return self.exposures * self.factors.means
+
+    def escapes(self, product: Product) -> list[Escape]:
+        return []
+
+    def _clamped(self, amounts: Array, window: Window, unit: float = 0.0) -> Array:
+        low, high = (min(window.reach, side) for side in (window.below, window.above))
+        if unit:
+            low, high = (unit * np.ceil(each / unit) for each in (low, high))
+        return np.clip(amounts, -low, high)
+
+    def sketch(self, window: Window) -> tuple[float, float]:
+        sizes, chances = self._clamped(self.sizes, window), self.factors.chances
+        means, variances = (
+            self.paid @ sizes,
+            (self.paid * (1 - self.paid / np.maximum(self.counts, 1e-300))) @ sizes**2,
+        )
+        mean = float(chances @ means)
+        return mean, max(float(chances @ (variances + (means - mean) ** 2)), 0.0)
+
+    @np.errstate(all="ignore")
+    def _logs(self, tilt: float, window: Window) -> Array:
+        """Bound the log of each node's part in the MGF."""
+        shares = (self.paid / np.maximum(self.counts, 1e-300)).clip(0, 1)
+        logs = np.logaddexp(
+            np.log1p(-shares), np.log(shares) + tilt * self._clamped(self.sizes, window)
+        )
+        return np.asarray(logs @ self.counts + np.log(self.factors.chances))
+
+    def cgf(self, tilts: Array, window: Window) -> Array:
+        return np.array([np.logaddexp.reduce(self._logs(tilt, window)) for tilt in tilts.tolist()])
+
+    def _job(self, grid: Grid, rows: Array, degrees: Array) -> tuple[Job, Array, float]:
+        """Return all the work, each obligor's group in it, and the log of its scale."""
+        factors = self.factors
+        places = (
+            self._clamped(self.amounts, grid.window, abs(grid.step) * grid.coarsest) / grid.step
+        )
+        places = np.where(np.abs(places - np.round(places)) < 1e-9, np.round(places), places)
+        keys, groups = np.unique(places + 1j * factors.kinds, return_inverse=True)
+        rows = np.array([np.bincount(groups, row) for row in rows])
+        levels = [
+            Level(
+                keys.real / 2**k,
+                rows,
+                degrees,
+                grid.tilt * 2**k,
+                np.exp(-2j * np.pi * np.arange(cells) / cells),
+            )
+            for k in range(grid.levels)
+            for cells in [grid.cells >> k]
+        ]
+        logs = self._logs(grid.tilt / grid.step, grid.window)
+        scale = float(np.logaddexp.reduce(logs))
+        used = logs > scale + DEAD
+        own = factors.nodes[used], np.log(factors.chances[used]) - scale
+        return Job(levels, keys.imag.astype(int), factors.slopes, *own), groups, scale
+
+    def _summed(self, function: Callable[..., Array], job: Job, *others: object) -> Array:
+        def part(own: slice) -> tuple[object, ...]:
+            return job._replace(nodes=job.nodes[own], logs=job.logs[own]), *others
+
+        work = len(job.nodes) * (len(job.kinds) + len(job.levels[0].roots) / 4) / 4
+        return np.asarray(sum(jobs.spread(function, part, len(job.nodes), work, self.executor)))
+
+    def spectrum(self, grid: Grid | None, whole: Product) -> Spectrum:
+        series, offsets, chances = whole.grid, whole.offsets, self.factors.means
+        rows = series.exponential(whole.weights * self.exposures * (chances > 0))
+        if grid is None:
+            return Spectrum(
+                0.0, self._plain(rows, offsets, series), Tally(0.0, 0.0, 0.0, np.zeros(1))
+            )
+        job, groups, scale = self._job(grid, rows, series.degrees)
+        places = job.levels[0].places[groups]
+        lost, shares = (
+            self.amounts / grid.step - places,
+            places / 2.0 ** np.arange(grid.levels)[:, None] % 1,
+        )
+        variances = (shares * (1 - shares)) @ chances * 4.0 ** np.arange(grid.levels)
+        losses = (
+            float(chances @ np.where(side * lost > 1e-6, side * lost, 0.0)) for side in (-1, 1)
+        )
+        tally = Tally(float(chances @ places), *losses, variances)
+        return Spectrum(scale, self._summed(_spectra, job, series, offsets), tally)
+
+    def _plain(self, rows: Array, offsets: Array, series: Lattice) -> Array:
+        factors = self.factors
+        kinds = np.array([np.bincount(factors.kinds, row, factors.slopes.shape[1]) for row in rows])
+        held, logs = kinds[1:].any(axis=0), np.zeros((series.size, len(factors.nodes)))
+        for k, node in enumerate(factors.nodes):
+            chances = special.ndtr(node @ factors.slopes[:, held])
+            powers = chances ** np.arange(series.order + 1)[:, None]
+            logs[:, k] = (
+                CUMULANTS[series.degrees, : series.order + 1] @ powers * kinds[:, held]
+            ).sum(axis=1)
+        logs += series.linear(offsets)[:, None] * bool(series.order)
+        return np.asarray(_exponential(logs, series) @ factors.chances)[:, None] + 0j
+
+    def line_means(self, grid: Grid, log_scale: float, rest: Array, event: Response) -> Array:
+        job, groups, scale = self._job(grid, np.ones((1, self.lines)), np.zeros(1, int))
+        tilted = event(log_scale + scale, rest, 0, grid.cells)[:, :-1] * np.exp(
+            -grid.tilt * np.arange(grid.cells)
+        )
+        events = [fft.rfft(row[:: 2**k]).conj() for k, row in enumerate(tilted)]
+        found = self._summed(_chances, job, events)[:, groups]
+        return np.asarray(found * self.exposures * (self.factors.means > 0))

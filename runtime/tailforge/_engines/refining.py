@@ -1,0 +1,153 @@
+"""A margin from ever finer rules over some factors. Their differences bound its error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .._base.types import RTOL, Array, Numbers
+from .._model.delegate import FACTS, Condition
+from .._model.form import Form
+from .._model.joint import Joint
+from .._model.margin import Cut, Margin, Steps
+from .._model.measure import Factor, Measure
+from .._numerics.estimate import Estimate, second_moments
+from .choice import miss_of
+
+COMPARED = 3  # rules that are needed, since two may agree by chance
+EARLIER = 30  # by how much the difference before the last one is taken to have fallen since
+BATCH_COST = 6.0  # that many points may have together, against the finest rule for one
+
+Result = TypeVar("Result", Cut, Estimate)
+
+
+class Rules(NamedTuple):
+    """The relative cost of each rule, and the error that is sought by default.
+
+    A rule that has no error bound of its own is compared with those before it.
+    """
+
+    costs: Sequence[float]
+    enough: float
+    are_compared: bool = True
+
+
+@np.errstate(invalid="ignore")
+def _doubt(values: Sequence[Numbers]) -> Numbers:
+    if len(values) < COMPARED:
+        return np.inf + np.zeros(np.shape(values[-1]))
+    last, before = (
+        np.where((a == b) | (a != a) & (b != b), 0.0, np.abs(np.subtract(a, b)))
+        for a, b in (values[-2:], values[-3:-1])
+    )
+    return np.nan_to_num(last + before / EARLIER, nan=np.inf, posinf=np.inf)
+
+
+def _compared(found: Sequence[Result]) -> Result:
+    if isinstance(last := found[-1], Cut):
+        pairs = (
+            ("error", "log_probability"),
+            ("mean_error", "mean"),
+            ("threshold_error", "threshold"),
+        )
+        errors = {a: getattr(last, a) + _doubt([getattr(x, b) for x in found]) for a, b in pairs}
+        cut = last._replace(**errors)
+        return cut if np.ndim(last.threshold) else cut.single()
+    doubt = _doubt([each.value for each in found])
+    if np.ndim(doubt) > np.ndim(last.error):  # a matrix has its errors on the diagonal
+        doubt = second_moments(last.value, doubt).error
+    return last._replace(error=last.error + doubt)
+
+
+class Refining(Margin):
+    """`make` returns the margin by a rule's number. All have the same location."""
+
+    def __init__(self, make: Callable[[int], Margin], rules: Rules) -> None:
+        self.make, self.rules = cache(make), rules
+        self.form = self.make(0).form
+        for name in FACTS.split():
+            setattr(self, name, getattr(self.make(0), name))
+        self.has_best_means, self.is_rough = True, rules.enough > 1e-8
+
+    def _mirrored(self) -> Refining:
+        return Refining(lambda k: self.make(k).mirror, self.rules)
+
+    def best(self, ask: Callable[[int], Result], rtol: float, points: int = 1) -> Result:
+        """Return the first answer that is good enough, or else the last that can be afforded."""
+        (costs, enough, are_compared), found = self.rules, list[Result]()
+        fewest = COMPARED if are_compared else 1
+        count = max(sum(points * cost <= BATCH_COST * costs[-1] for cost in costs), fewest)
+        for k in range(count):
+            found.append(ask(k))
+            last = _compared(found) if are_compared else found[-1]
+            miss = (
+                np.max(miss_of(last, self.location), initial=0.0)
+                if isinstance(last, Cut)
+                else last.miss()
+            )
+            if miss <= max(rtol, enough * (rtol <= RTOL)):
+                break
+        return last
+
+    def _cut(self, ask: Callable[[Margin], Cut], rtol: float, points: int = 1) -> Cut:
+        ask = cache(ask)
+        cut = self.best(lambda k: ask(self.make(k)), rtol, points)
+        measure = partial(RefiningMeasure, self, lambda margin, own: ask(margin).measure(own))
+        return cut._replace(conditioned=measure, row=None)
+
+    def beyond(self, y: Numbers, rtol: float) -> Cut:
+        return self._cut(lambda margin: margin.beyond(y, rtol), rtol, np.size(y))
+
+    def reaching(self, y: Numbers, rtol: float) -> Cut:
+        return self._cut(lambda margin: margin.reaching(y, rtol), rtol, np.size(y))
+
+    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
+        return self._cut(lambda margin: margin.worst(share, rest, rtol), rtol)
+
+    def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        return self._cut(lambda margin: margin.all_worst(shares, rests, rtol), rtol, len(shares))
+
+    def log_densities(self, y: Array, rtol: float) -> Estimate:
+        return self.best(lambda k: self.make(k).log_densities(y, rtol), rtol, len(y))
+
+    def at(self, y: float, rtol: float) -> Measure:
+        return RefiningMeasure(self, lambda margin, own: margin.at(y, own), rtol)
+
+    def slope(self, y: float, rtol: float) -> Measure:
+        return RefiningMeasure(self, lambda margin, own: margin.slope(y, own), rtol)
+
+    def has_atom(self, y: float) -> bool:
+        return self.make(1).has_atom(y)
+
+    def steps(self, low: float, high: float) -> Steps:
+        return self.make(0).steps(low, high)
+
+
+class RefiningMeasure(Measure):
+    """The same event under each rule."""
+
+    has_best_means = True
+
+    def __init__(self, margin: Refining, condition: Condition, rtol: float) -> None:
+        super().__init__(margin.form, margin.location, rtol)
+        self.margin, self._given = margin, cache(lambda k: condition(margin.make(k), rtol))
+
+    def _best(self, ask: Callable[[Measure], Estimate]) -> Estimate:
+        return self.margin.best(lambda k: ask(self._given(k)), self.rtol)
+
+    def _moment(self, factors: Sequence[Factor]) -> Estimate:
+        return Estimate(*map(float, self._best(lambda measure: measure.moment(factors))))
+
+    def means(
+        self, forms: Sequence[Form], centres: Array | None = None, times: Sequence[Factor] = ()
+    ) -> Estimate:
+        return self._best(lambda measure: measure.means(forms, centres, times))
+
+    def line_means(self, joint: Joint) -> Estimate:
+        return self._best(lambda measure: measure.line_means(joint))
+
+    def line_products(self, joint: Joint, centres: Array) -> Estimate:
+        return self._best(lambda measure: measure.line_products(joint, centres))

@@ -1,0 +1,1 @@
+"""Lines that are coupled by a copula."""

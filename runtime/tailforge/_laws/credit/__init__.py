@@ -1,0 +1,1 @@
+"""Portfolios of obligors, or of lives, each of which is a line."""
