@@ -137,6 +137,8 @@ class Law(Model, Lines, ABC):
         >>> x.covariance()[0].round(4)
         array([3.3989, 1.4181, 1.0921, 1.8352, 1.3422])
         """
+        if (known := self._joint.covariance()) is not None:
+            return known
         return np.asarray(everything(self._joint).line_covariance(self._joint).value)
 
     def cgf(self, v: Any) -> Numbers:

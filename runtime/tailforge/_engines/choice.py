@@ -37,7 +37,8 @@ Later = Callable[[], Margin | None]
 class SumJoint(Joint):
     """A law that supplies `on_grid`, `summand` or both, in place of `margin`."""
 
-    methods = "auto", "contour", "grid", "fourier"  # both engines are Fourier's, so that is "auto"
+    # Both engines are Fourier's, so that is "auto".
+    methods: tuple[str, ...] = "auto", "contour", "grid", "fourier"
 
     def __init__(self, names: tuple[str, ...], identity: int) -> None:
         super().__init__(names, identity)

@@ -96,8 +96,12 @@ class Count(NamedTuple):
         value, error = do.function("log", inner, 0.0)
         value[0], error[0] = first, inner.error[0] / np.abs(inner.value[0]) + np.abs(first)
         if self.odds < 0:  # a pole may lie between here and the strip
-            error[0, inner.value[0].real <= 0] = np.inf
+            error[0, self.is_past_pole(inner.value[0])] = np.inf
         return Series(self.trials * value, abs(self.trials) * error)
+
+    def is_past_pole(self, inner: Array) -> Array:
+        """Tell where the logarithm's argument may be on another branch."""
+        return np.asarray(inner.real <= 0)
 
     def centred_cgf(self, rest: Series, tangent: Array, degrees: Array, do: Arithmetic) -> Series:
         """Return ``G(U) − G'(0) tangent``, where ``U = A − 1 = tangent + rest``."""

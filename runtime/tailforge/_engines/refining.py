@@ -8,18 +8,24 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._base.caching import cached_property
 from .._base.types import RTOL, Array, Numbers
 from .._model.delegate import FACTS, Condition
 from .._model.form import Form
 from .._model.joint import Joint
 from .._model.margin import Cut, Margin, Steps
 from .._model.measure import Factor, Measure
+from .._numerics.budget import WARNED
 from .._numerics.estimate import Estimate, second_moments
 from .choice import miss_of
+from .interpolated import Interpolated
 
 COMPARED = 3  # rules that are needed, since two may agree by chance
 EARLIER = 30  # by how much the difference before the last one is taken to have fallen since
 BATCH_COST = 6.0  # that many points may have together, against the finest rule for one
+FEW = 10  # points, beyond which a table is cheaper
+# A table's moments, and its cheaper probabilities, have the budget of one among so many points.
+TABLE_POINTS, CHANCE_POINTS = 100, 30
 
 Result = TypeVar("Result", Cut, Estimate)
 
@@ -33,6 +39,7 @@ class Rules(NamedTuple):
     costs: Sequence[float]
     enough: float
     are_compared: bool = True
+    is_discrete: bool = False  # whether the loss is, so that no spline can stand in for it
 
 
 @np.errstate(invalid="ignore")
@@ -65,19 +72,21 @@ def _compared(found: Sequence[Result]) -> Result:
 class Refining(Margin):
     """`make` returns the margin by a rule's number. All have the same location."""
 
-    def __init__(self, make: Callable[[int], Margin], rules: Rules) -> None:
-        self.make, self.rules = cache(make), rules
+    def __init__(self, make: Callable[[int], Margin], rules: Rules, points: int = 0) -> None:
+        """With `points`, every question is given the budget of one among so many."""
+        self.make, self.rules, self.points = make if points else cache(make), rules, points
         self.form = self.make(0).form
         for name in FACTS.split():
             setattr(self, name, getattr(self.make(0), name))
-        self.has_best_means, self.is_rough = True, rules.enough > 1e-8
+        self.has_best_means, self.is_rough = True, True
 
     def _mirrored(self) -> Refining:
-        return Refining(lambda k: self.make(k).mirror, self.rules)
+        return Refining(lambda k: self.make(k).mirror, self.rules, self.points)
 
-    def best(self, ask: Callable[[int], Result], rtol: float, points: int = 1) -> Result:
+    def best(self, ask: Callable[[int], Result], rtol: float, points: int = 0) -> Result:
         """Return the first answer that is good enough, or else the last that can be afforded."""
-        (costs, enough, are_compared), found = self.rules, list[Result]()
+        points = points or self.points or 1
+        (costs, enough, are_compared, _), found = self.rules, list[Result]()
         fewest = COMPARED if are_compared else 1
         count = max(sum(points * cost <= BATCH_COST * costs[-1] for cost in costs), fewest)
         for k in range(count):
@@ -94,20 +103,42 @@ class Refining(Margin):
 
     def _cut(self, ask: Callable[[Margin], Cut], rtol: float, points: int = 1) -> Cut:
         ask = cache(ask)
-        cut = self.best(lambda k: ask(self.make(k)), rtol, points)
+        cut = self.best(lambda k: ask(self.make(k)), rtol, max(points, self.points))
         measure = partial(RefiningMeasure, self, lambda margin, own: ask(margin).measure(own))
         return cut._replace(conditioned=measure, row=None)
 
+    @cached_property
+    def _table(self) -> Margin:
+        thrifty = Refining(self.make, self.rules, TABLE_POINTS)
+        return thrifty if self.rules.is_discrete else Interpolated(thrifty, self.make(0))
+
+    def tabulated(self) -> Margin:
+        return self if self.points else self._table
+
+    def _is_curve(self, points: Numbers, rtol: float) -> bool:
+        return np.size(points) > FEW and not self.points and not RTOL < rtol < WARNED
+
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        if not len(y):
+            return Cut.stacked([])
+        return self.best(lambda k: self.make(k).chances_past(y, closed, rtol), rtol, CHANCE_POINTS)
+
     def beyond(self, y: Numbers, rtol: float) -> Cut:
+        if self._is_curve(y, rtol):
+            return self._table.beyond(y, rtol)
         return self._cut(lambda margin: margin.beyond(y, rtol), rtol, np.size(y))
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
+        if self._is_curve(y, rtol):
+            return self._table.reaching(y, rtol)
         return self._cut(lambda margin: margin.reaching(y, rtol), rtol, np.size(y))
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         return self._cut(lambda margin: margin.worst(share, rest, rtol), rtol)
 
     def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
+        if self._is_curve(shares, rtol):
+            return self._table.all_worst(shares, rests, rtol)
         return self._cut(lambda margin: margin.all_worst(shares, rests, rtol), rtol, len(shares))
 
     def log_densities(self, y: Array, rtol: float) -> Estimate:

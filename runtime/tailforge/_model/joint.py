@@ -181,6 +181,10 @@ class Joint(ABC):
             means[k] = weights[k] * line.moment.real
         return Along(found.cgf.real, means)
 
+    def covariance(self) -> Array | None:
+        """Return the lines' covariance matrix, if there is a quicker way than pair by pair."""
+        return None
+
     def edge_normal(self, v: Array) -> Array | None:
         """Return a normal to the edge of the strip near v, where the MGF may be finite."""
         return None
@@ -294,6 +298,12 @@ class Variable:
             return margin
         _checks.choice("side", side, ("upper", "lower"))
         return margin.mirror
+
+    def tabulated(self) -> Variable:
+        """Return the same loss, for thousands of questions."""
+        found = Variable(self.joint, self.form, self.constant)
+        found._margins["auto"] = self.margin().tabulated()
+        return found
 
 
 class Lines:

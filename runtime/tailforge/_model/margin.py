@@ -139,6 +139,10 @@ class Margin(ABC):
         """Return the event Y ≥ y."""
         return self.beyond(y, rtol)
 
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        """Either of those, where only the probabilities and their errors will be read."""
+        return (self.reaching if closed else self.beyond)(y, rtol)
+
     @np.errstate(invalid="ignore")
     def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
         """Return ``E[(Y − y)+ ^ order]``. A tail's measure mends what its mean leaves in doubt."""
@@ -220,6 +224,10 @@ class Margin(ABC):
 
     def smoothed(self) -> Margin:
         """Return a continuous stand-in, if the loss lies on a lattice that is fine enough."""
+        return self
+
+    def tabulated(self) -> Margin:
+        """Return a stand-in for thousands of questions, if each one is dear."""
         return self
 
     def distorted(self, curves: Curves, amount: Curve | None, rtol: float) -> Estimate | None:

@@ -103,7 +103,7 @@ class Base(NamedTuple):
 
     def goal(self, rtol: float) -> float:
         """Return the error above which a slower route is tried. By default a grid's will do."""
-        if rtol > RTOL or self.margin.engine not in ("grid", "simulation"):
+        if rtol > RTOL or not (self.margin.engine == "grid" or self.margin.is_rough):
             return rtol
         return WARNED / 10 if self.margin.is_rough else GRID_GOAL
 
@@ -328,7 +328,9 @@ class RangeMeasure(LayerMeasure):
             with contextlib.suppress(AccuracyError, DivergenceError):
                 if math.isfinite((each := self._differenced(*side)).value):
                     found.append(each)
-                    if each.holds(self.rtol / NODE):
+                    if each.holds(
+                        self.base.goal(self.rtol) if margin.is_rough else self.rtol / NODE
+                    ):
                         return each
         is_good = found and found[0].holds(self.base.goal(self.rtol))
         if own.start < own.end and not is_good and not any(f.form for f in factors):

@@ -19,6 +19,7 @@ from ..._numerics.estimate import Estimate, combined
 from .profile import Scale, needed
 from .survival import INNER, TO_MASSES, Area, Survival
 
+DEAR = 1e-5  # the aim where each point of the loss is dear
 NEARLY = 1e-8  # an error bound at which the default aim is not worth a slower route
 
 
@@ -53,11 +54,11 @@ class Distorted:
     """The median, plus the area under g above it, less that under the dual below it."""
 
     def __init__(self, variable: Variable, curves: Curves, rtol: float) -> None:
-        self.variable, self.curves, self.rtol = variable, curves, rtol
-        self.margin = margin = variable.margin()
+        self.variable, self.curves, self.rtol = variable.tabulated(), curves, rtol
+        self.margin = margin = self.variable.margin()
         self.median, self.unit = width(margin)
         kinks = [margin.worst(1 - level, level, RTOL).threshold for level in curves.kinks]
-        self.tolerance = min(rtol, RTOL) / 20 * self.unit
+        self.tolerance = (min(rtol, RTOL) if margin is variable.margin() else DEAR) / 20 * self.unit
         self.sides = [(1.0, margin, curves.upper), (-1.0, margin.mirror, curves.lower)]
         self.areas = [
             Survival(side, lambda _, s, g=g: g(s), sign * self.median, self.unit).area(  # type: ignore[misc]

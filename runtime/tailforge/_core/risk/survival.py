@@ -59,7 +59,7 @@ class Survival:
     ) -> None:
         """Give a `primitive`, in ``y − start``, if the weight is its slope times the tail."""
         self.primitive = primitive
-        self.whole, self.margin, self.weight = margin, margin.smoothed(), weight
+        self.whole, self.margin, self.weight = margin, margin.smoothed().tabulated(), weight
         self.start, self.unit = start, unit
 
     def _heights(self, y: Array, p: Array, doubt: Array) -> tuple[Array, Array]:

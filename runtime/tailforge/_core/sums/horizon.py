@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,26 @@ from ..._base.caching import cached_property
 from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array
-from ..._engines.choice import SumJoint
+from ..._engines.choice import Chosen, SumJoint
+from ..._engines.contour.sums.clocked import Clocked
+from ..._engines.contour.sums.stepped import summand_margin
+from ..._engines.contour.sums.terms import summand_of
 from ..._engines.counts import Count
 from ..._engines.grid import books
-from ..._engines.grid.clock import PoissonMixture, jumps
+from ..._engines.grid.clock import PoissonMixture, condensed, jumps
 from ..._engines.grid.counting import Counting, Parametric, product
 from ..._engines.grid.sums import RandomSum
 from ..._model.form import Form
 from ..._model.joint import Stated, Tilted, joint_of, variable_of
 from ..._model.margin import Margin
+from ..._model.summand import Summand
 from ..._model.term import Term
 from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.kernels.series import Arithmetic, Series
 from ..amounts.joint import amounts_of
 from ..amounts.univariate import as_law, comparable, own_part
 from ..law import Law, checked_law
-from .regimes import horizons_margin
+from .regimes import ENOUGH, horizons_margin
 
 FRACTION = math.pi / 1000  # a horizon that only an infinitely divisible law has
 MOST_CUTS = 20_000  # in a horizon's law, between which a Poisson count's chances are smooth
@@ -122,8 +127,7 @@ class HorizonJoint(SumJoint):
             (start,), (slope,) = each.shapes(np.zeros(1))[0], each.shapes.slopes[:, -1]
             points.append(books.quadrature(each, (cuts - start) / (slope or 1.0), 16))
         (times,), chances = (np.concatenate(each, axis=-1) for each in zip(*points))
-        order = np.flatnonzero(chances > 0)[np.argsort(times[chances > 0])]
-        rates, chances = rate * times[order].clip(0), chances[order] / chances[order].sum()
+        rates, chances = condensed(rate * times[chances > 0].clip(0), chances[chances > 0])
         return PoissonMixture(rates, chances, margin.tail_index, margin.high < math.inf)
 
     def on_grid(self, weights: Array) -> Term | None:
@@ -134,7 +138,17 @@ class HorizonJoint(SumJoint):
     def _margin(self, form: Form, method: str) -> Margin:
         if method == "grid" or (method == "auto" and self.on_grid(form.coefficients) is not None):
             return super()._margin(form, "grid")
-        return horizons_margin(self.base, self.horizon, form)
+        regimes = cache(partial(horizons_margin, self.base, self.horizon, form))
+        if (summand := self.summand(form.coefficients)) is None:
+            return regimes()
+        return Chosen(summand_margin(summand), regimes, False, ENOUGH)
+
+    def summand(self, weights: Array) -> Summand | None:
+        if not self.gamma or self.gamma[1]:
+            return None
+        base, (shape, _, scale) = summand_of(self.base, weights), self.gamma
+        is_smooth = base.log_atoms == -math.inf or not base.spread
+        return Clocked(base, shape, scale) if is_smooth else None
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         """``E exp(T (K + δ))`` is the sum of ``δ^k / k!`` times T's tilted moments."""

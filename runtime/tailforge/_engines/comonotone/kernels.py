@@ -21,6 +21,7 @@ NODES, WEIGHTS = (NODES + 1) / 2, WEIGHTS / 2
 ROOT_2, ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
 SETTLED = 1e-7  # a Newton step in F after which the root is right to rounding
 SPENT = 1e-12  # of an integral so far, a cell after which it stops
+TAIL_LENGTH = 100.0  # in F, for which an integrand that is cut off is taken to go on
 # The columns of the sums. The product times each line follows.
 MASS, DENSITY, PRODUCT, SIZE, CUT_OFF, LINES = range(6)
 

@@ -21,14 +21,15 @@ from ..._numerics.budget import refuse
 from ..._numerics.estimate import Estimate
 from ..refining import Refining, Rules
 from . import rules
-from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, Integrand, Total, summed
+from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, TAIL_LENGTH, Integrand, Total, summed
 from .measure import CoupledMeasure, Range
 from .model import Latent, Line
 from .splines import Splines
 
-ENOUGH = 1e-6  # the error that is sought by default
+ENOUGH = 3e-6  # the error that is sought by default
 SIGMAS = 4.5  # standard errors in the bound of a mean over scrambles
 TAIL_SCORE = 2.6  # at which the lines' widths are compared
+SCAN_COST, STEP_COST = 8, 8  # of looking for several roots, and of bisecting a total in steps
 NUDGE = 2e-3  # in spreads, over which a density is differenced
 
 
@@ -55,8 +56,11 @@ class Coupling:
         self.latent = latent = split(weights * widths)
         self.splines = Splines.of([*(each.pieces for each in lines), *latent.splines])
         self.rises = bool((weights * latent.loadings * widths >= 0).all())
+        dearness = (1 if self.rises else SCAN_COST) * (
+            STEP_COST if all(x.is_discrete for x in lines) else 1
+        )
         is_smooth = all(each.is_smooth for each in lines)
-        self.sizes = rules.sizes(latent.importances, len(lines), is_smooth)
+        self.sizes = rules.sizes(latent.importances, len(lines) * dearness, is_smooth)
         self.quantiles: dict[float, float] = {}  # by share, from which the next rule starts
 
     @cached_property
@@ -72,7 +76,14 @@ def coupled_margin(coupling: Coupling, form: Form) -> Margin:
         rules.cost(size) * 2**k if not size else rules.cost(size)
         for k, size in enumerate(coupling.sizes)
     ]
-    return Refining(partial(CoupledMargin, coupling, form), Rules(costs, ENOUGH, are_products))
+    make = partial(CoupledMargin, coupling, form)
+    return Refining(make, Rules(costs, ENOUGH, are_products, make(0).is_discrete))
+
+
+def _plainest(low: float, high: float) -> float:
+    """Return the number of the fewest digits in a range."""
+    rounded = (float(f"{low / 2 + high / 2:.{digits}g}") for digits in range(1, 18))
+    return next(x for x in (0.0, *rounded) if low <= x <= high)
 
 
 def _job(
@@ -140,7 +151,7 @@ class CoupledMargin(Margin):
         return np.asarray(sum(sums for sums, _ in found))
 
     @staticmethod
-    def averaged(values: Array) -> tuple[Array, Array]:
+    def averaged(values: Array) -> tuple[Numbers, Numbers]:
         """Return the mean over the groups, and its error."""
         error = values.std(axis=0, ddof=1) if len(values) > 1 else 0 * values[0]
         return values.mean(axis=0), SIGMAS * error / math.sqrt(len(values))
@@ -159,25 +170,35 @@ class CoupledMargin(Margin):
             y, Integrand(np.array([self.coupling.weights]), offset, np.ones(1, int), False)
         )
 
+    def _shift(self, y: float) -> float:
+        """Return how far the lines' own errors may move the total about y."""
+        return self.blur + self.error * (abs(y) + self.spread if math.isfinite(y) else self.spread)
+
+    def _chance(self, y: float, sums: Array) -> Cut:
+        (p, density), (doubt, _) = self.averaged(sums[:, [MASS, DENSITY]])
+        error = (doubt + density * self._shift(y)) / p + self.error if p else math.inf
+        p, error = (1.0, 0.0) if y < self.low else (min(p, 1.0) or 1e-300, error)
+        return Cut(y, p, math.log(p), error, math.nan, 0.0, self.spread)
+
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        moved = (self._off(each, -1 if closed else 1) for each in y.tolist())
+        return Cut.stacked(self._chance(x, self.sums(x)) for x in moved)._replace(threshold=y)
+
     @np.errstate(all="ignore")
     def _past(self, given: Numbers, side: int) -> Cut:
         if not isinstance(given, float):
             return Cut.stacked(self._past(y, side) for y in given.tolist())
         if (y := self._off(given, side)) >= self.high:
             return Cut(given, 0.0, -math.inf, 0.0, math.nan, 0.0, 0.0)
-        sums = self._excess(y)
-        (p, density), (doubt, _) = self.averaged(sums[:, [MASS, DENSITY]])
-        p, shift = min(p, 1.0), self.blur + self.error * (abs(given) + self.spread)
+        cut = self._chance(y, sums := self._excess(y))
         excess, slack = self.averaged(sums[:, PRODUCT] / sums[:, MASS])
-        slack += (1e2 * sums[:, CUT_OFF].mean() / p) + np.nan_to_num(
-            shift, posinf=self.error * self.spread
-        )
-        error = (doubt + np.nan_to_num(density * shift)) / p + self.error if p else math.inf
-        p, error = (1.0, 0.0) if y < self.low else (p or 1e-300, error)
+        slack += TAIL_LENGTH * sums[:, CUT_OFF].mean() / cut.probability + self._shift(y)
         excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
-        mean = excess + (y if math.isfinite(y) else 0.0)
-        cut = Cut(
-            given, p, math.log(p), error, mean, slack, min(abs(excess), 1e300) + self.spread / 10
+        cut = cut._replace(
+            threshold=given,
+            mean=excess + (y if math.isfinite(y) else 0.0),
+            mean_error=slack,
+            spread=np.minimum(abs(excess), 1e300) + self.spread / 10,
         )
         return cut.single()._replace(conditioned=partial(CoupledMeasure, self, [Range(y, 1.0)]))
 
@@ -192,6 +213,14 @@ class CoupledMargin(Margin):
         low, high, stride = self._off(self.low, -1), self.high, self.spread
         if (y := self.coupling.quantiles.get(share)) is None:
             y = self._median - self.spread * float(ndtri(share))
+        elif self.has_atoms:  # the last rule may have found an atom
+            ends = self._off(y, -1), self._off(y, 1)
+            if (
+                self.sums(ends[0])[:, MASS].mean()
+                > share
+                >= (sums := self.sums(ends[1]))[:, MASS].mean()
+            ):
+                return *ends, sums
         y, step = min(max(y, self._off(self.low, 1)), self._off(self.high, -1)), math.inf
         for _ in range(300):
             sums = self.sums(y)
@@ -223,13 +252,7 @@ class CoupledMargin(Margin):
     @np.errstate(all="ignore")
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         low, high, sums = self._bracketed(share)
-        y = (
-            0.0
-            if low <= 0 <= high and low < high
-            else self.low
-            if low < self.low
-            else low / 2 + high / 2
-        )
+        y = self.low if low < self.low else _plainest(low, high)
         self.coupling.quantiles[share] = y
         ranges, (_, doubt) = [Range(y, 1.0)], self.averaged(sums[:, MASS])
         slip = doubt / sums[:, DENSITY].mean() if doubt else 0.0
@@ -238,9 +261,9 @@ class CoupledMargin(Margin):
             taken = min(max((share - least) / (most - least), 0.0), 1.0) if most > least else 1.0
             ranges = [Range(low, taken), Range(high, 1 - taken)]
             slip = self._width(share, doubt) if min(most - share, share - least) < doubt else 0.0
-        sums, shift = self._excess(y), self.blur + self.error * (abs(y) + self.spread)
+        sums, shift = self._excess(y), self._shift(y)
         excess, slack = self.averaged(sums[:, PRODUCT] / share)
-        slack += 1e2 * sums[:, CUT_OFF].mean() / share + shift + slip * doubt / share
+        slack += TAIL_LENGTH * sums[:, CUT_OFF].mean() / share + shift + slip * doubt / share
         excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
         spread = excess if 0 < excess < math.inf else self.spread
         cut = Cut(

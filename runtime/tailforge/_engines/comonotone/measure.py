@@ -14,7 +14,7 @@ from ..._model.form import Form
 from ..._model.joint import Joint
 from ..._model.measure import Factor, Measure
 from ..._numerics.estimate import Estimate, second_moments
-from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, SIZE, Integrand
+from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, SIZE, TAIL_LENGTH, Integrand
 
 if TYPE_CHECKING:
     from .margin import CoupledMargin
@@ -71,7 +71,7 @@ class CoupledMeasure(Measure):
         )
         means = np.asarray(sums)
         means /= means[:, [DENSITY if self.ranges[0].is_point else MASS]]
-        return means, 1e2 * np.abs(means[:, CUT_OFF]).mean()
+        return means, TAIL_LENGTH * np.abs(means[:, CUT_OFF]).mean()
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         rows, powers = self._rows(factors), np.array([f.power for f in factors])
@@ -109,7 +109,6 @@ class CoupledMeasure(Measure):
 
     def line_products(self, joint: Joint, centres: Array) -> Estimate:
         pairs = zip(joint.forms, (-centres).tolist())
-        values, errors, _ = np.moveaxis(
-            [self.means(joint.forms, centres, [Factor(*x)]) for x in pairs], 1, 0
-        )
+        found = [self.means(joint.forms, centres, [Factor(*pair)]) for pair in pairs]
+        values, errors, _ = np.array(found).swapaxes(0, 1)
         return second_moments((values + values.T) / 2, (errors + errors.T) / 2)

@@ -18,7 +18,7 @@ from ..grid.amounts import Amount
 from ..grid.pooled import Pooled
 from .splines import GOAL, Pieces, quantiles
 
-WEIGHTY = 1e-7  # the probability of atoms, or beyond a kink, that slows a product rule down
+WEIGHTY = 1e-7  # the probability of atoms that slows a product rule down
 
 
 class Latent(NamedTuple):
@@ -43,9 +43,7 @@ class Line:
         )
         self.ends, self.indices = (law.low, law.high), (margin.mirror.tail_index, margin.tail_index)
         self.has_atoms, self.is_discrete = law.chances.sum() > 0, not law.slopes
-        kinks = np.concatenate([[], *(each.kinks() for each in law.slopes)])
-        is_kinked = (law.law(kinks)[1:].min(axis=0) > WEIGHTY).any()
-        self.is_smooth = law.chances.sum() < WEIGHTY and not is_kinked
+        self.is_smooth = law.chances.sum() < WEIGHTY and not self.pieces.has_kinks()
         profiles = [each.profile for each in amounts]
         self.error = GOAL + max(x.error + 1e3 * x.doubt for x in profiles)
         self.blur = max(x.profile.blur * float(np.abs(x.shapes.slopes).max()) for x in amounts)

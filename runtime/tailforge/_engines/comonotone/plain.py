@@ -39,7 +39,7 @@ class PlainMeasure(Measure):
         if not (factors := [f for f in factors if f.form]):
             return Estimate(constant, 0.0, abs(constant))
         (form, offset, power, _), *others = factors
-        held = np.flatnonzero(weights := form.coefficients if form else np.zeros(1))
+        held = np.flatnonzero(weights := form.coefficients if form else np.zeros(1)).tolist()
         if others or (power > 1 and len(held) != 1):
             return combined([(constant, self._joint.moment(factors))])
         if power > 1:

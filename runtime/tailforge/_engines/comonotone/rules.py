@@ -14,6 +14,7 @@ from ..._base.types import Array
 MOST_WORK = 2.7e6  # nodes times lines, which take a second or two for a quantile
 MOST_SMOOTH, MOST_KINKED = 5, 2  # dimensions in which a product rule beats Sobol points
 MOST_HERMITE, REACH = 40, 9.0  # nodes, beyond which an even rule is better; and how far that goes
+MOST_ALONG = 20_000  # nodes in one dimension
 FAINT = 1e-15  # the weight of a product's corners, which are left out
 SCRAMBLES, WIDER = 16, 1.15  # of Sobol points; and their spread, which fills the tails
 
@@ -38,7 +39,11 @@ def sizes(importances: Array, lines: int, is_smooth: bool) -> list[tuple[int, ..
         own = tuple(
             np.maximum(np.ceil(along), np.add(found[-1], 2) if found else 0).astype(int).tolist()
         )
-        if level > 3 and (math.prod(own) * lines > MOST_WORK * max(count - 2, 1) or level > 7):
+        if level > 3 and (
+            max(own, default=0) > MOST_ALONG
+            or math.prod(own) * lines > MOST_WORK * max(count - 2, 1)
+            or level > 7
+        ):
             break
         found.append(own)
     return found

@@ -15,6 +15,7 @@ from ..._base.types import EPSILON, Array
 from ..._numerics import panels
 
 FARTHEST = 13.5  # score, whose probability is 1e-41
+FAR = 5.2  # the same for 1e-7
 GOAL = 1e-10  # for the error in an amount, against its size. It is eased in the far tails
 MOST_PIECES = 40_000
 BUCKETS = 4096  # into which a look-up first narrows its search
@@ -33,6 +34,12 @@ class Pieces(NamedTuple):
     def inverse(self) -> Pieces:
         """Return the score as a function of the amount."""
         return Pieces(self.amounts, self.scores, 1 / self.slopes)
+
+    def has_kinks(self) -> bool:
+        """Tell whether the amount or its slope jumps anywhere but in the far tails."""
+        is_inner = np.abs(self.scores[1:, 0]) < FAR
+        jumps = (~np.isclose(x[1:, 0], x[:-1, 1], 1e-4, 0) for x in (self.amounts, self.slopes))
+        return any((each & is_inner).any() for each in jumps)
 
     @np.errstate(all="ignore")
     def cubics(self) -> Array:

@@ -19,6 +19,7 @@ from .counting import DEAD, Parametric, Tabled
 from .draws import Binned, Either
 from .sums import Mixed, RandomSum, Sum, Total
 
+BIN, GAUSS = 1.5, 10  # in the root of a Poisson mean; and the nodes that are exact over that
 MOST_JUMPS = 2**22  # claims in one jump of a negative binomial book
 
 
@@ -44,6 +45,25 @@ def jumps(term: Term) -> tuple[float, Term] | None:
     if all(isinstance(size, Binned) for size in sizes):
         return rate, Either(sizes, chances, term.places, term.lines)  # type: ignore[arg-type]
     return rate, Mixed([Sum([x], [k], term.lines) for x, k in zip(sizes, term.places)], chances)
+
+
+def condensed(rates: Array, chances: Array) -> tuple[Array, Array]:
+    """Replace many Poisson means by a Gauss rule over each few standard deviations of the count."""
+    bins, found = np.floor(np.sqrt(rates) / BIN), []
+    for own in np.split(order := np.argsort(rates), np.flatnonzero(np.diff(bins[order])) + 1):
+        x, masses = rates[own], chances[own]
+        found.append(_gauss(x, masses) if len(np.unique(x)) > 2 * GAUSS else (x, masses))
+    rates, chances = np.hstack(found)
+    return rates[chances > 0], chances[chances > 0] / chances.sum()
+
+
+def _gauss(x: Array, masses: Array) -> tuple[Array, Array]:
+    """Return the Gauss rule of some masses, by Lanczos's process."""
+    basis = np.sqrt(masses / masses.sum())[:, None]
+    for _ in range(GAUSS - 1):
+        basis = np.linalg.qr(np.column_stack([basis, (x - x.mean()) * basis[:, -1]]))[0]
+    nodes, vectors = np.linalg.eigh(basis.T * x @ basis)
+    return nodes.clip(0), masses.sum() * vectors[0] ** 2
 
 
 class PoissonMixture(Tabled):

@@ -217,10 +217,10 @@ class Obligors(Term):
             places / 2.0 ** np.arange(grid.levels)[:, None] % 1,
         )
         variances = (shares * (1 - shares)) @ chances * 4.0 ** np.arange(grid.levels)
-        losses = (
+        behind, ahead = (
             float(chances @ np.where(side * lost > 1e-6, side * lost, 0.0)) for side in (-1, 1)
         )
-        tally = Tally(float(chances @ places), *losses, variances)
+        tally = Tally(float(chances @ places), behind, ahead, variances)
         return Spectrum(scale, self._summed(_spectra, job, series, offsets), tally)
 
     def _plain(self, rows: Array, offsets: Array, series: Lattice) -> Array:

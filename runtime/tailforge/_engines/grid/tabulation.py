@@ -21,7 +21,8 @@ from .densities import LADDER
 from .profile import End, Profile
 
 DEPTH = 1e-18  # the probability that is left beyond each end
-DEPTHS = 10.0 ** -np.arange(2, 18, 2)
+SHALLOW = 1e-10  # the same for a loss whose every point is dear
+DEPTHS = 1 / 10.0 ** np.arange(2, 20, 2)
 GOAL = 1e-12  # for a panel's error, against the tail beyond it
 MOST_PANELS = 500
 
@@ -38,7 +39,9 @@ class Tabulation:
         high: float = math.inf,
         conditioned: bool = False,
     ) -> None:
-        self.variable, self.margin = variable, variable.margin()
+        self.variable = variable.tabulated()
+        self.margin = self.variable.margin()
+        self.depth = DEPTH if self.margin is variable.margin() else SHALLOW
         self.origin, self.conditioned = self.margin.location + variable.constant, conditioned
         self.bounds = low - self.origin, high - self.origin
         self.support = (
@@ -60,7 +63,7 @@ class Tabulation:
         side, limit = self._side(sign), sign * self.support[sign > 0]
         start = float(side.reaching(sign * self.centre, 1e-4).probability)
         marks = [sign * self.centre]
-        for share in (start * np.append(DEPTHS, DEPTH)).tolist():
+        for share in (start * DEPTHS[self.depth <= DEPTHS]).tolist():
             if marks[-1] >= limit or not share:
                 break
             cut = side.worst(share, 1 - share, 1e-4)

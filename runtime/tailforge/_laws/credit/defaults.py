@@ -143,6 +143,14 @@ class DefaultsJoint(SumJoint):
         means = (weights @ chances).real if by_line else 0.0
         return Along(cgf.real, form.coefficients * self.exposures * means)
 
+    def covariance(self) -> Array:
+        factors = self.factors
+        given = special.ndtr(factors.nodes @ factors.slopes)[:, factors.kinds]
+        moves = (given - factors.chances @ given) * self.exposures * (self.chances % 1 > 0)
+        found = moves.T * factors.chances @ moves
+        np.fill_diagonal(found, self.chances * (1 - self.chances) * self.exposures**2)
+        return np.asarray(found)
+
     def stated(self) -> Stated:
         raise InputError("this law is a sum over the factors' values, so it has no closed-form cgf")
 

@@ -77,20 +77,22 @@ def thresholds(chances: Array, df: float | None) -> Array:
     return np.asarray(special.ndtri(inside) if df is None else special.stdtrit(df, inside))
 
 
+def _stand_ins(slopes: Array, counts: Array) -> tuple[Array, Array]:
+    """Return a few kinds of obligor, and how many each stands for."""
+    if len(counts) <= MOST_KINDS:
+        return slopes, counts
+    ranks = np.linspace(0.5, counts.sum() - 0.5, MOST_KINDS)
+    kinds, times = np.unique(np.searchsorted(np.cumsum(counts), ranks), return_counts=True)
+    return slopes[:, kinds], times * counts.sum() / MOST_KINDS
+
+
 def factors_of(chances: Array, loadings: Array, df: float | None) -> Factors:
     """Return the rule. A node is the factor F with a minus sign, and the scale."""
     keys, kinds, counts = np.unique(
         chances + 1j * loadings, return_inverse=True, return_counts=True
     )
     slopes = np.array([keys.imag, thresholds(keys.real, df)]) / np.sqrt(1 - keys.imag**2)
-    some = np.unique(
-        np.searchsorted(np.cumsum(counts), np.linspace(0.5, len(chances) - 0.5, MOST_KINDS)),
-        return_counts=True,
-    )
-    is_few = len(keys) <= MOST_KINDS
-    own, counts = (
-        (slopes, counts) if is_few else (slopes[:, some[0]], some[1] * len(chances) / MOST_KINDS)
-    )
+    own, counts = _stand_ins(slopes, counts)
     outer, weights = (np.ones(1), np.ones(1)) if df is None else _outer(own, counts, scales(df))
     nodes = []
     for scale, weight in zip(outer, weights):

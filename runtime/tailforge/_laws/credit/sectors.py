@@ -83,6 +83,7 @@ class CreditRiskPlus(Law):
         sector_names: Sequence[str] | None = None,
     ) -> None:
         rows, common = obligors(probabilities, exposures, names)
+        labels: Sequence[str] | None
         labels = _labels.frame("sectors", sectors).columns if _labels.is_frame(sectors) else None
         if (pairs := _labels.pairs("variances", variances)) is not None:
             keys, variances = [str(key) for key, _ in pairs], [value for _, value in pairs]
@@ -178,6 +179,11 @@ class SectorsJoint(SumJoint):
             return None
         rates = 1 / self._room(v) @ self.rates * np.exp(v * self.exposures)
         return Along(found.cgf.real, form.coefficients * self.exposures * rates * by_line)
+
+    def covariance(self) -> Array:
+        means = self.rates * self.exposures
+        own = np.diag(means.sum(axis=0) * self.exposures)
+        return np.asarray(means.T * self.variances @ means + own)
 
     def stated(self) -> Stated:
         from tailforge_derive import laws
