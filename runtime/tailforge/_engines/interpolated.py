@@ -174,9 +174,8 @@ class Interpolated(Delegate):
 
         return cut._replace(conditioned=measure)
 
-    def _past(self, y: Numbers, closed: bool, rtol: float) -> Cut:
-        ask, own = self.inner.reaching if closed else self.inner.beyond, self.spline
-        points = np.atleast_1d(y)
+    def _past(self, y: Numbers, closed: bool, rtol: float, ask: Callable[..., Cut]) -> Cut:
+        own, points = self.spline, np.atleast_1d(y)
         is_inside = (own.amounts[0] <= points) & (points < own.amounts[-1])
         cut = self._at_scores(own.score(points[is_inside], closed), points[is_inside])
         if isinstance(y, float):
@@ -185,10 +184,13 @@ class Interpolated(Delegate):
         return Cut.assembled(len(y), [(is_inside, cut), *others])
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
-        return self._past(y, False, rtol)
+        return self._past(y, False, rtol, self.inner.beyond)
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
-        return self._past(y, True, rtol)
+        return self._past(y, True, rtol, self.inner.reaching)
+
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        return self._past(y, closed, rtol, lambda x, own: self.inner.chances_past(x, closed, own))
 
     def _holds(self, z: Numbers) -> Numbers:
         return (self.spline.scores[0] <= z) & (z < self.spline.scores[-1])

@@ -25,7 +25,8 @@ EARLIER = 30  # by how much the difference before the last one is taken to have 
 BATCH_COST = 6.0  # that many points may have together, against the finest rule for one
 FEW = 10  # points, beyond which a table is cheaper
 # A table's moments, and its cheaper probabilities, have the budget of one among so many points.
-TABLE_POINTS, CHANCE_POINTS = 100, 30
+TABLE_POINTS, CHANCE_POINTS = 100, 40
+FAR = 1e-4  # a probability below which a table's goal is eased
 
 Result = TypeVar("Result", Cut, Estimate)
 
@@ -39,7 +40,7 @@ class Rules(NamedTuple):
     costs: Sequence[float]
     enough: float
     are_compared: bool = True
-    is_discrete: bool = False  # whether the loss is, so that no spline can stand in for it
+    is_discrete: bool = False  # whether the loss takes few values, and each rule keeps their tails
 
 
 @np.errstate(invalid="ignore")
@@ -103,25 +104,34 @@ class Refining(Margin):
 
     def _cut(self, ask: Callable[[Margin], Cut], rtol: float, points: int = 1) -> Cut:
         ask = cache(ask)
-        cut = self.best(lambda k: ask(self.make(k)), rtol, max(points, self.points))
+        points = 1 if self.rules.is_discrete else max(points, self.points)
+        cut = self.best(lambda k: ask(self.make(k)), rtol, points)
         measure = partial(RefiningMeasure, self, lambda margin, own: ask(margin).measure(own))
         return cut._replace(conditioned=measure, row=None)
 
     @cached_property
     def _table(self) -> Margin:
         thrifty = Refining(self.make, self.rules, TABLE_POINTS)
-        return thrifty if self.rules.is_discrete else Interpolated(thrifty, self.make(0))
+        return self if self.rules.is_discrete else Interpolated(thrifty, self.make(0))
 
     def tabulated(self) -> Margin:
         return self if self.points else self._table
 
     def _is_curve(self, points: Numbers, rtol: float) -> bool:
-        return np.size(points) > FEW and not self.points and not RTOL < rtol < WARNED
+        is_dear = np.size(points) > FEW and not (self.points or self.rules.is_discrete)
+        return is_dear and not RTOL < rtol < WARNED
 
     def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
-        if not len(y):
-            return Cut.stacked([])
-        return self.best(lambda k: self.make(k).chances_past(y, closed, rtol), rtol, CHANCE_POINTS)
+        """Each band of probabilities is refined for itself, and the far ones less."""
+        rough = self.make(0).chances_past(y, closed, rtol).probability
+        bands = np.floor(np.log10(np.minimum(rough, 1 - rough).clip(1e-12) / FAR).clip(max=0))
+
+        def refined(band: float) -> tuple[Array, Cut]:
+            own, goal = bands == band, max(rtol, self.rules.enough * 10 ** (-band / 2))
+            ask = partial(lambda k, x: self.make(k).chances_past(x, closed, rtol), x=y[own])
+            return own, self.best(ask, goal, CHANCE_POINTS)
+
+        return Cut.assembled(len(y), map(refined, np.unique(bands)))
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         if self._is_curve(y, rtol):
@@ -140,6 +150,12 @@ class Refining(Margin):
         if self._is_curve(shares, rtol):
             return self._table.all_worst(shares, rests, rtol)
         return self._cut(lambda margin: margin.all_worst(shares, rests, rtol), rtol, len(shares))
+
+    def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
+        if self._is_curve(y, rtol):
+            return self._table.premiums(y, rtol, order)
+        eased = max(rtol, self.rules.enough / 10)
+        return self.best(lambda k: self.make(k).premiums(y, eased, order), rtol, len(y))
 
     def log_densities(self, y: Array, rtol: float) -> Estimate:
         return self.best(lambda k: self.make(k).log_densities(y, rtol), rtol, len(y))

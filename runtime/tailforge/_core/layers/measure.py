@@ -105,7 +105,7 @@ class Base(NamedTuple):
         """Return the error above which a slower route is tried. By default a grid's will do."""
         if rtol > RTOL or not (self.margin.engine == "grid" or self.margin.is_rough):
             return rtol
-        return WARNED / 10 if self.margin.is_rough else GRID_GOAL
+        return WARNED if self.margin.is_rough else GRID_GOAL
 
     def shape(self, form: Form) -> Piecewise:
         """Return a form as a function of Y."""

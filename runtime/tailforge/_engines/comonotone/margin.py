@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from functools import partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,7 +21,7 @@ from ..._numerics.budget import refuse
 from ..._numerics.estimate import Estimate
 from ..refining import Refining, Rules
 from . import rules
-from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, TAIL_LENGTH, Integrand, Total, summed
+from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, SIZE, SPENT, TAIL_LENGTH, Integrand, Total, summed
 from .measure import CoupledMeasure, Range
 from .model import Latent, Line
 from .splines import Splines
@@ -30,7 +30,22 @@ ENOUGH = 3e-6  # the error that is sought by default
 SIGMAS = 4.5  # standard errors in the bound of a mean over scrambles
 TAIL_SCORE = 2.6  # at which the lines' widths are compared
 SCAN_COST, STEP_COST = 8, 8  # of looking for several roots, and of bisecting a total in steps
+MOST_ATOMS = 400  # of a total, whose tails are then kept one by one
+KEPT = 64  # thresholds whose sums are kept, since layers ask for the same ones again
 NUDGE = 2e-3  # in spreads, over which a density is differenced
+
+
+def _atoms(lines: Sequence[Line], weights: Array) -> Array | None:
+    """Return the values that a total can take, if they are few."""
+    found = np.zeros(1)
+    for weight, line in zip(weights, lines):
+        if weight and not (line.is_discrete and len(line.atoms) <= MOST_ATOMS):
+            return None
+        found = np.unique(np.add.outer(found, weight * line.atoms if weight else 0.0))
+        found = found[np.diff(found, prepend=-np.inf) > 64 * EPSILON * np.abs(found).max()]
+        if len(found) > MOST_ATOMS:
+            return None
+    return found
 
 
 class Coupling:
@@ -59,6 +74,7 @@ class Coupling:
         dearness = (1 if self.rises else SCAN_COST) * (
             STEP_COST if all(x.is_discrete for x in lines) else 1
         )
+        self.atoms = _atoms(lines, weights)
         is_smooth = all(each.is_smooth for each in lines)
         self.sizes = rules.sizes(latent.importances, len(lines) * dearness, is_smooth)
         self.quantiles: dict[float, float] = {}  # by share, from which the next rule starts
@@ -76,8 +92,9 @@ def coupled_margin(coupling: Coupling, form: Form) -> Margin:
         rules.cost(size) * 2**k if not size else rules.cost(size)
         for k, size in enumerate(coupling.sizes)
     ]
-    make = partial(CoupledMargin, coupling, form)
-    return Refining(make, Rules(costs, ENOUGH, are_products, make(0).is_discrete))
+    is_discrete = coupling.atoms is not None
+    make = partial(DiscreteMargin if is_discrete else CoupledMargin, coupling, form)
+    return Refining(make, Rules(costs, ENOUGH, are_products, is_discrete))
 
 
 def _plainest(low: float, high: float) -> float:
@@ -117,9 +134,10 @@ class CoupledMargin(Margin):
         )
         self.spread, self.blur = coupling.spread, sum(abs(w) * x.blur for w, x in held)
         self.error = max(line.error for line in coupling.lines)
+        self._excess = lru_cache(KEPT)(self._excess_sums)
 
     def _mirrored(self) -> CoupledMargin:
-        return CoupledMargin(self.coupling.mirror, -self.form, self.level)
+        return type(self)(self.coupling.mirror, -self.form, self.level)
 
     @cached_property
     def _nodes(self) -> tuple[Total, tuple[Array, ...], Array]:
@@ -164,7 +182,7 @@ class CoupledMargin(Margin):
             else y
         )
 
-    def _excess(self, y: float) -> Array:
+    def _excess_sums(self, y: float) -> Array:
         offset = np.array([-y if math.isfinite(y) else 0.0])
         return self.sums(
             y, Integrand(np.array([self.coupling.weights]), offset, np.ones(1, int), False)
@@ -324,3 +342,36 @@ class CoupledMargin(Margin):
         return Blend(
             [Part(w, self.at(x, rtol)) for w, x in zip(shares, points[1:].tolist())], of=self
         )
+
+
+class DiscreteMargin(CoupledMargin):
+    """A total that takes few values. Its own moments follow from the tails between them."""
+
+    @cached_property
+    def _tail(self) -> Callable[[int], Array]:
+        """The sums beyond the first k values."""
+        atoms, direct = np.asarray(self.coupling.atoms), super().sums
+        gaps = np.concatenate([[-np.inf], atoms[:-1] / 2 + atoms[1:] / 2, [np.inf]])
+        return cache(lambda k: direct(float(gaps[k])))
+
+    def sums(self, y: float, integrand: Integrand | None = None, by_line: bool = False) -> Array:
+        atoms, own = np.asarray(self.coupling.atoms), self.coupling.weights
+        found = self._tail(first := int(np.searchsorted(atoms, y, "right"))).copy()
+        if integrand is None and not by_line:
+            return found
+        if integrand is None or by_line:
+            return super().sums(y, integrand, by_line)
+        slopes = integrand.weights @ own / (own @ own)
+        if not np.allclose(integrand.weights, np.outer(slopes, own), 1e-14, 0):
+            return super().sums(y, integrand)
+        for k in range(first, len(atoms)):
+            if (self._tail(k)[:, MASS] <= SPENT**1.5 * found[:, MASS]).all():
+                break
+            value = np.prod((slopes * atoms[k] + integrand.offsets) ** integrand.powers)
+            chances = self._tail(k)[:, MASS] - self._tail(k + 1)[:, MASS]
+            found[:, [PRODUCT, SIZE]] += np.outer(chances, [value, abs(value)])
+        return found
+
+    def steps(self, low: float, high: float) -> Steps:
+        atoms = np.asarray(self.coupling.atoms)
+        return Steps(atoms[(low <= atoms) & (atoms <= high)], True)

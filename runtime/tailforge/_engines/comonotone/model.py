@@ -18,6 +18,7 @@ from ..grid.amounts import Amount
 from ..grid.pooled import Pooled
 from .splines import GOAL, Pieces, quantiles
 
+FAINT = 1e-45  # that of an atom which the quantiles do not reach
 WEIGHTY = 1e-7  # the probability of atoms that slows a product rule down
 
 
@@ -47,7 +48,7 @@ class Line:
         profiles = [each.profile for each in amounts]
         self.error = GOAL + max(x.error + 1e3 * x.doubt for x in profiles)
         self.blur = max(x.profile.blur * float(np.abs(x.shapes.slopes).max()) for x in amounts)
-        self.variable = variable
+        self.variable, self.atoms = variable, np.unique(law.points[law.chances > FAINT])
 
     def moment(self, centre: float, power: int) -> Estimate:
         """Return a moment of the line alone, by its own law. NaN is one with no one sign."""

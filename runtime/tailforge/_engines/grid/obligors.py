@@ -20,6 +20,7 @@ from .bernoulli import CUMULANTS, DEAD, Level
 from .draws import Listed
 
 CLASSES = 3  # of amounts for each factor e in size, from which the cgf is bounded
+MOST_WORK, FEWEST_CELLS = 2**24, 2**13  # cells times nodes, which take about a second
 NEAREST = 1e-4  # of the largest amount, the least one that has a class of its own
 
 
@@ -103,7 +104,7 @@ class Obligors(Term):
         )
         used = shares > 0
         self.draw = draw = Listed(amounts[used, None], shares[used], np.ones(1))
-        draw.anchor, draw.floor, draw.ceiling = 0.0, min(draw.floor, 0.0), max(draw.ceiling, 0.0)
+        draw.anchor = draw.floor = draw.ceiling = 0.0  # each obligor is clamped about zero
         draw.error, draw.outside = factors.error, factors.outside / (self.rate or 1.0)
         self._classify()
 
@@ -139,6 +140,9 @@ class Obligors(Term):
     @cached_property
     def means(self) -> Array:
         return self.exposures * self.factors.means
+
+    def most_cells(self, period: float) -> float:
+        return max(MOST_WORK / len(self.factors.nodes), FEWEST_CELLS)
 
     def escapes(self, product: Product) -> list[Escape]:
         return []

@@ -52,7 +52,7 @@ class Tables:
         for ladder in self._ladders:
             if ladder.plan.y == y and side in (0, ladder.plan.side):
                 return ladder
-        if not (plan := Plan(self.bulk, y, side)).is_usable:
+        if math.isnan(y) or not (plan := Plan(self.bulk, y, side)).is_usable:
             return None
         kept = self._ladders[-MOST_PLANS:]
         while sum(table.count for x in kept for table in list(x.tables.values())) > MOST_KEPT:

@@ -54,8 +54,7 @@ class Tabulation:
         return self.margin if sign > 0 else self.margin.mirror
 
     def _probability(self, x: Array, sign: float, closed: bool) -> Estimate:
-        side = self._side(sign)
-        cut = (side.reaching if closed else side.beyond)(sign * x, RTOL / INNER)
+        cut = self._side(sign).chances_past(sign * x, closed, RTOL / INNER)
         return Estimate(cut.probability, cut.probability * np.minimum(cut.error, 1.0), 1.0)
 
     def _marks(self, sign: float) -> Array:
