@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 _MODEL, _DATA, _SECOND = "#1f5fa8", "#c8551b", "#6b7280"
-_RTOL = 1e-6  # more than the eye can see
+_RTOL, _ROUGH_RTOL = 1e-6, 3e-3  # more than the eye can see; and as much, where more is dear
 
 
 def _axis(ax: Axes | None, x_label: str, y_label: str) -> Axes:
@@ -54,6 +54,10 @@ def _legend(ax: Axes) -> Axes:
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(frameon=False)
     return ax
+
+
+def _rtol(loss: Loss) -> float:
+    return _ROUGH_RTOL if variable_of(loss).margin().is_rough else _RTOL
 
 
 def _rarest(loss: Loss, default: float) -> float:
@@ -95,7 +99,7 @@ def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
     >>> tf.plots.density(tf.example().total(), ax).get_ylabel()
     'density'
     """
-    ax, ends = _axis(ax, "loss", "density"), loss.ppf([0.001, 0.999], rtol=_RTOL)
+    ax, ends = _axis(ax, "loss", "density"), loss.ppf([0.001, 0.999], rtol=_rtol(loss))
     edges = np.histogram_bin_edges(ends, 50)
     if span := variable_of(loss).margin().span:  # each bar then holds equally many values
         width = span * np.ceil((ends[1] - ends[0] + span) / span / 50)
@@ -107,11 +111,11 @@ def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
     y, density = np.linspace(edges[0], edges[-1], 240), None
     if not span and not len(variable_of(loss).margin().steps(-np.inf, np.inf).points):
         with contextlib.suppress(InputError):  # it has none
-            density = loss.pdf(y, rtol=_RTOL)
+            density = loss.pdf(y, rtol=_rtol(loss))
     if density is not None:
         ax.plot(y, density, color=_MODEL, label="model")
     else:
-        masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:]), rtol=1e-4))
+        masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:]), rtol=max(1e-4, _rtol(loss))))
         ax.stairs(masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="model")
     return _legend(ax)
 
@@ -151,7 +155,7 @@ def log_tail(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
         _axis(ax, "loss", "probability of a larger loss"),
         np.geomspace(0.5, _rarest(loss, 1e-5) / 2, 80),
     )
-    ax.semilogy(y := loss.isf(p, rtol=_RTOL), p, color=_MODEL, label="model")
+    ax.semilogy(y := loss.isf(p, rtol=_rtol(loss)), p, color=_MODEL, label="model")
     if loss.tail_index() < 4 and y[0] > 1e-3 * y[-1] > 0:  # a power tail is then a line
         ax.set_xscale("log")
     if data is not None:
@@ -202,7 +206,7 @@ def expected_shortfall(loss: Loss, ax: Axes | None = None, *, data: Any = None) 
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
     ax, levels = _axis(ax, "level", "loss"), 1 - np.geomspace(0.5, _rarest(loss, 1e-4), 50)
-    tail = loss.tail(level=levels, rtol=_RTOL)
+    tail = loss.tail(level=levels, rtol=_rtol(loss))
     ax.plot(levels, tail.mean(), color=_MODEL, label="ES")
     ax.plot(levels, tail.threshold, "--", color=_SECOND, label="VaR")
     if data is not None:
@@ -254,7 +258,7 @@ def qq(loss: Loss, data: Any, ax: Axes | None = None) -> Axes:
     )
     ranks = _thinned(len(ordered) // 2 + 1)
     ranks = np.union1d(ranks, len(ordered) - 1 - ranks)
-    model = loss.ppf((ranks + 0.5) / len(ordered), rtol=_RTOL)
+    model = loss.ppf((ranks + 0.5) / len(ordered), rtol=_rtol(loss))
     ax.plot(model[[0, -1]], model[[0, -1]], color=_SECOND, linewidth=1)
     ax.plot(model, ordered[ranks], ".", color=_DATA, markersize=4)
     return ax

@@ -1,4 +1,4 @@
-"""Event loss tables and limits profiles, whose columns are told by their names."""
+"""Event loss tables, limits profiles and loan books, whose columns are told by their names."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from .options import ReadOptions
 
 _SD = r"(std ?dev|st ?dev|std|sdev|sd|standard dev(iation)?|sigma)"
 _SUM = r"(sums? insured|insured (value|sum)|si|tsi|tiv|mpl|pml|eml|(policy )?limits?)"
+_YEAR, _PERCENT = r"((1|one) ?(y|yr|year) ?|12 ?m ?|annual ?)?", r"( ?(pct|percent))?"
+_OBLIGOR = r"(obligor|borrower|counterparty|issuer|customer|client|company)"
 # For each field, the names that it may have, in order of preference.
 FIELDS = {
     "events": {
@@ -50,28 +52,55 @@ FIELDS = {
         "from": [rf"((band|{_SUM}) )?(from|lower|low|min)( bound| limit)?"],
         "to": [rf"((band|{_SUM}) )?(to|upper|high|max)( bound| limit)?"],
     },
+    "obligors": {
+        "probability": [
+            rf"{_YEAR}(pd|(prob|probability)( of)? default|default (prob|probability|rate))"
+            rf"( ?{_YEAR})?{_PERCENT}",
+            rf"(prob|probability|q ?x|mortality( rate)?){_PERCENT}",
+        ],
+        "exposure": [
+            r"ead|exposure at default",
+            r"(net |credit )?exposure( amount| value)?|sum (assured|insured|at risk)",
+            r"(outstanding|current|loan)( balance| amount| principal)?|balance|notional|principal",
+            r"amount",
+        ],
+        "lgd": [rf"(lgd|loss given default|severity){_PERCENT}"],
+        "recovery": [rf"(recovery( rate)?|rr){_PERCENT}"],
+        "loading": [r"(factor )?loading"],
+        "correlation": [rf"((asset )?(correlation|corr)|rho|r ?2|r squared|rsq){_PERCENT}"],
+        "sector": [r"(sector|industry|segment)( name| code| id)?", r"region|country"],
+        "name": [
+            rf"{_OBLIGOR}( ?name)?|name",
+            rf"{_OBLIGOR} ?(id|no|number|code)",
+            r"((loan|facility|account|policy|contract) ?)?(id|no|number)|loan",
+        ],
+    },
 }
+WORDS = "sector", "name"  # the fields that are text
 ORDER = {
     "events": ("rate", "mean", "sd", "exposure"),
     "profile": ("premium", "limit", "deductible"),
+    "obligors": ("probability", "exposure", "lgd"),
 }
-KINDS = {"events": "an event loss table", "profile": "a limits profile"}
+KINDS = {"events": "an event loss table", "profile": "a limits profile", "obligors": "a loan book"}
 
 
 class Schedule(NamedTuple):
-    """The numbers of each field that a file has, and each row's number in it."""
+    """The numbers or words of each field that a file has, and each row's number in it."""
 
     fields: dict[str, Array]
     rows: Array
     description: str
     notes: list[str]
+    percents: set[str]  # the fields whose heading speaks of percent, though their cells do not
 
 
 def _matches(columns: list[Column], kind: str) -> dict[str, list[Column]]:
     numeric = [column for column in columns if (column.cells.kinds == NUMBER).any()]
     found = {
-        field: [[x for x in numeric if re.fullmatch(each, x.meaning.words)] for each in patterns]
+        field: [[x for x in among if re.fullmatch(each, x.meaning.words)] for each in patterns]
         for field, patterns in FIELDS[kind].items()
+        for among in [columns if field in WORDS else numeric]
     }
     return {field: next(filter(None, ranks)) for field, ranks in found.items() if any(ranks)}
 
@@ -141,7 +170,8 @@ def schedule(
         notes.append(f"totals were left out: {row_list(columns[0].rows[is_total])}")
         columns = [column.take(~is_total) for column in columns]
     chosen = _chosen(columns, kind, list(options.columns or ()))
-    used, others = list(chosen.values()), [x for x in columns if x not in chosen.values()]
+    numeric = {field: column for field, column in chosen.items() if field not in WORDS}
+    used, others = list(numeric.values()), [x for x in columns if x not in chosen.values()]
     amounts.check_calculated(used)
     if kind == "events":
         _check_single(others)
@@ -154,5 +184,14 @@ def schedule(
     kept, rows = ~np.isnan(values).any(axis=0) | (options.missing == "zero"), columns[0].rows
     notes += [f"rows with a gap were left out: {row_list(rows[~kept])}"] if not kept.all() else []
     read = ", ".join(f"{field} from {column.name!r}" for field, column in chosen.items())
-    fields = dict(zip(chosen, np.nan_to_num(values[:, kept], posinf=np.inf)))
-    return Schedule(fields, rows[kept], f"{KINDS[kind]} of {kept.sum():,} rows: {read}", notes)
+    fields = dict(zip(numeric, np.nan_to_num(values[:, kept], posinf=np.inf)))
+    for field in chosen.keys() - numeric.keys():
+        fields[field] = np.array([chosen[field].cells.spelled(k) for k in np.flatnonzero(kept).tolist()])
+    percents = {
+        field
+        for field, column in numeric.items()
+        if re.search(r"%|pct|percent", column.name.casefold())
+        and not any("%" in column.cells.spelled(k) for k in column.cells.at[:1].tolist())
+    }
+    description = f"{KINDS[kind]} of {kept.sum():,} rows: {read}"
+    return Schedule(fields, rows[kept], description, notes, percents)

@@ -21,7 +21,19 @@ from ..._numerics.budget import refuse
 from ..._numerics.estimate import Estimate
 from ..refining import Refining, Rules
 from . import rules
-from .kernels import CUT_OFF, DENSITY, LINES, MASS, PRODUCT, SIZE, SPENT, TAIL_LENGTH, Integrand, Total, summed
+from .kernels import (
+    CUT_OFF,
+    DENSITY,
+    LINES,
+    MASS,
+    PRODUCT,
+    SIZE,
+    SPENT,
+    TAIL_LENGTH,
+    Integrand,
+    Total,
+    summed,
+)
 from .measure import CoupledMeasure, Range
 from .model import Latent, Line
 from .splines import Splines
@@ -29,7 +41,7 @@ from .splines import Splines
 ENOUGH = 3e-6  # the error that is sought by default
 SIGMAS = 4.5  # standard errors in the bound of a mean over scrambles
 TAIL_SCORE = 2.6  # at which the lines' widths are compared
-SCAN_COST, STEP_COST = 8, 8  # of looking for several roots, and of bisecting a total in steps
+SCAN_COST, STEP_COST = 8, 24  # of looking for several roots, and of bisecting a total in steps
 MOST_ATOMS = 400  # of a total, whose tails are then kept one by one
 KEPT = 64  # thresholds whose sums are kept, since layers ask for the same ones again
 NUDGE = 2e-3  # in spreads, over which a density is differenced

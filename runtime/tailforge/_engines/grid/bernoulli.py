@@ -21,6 +21,7 @@ from ..._numerics.kernels.store import MAX_ORDER
 
 EVEN = 0.7  # the size of the log-odds below which the series is too slow
 LAST_TERM = 1e-16
+MOST_TERMS = 1024  # which no series needs, at the highest order
 DEAD = -40.0  # the log of a frequency that adds nothing
 
 
@@ -88,6 +89,17 @@ def _shared(place: float, tilt: float, cells: int) -> tuple[int, int, float, flo
     return cell, (cell + 1) % cells, (1 - share) * factor, share * math.exp(tilt) * factor
 
 
+@inner
+def _raised(power: Array, width: int, stays: float, moves: float) -> int:
+    """Multiply a power of an amount's two shares by them once more, and return its new width."""
+    if moves:
+        power[width] = 0.0
+        for j in range(width, 0, -1):
+            power[j] = power[j] * stays + power[j - 1] * moves
+        power[0] *= stays
+    return width + (moves > 0)
+
+
 @kernel
 def _series(
     level: tuple[Array, Array, Array, float], cells: int, odds: Array, others: Array, even: Array
@@ -95,20 +107,22 @@ def _series(
     """Return the series' masses, with a last row that bounds the rest; a shift; and constants."""
     places, rows, degrees, tilt = level
     masses, shift, constants = np.zeros((len(rows) + 1, cells)), 0.0, np.zeros(len(rows))
+    power = np.empty(MOST_TERMS)
     for i in others:
         sign, ratio = 1 if odds[i] < 0 else -1, math.exp(-abs(odds[i]))
         if sign < 0:
             shift += rows[0, i] * places[i]
             for row in range(len(rows)):
                 constants[row] += rows[row, i] * (degrees[row] == 1)
-        term, m = ratio, 1
+        left, _, stays, moves = _shared(sign * places[i], tilt, cells)
+        term, m, width, first, power[0] = ratio, 1, 1, left, 1.0
         while abs(term) * float(m) ** degrees[-1] > LAST_TERM * min(ratio * 1e3, 1.0):
-            left, right, stays, moves = _shared(sign * m * places[i], tilt, cells)
+            width = _raised(power, width, stays, moves)
             for row in range(len(rows)):
                 mass = term / m * rows[row, i] * (float(sign * m) ** degrees[row] if row else 1.0)
-                masses[row, left] += mass * stays
-                masses[row, right] += mass * moves
-            term, m = -term * ratio, m + 1
+                for j in range(first, first + width):
+                    masses[row, j if j < cells else j % cells] += mass * power[j - first]
+            term, m, first = -term * ratio, m + 1, first + left - cells * (first + left >= cells)
     for i in even:
         left, right, stays, moves = _shared(places[i], 0.0, cells)
         variance = rows[0, i] / (2 + 2 * math.cosh(odds[i]))
@@ -159,14 +173,16 @@ def _gathered(
 ) -> Array:
     """Sum the series of ``r s / (1 + r s)`` against the event's chance after each shift."""
     places, _, _, tilt = level
-    found = np.zeros(len(odds))
+    found, power, cells = np.zeros(len(odds)), np.empty(MOST_TERMS), len(response)
     for i in others:
         sign, ratio = 1 if odds[i] < 0 else -1, math.exp(-abs(odds[i]))
-        term, m, total = ratio, 1, 0.0
+        left, _, stays, moves = _shared(sign * places[i], tilt, cells)
+        term, total, width, first, power[0] = ratio, 0.0, 1, left, 1.0
         while abs(term) > LAST_TERM * ratio * 1e3:
-            left, right, stays, moves = _shared(sign * m * places[i], tilt, len(response))
-            total += term * (stays * response[left] + moves * response[right])
-            term, m = -term * ratio, m + 1
+            width = _raised(power, width, stays, moves)
+            for j in range(first, first + width):
+                total += term * power[j - first] * response[j if j < cells else j % cells]
+            term, first = -term * ratio, first + left - cells * (first + left >= cells)
         found[i] = total if sign > 0 else response[0] - total
     return found
 

@@ -234,10 +234,10 @@ class Table:
         cell, share = self.crossing(targets)
         rough = self.first + cell + 0.5 - share
         doubt = 2 * self.floor(rough) + targets * (self.plan.bulk.error + self.rounding)
-        if not is_own_side or self.plan.level > -10:
-            doubt += EPSILON * math.exp(
-                min(-self.plan.level, 700)
-            )  # in the level that was asked for
+        if not is_own_side or self.plan.level > -10:  # the level that was asked for is rounded
+            doubt += EPSILON * math.exp(min(-self.plan.level, 700))
+        # Out of range, only the direction counts, and the doubt there could turn that round.
+        doubt[(rough < self.range[0] - 1) | (rough > self.range[1] + 1)] = 0.0
         early, late = (
             self.first + 0.0 + self.crossing(targets + sign * doubt)[0] for sign in (1, -1)
         )

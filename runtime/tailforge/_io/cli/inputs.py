@@ -156,8 +156,7 @@ def subject(arguments: argparse.Namespace) -> Subject:
     name = arguments.file
     if name and arguments.example:
         raise InputError("give a file or --example, not both")
-    if arguments.input != "profile" and (arguments.curve, arguments.loss_ratio) != (None, None):
-        raise InputError("--curve and --loss-ratio are for --input profile")
+    schedules.check_options(arguments)
     if name is None or (name in EXAMPLES and not Path(name).exists()):
         name = name or arguments.example or "table-1"
         model, record = (
@@ -170,8 +169,8 @@ def subject(arguments: argparse.Namespace) -> Subject:
             filter(None, [Path(name).name, record.get("description")])
         )
     elif arguments.input in schedules.KINDS:
-        book, description, remarks = schedules.read(name, arguments, _given_reading(arguments))
-        return Subject(_at_date(book, arguments.date, []), description, remarks, {})
+        found = Subject(*schedules.read(name, arguments, _given_reading(arguments)))
+        return found._replace(law=_at_date(found.law, arguments.date, []))
     else:
         read = read_table(Path(name), arguments, may_be_schedule=True)
         law = _at_date(Scenarios(read), arguments.date, [])

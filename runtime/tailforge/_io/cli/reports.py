@@ -37,6 +37,7 @@ def _report(arguments: argparse.Namespace) -> None:
     form = form_of(arguments)
     law, source, notes, record = inputs.subject(arguments)
     report = Report(law, inputs.weights(law, arguments.weights), source, notes)
+    report.sectors = record.get("sectors")
     found, report.observed = None, record.get("observed")
     if report.observed and (book := fitted_book(law)):
         report.notes += report.observed.warnings(book.claims) + report.observed.rivals.warnings()

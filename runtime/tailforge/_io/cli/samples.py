@@ -66,6 +66,22 @@ def _profile(rng: np.random.Generator) -> Rows:
     return [["Sum insured", "Premium", "Loss ratio", "Curve"], *rows]
 
 
+def _obligors(rng: np.random.Generator) -> Rows:
+    sectors = {"Manufacturing": 0.4, "Property": 0.5, "Retail": 0.3, "Services": 0.35}
+    rows = [
+        [
+            f"Borrower {k}",
+            sector,
+            round(rng.lognormal(6, 1), 1),
+            rng.choice([0.001, 0.003, 0.01, 0.03, 0.08]),
+            rng.choice([0.25, 0.45, 0.6]),
+            sectors[sector],
+        ]
+        for k, sector in enumerate(rng.choice(list(sectors), 500).tolist(), 1)
+    ]
+    return [["Obligor", "Sector", "EAD", "PD", "LGD", "Loading"], *rows]
+
+
 PROGRAMME = """\
 # A made-up book of claims, and its reinsurance.
 format = 1
@@ -98,6 +114,7 @@ SAMPLES: dict[str, Callable[[np.random.Generator], Rows]] = {
     "claims": _claims,
     "events": _events,
     "profile": _profile,
+    "obligors": _obligors,
 }
 
 
@@ -107,8 +124,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "kind",
         choices=[*SAMPLES, "programme"],
-        help="daily returns or prices, dated claims, an event loss table, a limits profile, or a "
-        "model file with treaties",
+        help="daily returns or prices, dated claims, an event loss table, a limits profile, a loan "
+        "book, or a model file with treaties",
     )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="default: KIND.csv or KIND.toml"

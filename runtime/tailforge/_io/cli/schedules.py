@@ -1,4 +1,4 @@
-"""The law of an event loss table or of a limits profile, from a file."""
+"""The law of an event loss table, a limits profile or a loan book, from a file."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.types import Array
+from ..._core.law import Law
 from ..._laws.compound.law import Compound
 from ..._laws.compound.mbbefd import MBBEFD
 from ..._tables.options import ReadOptions
+from . import loans
 
-KINDS = "events", "profile"
+KINDS = "events", "profile", "obligors"
 UNUSED = "sum_by", "periods", "split_by", "probabilities", "date_column", "date_order"
 PERCENT = 5.0  # a loss ratio above this is taken to be a percentage
 
@@ -28,16 +30,26 @@ def _curve(text: str) -> MBBEFD:
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add what a profile needs besides its file."""
+    """Add what each kind needs besides its file."""
     add = parser.add_argument_group("for --input profile, unless it has such columns").add_argument
     add("--curve", type=_curve, metavar="C", help="a Swiss Re curve such as 3, or an MBBEFD's B,G")
     add("--loss-ratio", type=float, metavar="RATIO", help="the mean loss over the premium")
+    loans.add_options(parser)
+
+
+def check_options(arguments: argparse.Namespace) -> None:
+    """Refuse an option that is for another kind of input."""
+    if arguments.input != "profile" and (arguments.curve, arguments.loss_ratio) != (None, None):
+        raise InputError("--curve and --loss-ratio are for --input profile")
+    for name in loans.OPTIONS if arguments.input != "obligors" else ():
+        if getattr(arguments, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} is for --input obligors")
 
 
 def read(
     path: str, arguments: argparse.Namespace, reading: dict[str, Any]
-) -> tuple[Compound, str, list[str]]:
-    """Return the law, what it was read from, and any notes."""
+) -> tuple[Law, str, list[str], dict[str, Any]]:
+    """Return the law, what it was read from, any notes, and what else is known of it."""
     import pandas as pd
 
     from ..._tables.reader import read_schedule
@@ -48,13 +60,16 @@ def read(
     found = read_schedule(path, arguments.input, options)
     fields = {name: pd.Series(values, found.rows) for name, values in found.fields.items()}
     try:
+        if arguments.input == "obligors":
+            book, sectors = loans.book(found, arguments)
+            return book, found.description, found.notes, {"sectors": sectors}
         is_events = arguments.input == "events"
         law = (
             _events(fields, found.notes) if is_events else _profile(fields, arguments, found.notes)
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return law, found.description, found.notes
+    return law, found.description, found.notes, {}
 
 
 def _events(fields: dict[str, Any], notes: list[str]) -> Compound:

@@ -13,16 +13,20 @@ from ..._base.errors import TailforgeError
 from ..._base.types import Array
 from ..._core.amounts.joint import books_of
 from ..._core.amounts.univariate import Univariate
+from ..._core.law import Law
 from ..._core.loss import Loss
 from ..._core.treaties.largest import Largest
 from ..._core.treaties.law import NET, Reinsured, exhaustion
+from ..._laws.credit.defaults import Defaults
+from ..._laws.credit.sectors import CreditRiskPlus
 from ..._model.joint import variable_of
 
 if TYPE_CHECKING:
     from .figures import Level, Report
 
 RETURN_PERIODS = np.array([5, 10, 20, 50, 100, 200, 250, 500, 1000])
-MOST_ALONE = 200  # lines, beyond which their standalone capital is left out
+# Lines, beyond which their standalone capital and tail correlation are left out; and obligors.
+MOST_ALONE, MOST_OBLIGORS = 200, 8
 
 Number = float | None
 
@@ -65,6 +69,11 @@ def _sum(values: Sequence[Number]) -> Number:
     return sum(known) if len(known) == len(values) else None
 
 
+def most_alone(law: Law) -> int:
+    """Return how many lines are worth looking at one by one, and pair by pair."""
+    return MOST_OBLIGORS if isinstance(law, Defaults | CreditRiskPlus) else MOST_ALONE
+
+
 def exhibits(report: Report) -> Iterator[Exhibit]:
     """Yield those that suit a law."""
     law, losses = report.law, {"aggregate": report.loss}
@@ -76,6 +85,7 @@ def exhibits(report: Report) -> Iterator[Exhibit]:
         losses = {"gross aggregate": gross, "net aggregate": law[NET]}
     elif len(law) > 1:
         yield from _capital(report)
+        yield from _by_sector(report)
     gross, *_ = losses.values()
     own = variable_of(gross)
     weights = None if own.constant else own.joint.weights(own.form)
@@ -86,7 +96,7 @@ def exhibits(report: Report) -> Iterator[Exhibit]:
 
 def _capital(report: Report) -> Iterator[Exhibit]:
     law, rtol = report.law, report.rtol
-    lines = [weight * line for weight, line in zip(report.weights, law)] * (len(law) <= MOST_ALONE)
+    lines = [w * x for w, x in zip(report.weights, law)] if len(law) <= most_alone(law) else []
     means = [report.optional("a line's mean", partial(x.mean, rtol=rtol), True) for x in lines]
     headings = [
         Heading("line", "Line"),
@@ -113,6 +123,37 @@ def _capital(report: Report) -> Iterator[Exhibit]:
     for level in report.levels if lines else ():
         title = f"Capital by line at {level.level:.12g}"
         yield Exhibit("capital_by_line", title, headings, list(rows(level)), caption, level.level)
+
+
+def _by_sector(report: Report) -> Iterator[Exhibit]:
+    if not isinstance(law := report.law, Defaults | CreditRiskPlus):
+        return
+    if report.sectors:
+        names, places = np.unique(report.sectors, return_inverse=True)
+        shares = np.eye(len(names))[places]
+    elif isinstance(law, CreditRiskPlus):
+        names = np.array([*law.sector_names, "Own risk"])
+        shares = np.column_stack([law.sectors, (1 - law.sectors.sum(axis=1)).clip(0).round(12)])
+    else:
+        return
+    headings = [
+        Heading("sector", "Sector"),
+        Heading("exposure", "Loss if all default"),
+        Heading("mean", "Mean"),
+        Heading("contribution", "Contribution to ES"),
+        Heading("share", "share", True),
+    ]
+    exposures = report.weights * law.exposures
+    for level in (each for each in report.levels if each.contributions is not None):
+        sums = np.array([exposures, exposures * law.probabilities, level.contributions]) @ shares
+        whole = level.figures["expected_shortfall"].value
+        rows = [
+            (str(names[k]), [*sums[:, k].tolist(), _ratio(sums[2, k], whole)])
+            for k in np.argsort(-sums[2], kind="stable")
+            if shares[:, k].any()
+        ]
+        title = f"Contributions by sector at {level.level:.12g}"
+        yield Exhibit("by_sector", title, headings, rows, level=level.level)
 
 
 def _gross_to_net(report: Report, losses: dict[str, Loss]) -> Exhibit:

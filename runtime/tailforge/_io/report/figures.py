@@ -18,7 +18,7 @@ from ..._core.tail import Tail, threshold_of
 from ..._core.treaties.law import Reinsured
 from ..._laws.scenarios.law import Scenarios
 from ..._numerics.budget import doubts_collected
-from .exhibits import MOST_ALONE, Exhibit, exhibits, less
+from .exhibits import MOST_ALONE, Exhibit, exhibits, less, most_alone
 
 if TYPE_CHECKING:
     from ..._analysis.fitting.observed import Observed
@@ -33,8 +33,8 @@ MEASURES = {
     "tail_kurtosis": "Tail kurtosis",
 }
 DOUBTS = "some figures are approximate, and may be off: "
+ROUGH_MOMENTS = 5e-3  # the tolerance for a loan book's higher moments, whose digits are dear
 RISKS = "value_at_risk", "expected_shortfall"
-MOST_CORRELATED = MOST_ALONE  # lines, beyond which the tail correlation is left out
 
 
 class Figure(NamedTuple):
@@ -97,6 +97,7 @@ class Report:
     levels: list[Level] = field(default_factory=list)
     measures: list[Measured] = field(default_factory=list)
     observed: Observed | None = None  # the claims behind a compound law
+    sectors: Sequence[str] | None = None  # of each obligor
     intervals: dict[float, Interval] = field(default_factory=dict)  # by level
     mean: Figure = Figure(None, None)  # noqa: RUF009, since it is immutable
     exhibits: list[Exhibit] = field(default_factory=list)
@@ -110,10 +111,9 @@ class Report:
     def add_levels(self, levels: Sequence[float]) -> None:
         """Compute the figures. One that is undefined or out of reach is left out, with a note."""
         loss, is_split = self.loss, not isinstance(self.law, Reinsured)
-        if len(self.law) > MOST_CORRELATED:
+        if len(self.law) > (most := most_alone(self.law)) == MOST_ALONE:
             self.notes.append(
-                f"standalone capital and the tail correlation are left out above {MOST_CORRELATED} "
-                "lines"
+                f"standalone capital and the tail correlation are left out above {most} lines"
             )
         mean = self.optional("mean", partial(loss.mean, rtol=self.rtol, return_error=True), True)
         self.mean = Figure(*map(float, mean)) if mean else Figure(None, None)
@@ -123,9 +123,11 @@ class Report:
             self.noted("VaR", partial(threshold_of, tail))
             if is_split:
                 contributions = self.optional("contributions", tail.contributions)
-            if is_split and 1 < len(self.law) <= MOST_CORRELATED:
+            if is_split and 1 < len(self.law) <= most:
                 covariance = self.optional("tail correlation", tail.covariance, True)
-            figures = measure(tail, partial(self.optional, may_not_exist=True))
+            is_dear = self.rtol == RTOL and most < MOST_ALONE
+            rough = loss.tail(level=level, rtol=ROUGH_MOMENTS) if is_dear else None
+            figures = measure(tail, partial(self.optional, may_not_exist=True), rough)
             self.levels.append(Level(level, figures, contributions, _correlation(covariance)))
             if self.data is not None:
                 self._compare(self.levels[-1], self.data @ self.weights)
@@ -176,9 +178,10 @@ class Report:
             return None
 
 
-def measure(tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any]) -> dict[str, Figure]:
+def measure(tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any], rough: Tail | None = None) -> dict[str, Figure]:
     """Return the `MEASURES` of a tail; `attempt` decides what becomes of one that fails."""
-    moments = tail.mean, tail.variance, tail.skewness, tail.kurtosis
+    higher = tail if rough is None else rough
+    moments = tail.mean, higher.variance, higher.skewness, higher.kurtosis
     works = partial(threshold_of, tail), *(partial(each, return_error=True) for each in moments)
     figures = {}
     for name, work in zip(MEASURES, works):

@@ -108,6 +108,8 @@ def _rows(label: str, value: Any, prefix: str) -> Iterator[list[str]]:
 def _parameter(value: Any) -> str:
     if isinstance(value, float):
         return number(value, 6)
+    if isinstance(value, tuple) and len(value) > MOST_SHOWN:
+        return f"{len(value):,} in all"
     if isinstance(value, tuple):
         return f"[{', '.join(map(_parameter, value))}]"
     if _distributions.name_of(value):

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..._core.treaties.law import Reinsured
-from .exhibits import Exhibit
+from .exhibits import Exhibit, most_alone
 from .figures import MEASURES, RISKS, Figure, Report
 
 if TYPE_CHECKING:
     from ..._analysis.market.assessment import Backtest
 
 MOST_SHOWN = 12  # rows and columns of a matrix
+LARGEST = 20  # contributions that are shown, of a great many
 DIGITS = 5  # more than any model is good for; files for programs keep them all
 PLAIN = 1e-4, 1e15  # the sizes that are written without an exponent
 
@@ -121,15 +122,22 @@ def moments(report: Report) -> Table:
 
 
 def contributions(report: Report) -> Table:
-    """Each line's part in ES."""
-    rows = [[name, number(weight)] for name, weight in zip(report.law.names, report.weights)]
+    """Each line's part in ES, or the largest of many."""
+    law, title, caption = report.law, "Contributions to ES", ""
+    shown, last = np.arange(len(law)), report.levels[-1].contributions
+    if len(law) > max(most_alone(law), LARGEST):
+        shown = shown if last is None else np.argsort(-np.abs(last), kind="stable")
+        shown, title = shown[:LARGEST], "Largest contributions to ES"
+        caption = f"{LARGEST} of {len(law):,} lines. CSV, JSON and workbooks have all."
+    rows = [[law.names[k], number(report.weights[k])] for k in shown]
     for level in report.levels:
-        shares: Any = [None] * len(rows) if level.contributions is None else level.contributions
+        own = level.contributions
+        shares: Any = [None] * len(rows) if own is None else own[shown]
         total, spell = level.figures["expected_shortfall"].value, _alike(shares)
         for row, share in zip(rows, shares):
             usable = share is not None and total and math.isfinite(total)
             row += [spell(share), f"{share / total:.1%}" if usable else ""]
-    return Table("Contributions to ES", ["Line", "Weight", *_by_level(report, "{}", "share")], rows)
+    return Table(title, ["Line", "Weight", *_by_level(report, "{}", "share")], rows, caption)
 
 
 def extras(report: Report) -> Iterator[Table]:

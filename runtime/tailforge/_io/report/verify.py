@@ -14,7 +14,9 @@ from ..._base.types import Array
 from ..._laws.scenarios.law import Scenarios
 from ..._model.joint import joint_of, variable_of
 from ..._numerics.budget import WARNED
+from .exhibits import most_alone
 from .figures import MEASURES, Check, Level, Report, measure
+from .tables import LARGEST
 
 AGREEMENT = 1e-8
 ENGINES = {"grid": "convolution on a grid", "contour": "inversion along a contour"}
@@ -63,6 +65,9 @@ def _compared(
     own |= _by_line(report.law.names, level.contributions)
     size = abs(own["expected_shortfall"] or 0.0)
     checks = {}
+    minor = report.law.names if len(report.law) > max(most_alone(report.law), LARGEST) else ()
+    for name in sorted(minor, key=lambda x: -abs(own.get(f"contribution:{x}") or 0.0))[LARGEST:]:
+        own.pop(f"contribution:{name}", None)
     for name, value in own.items():
         if value is None or found.get(name) is None or math.isinf(value):
             continue
