@@ -2,7 +2,19 @@
 
 import sys
 
-from . import books, cgfs, fitting, harness, models, moments, peers, reading, sizes, startup
+from . import (
+    books,
+    cgfs,
+    dependence,
+    fitting,
+    harness,
+    models,
+    moments,
+    peers,
+    reading,
+    sizes,
+    startup,
+)
 
 GROUPS = {
     group.__name__: group
@@ -15,6 +27,8 @@ GROUPS = {
         books.reference,
         books.events,
         books.growth,
+        dependence.copulas,
+        dependence.credit,
         models.options,
         models.portfolios,
         cgfs.textbook,
@@ -33,5 +47,5 @@ missed = 0
 for name in sys.argv[1:] or GROUPS:
     for result in GROUPS[name]():
         print(result.row(), flush=True)
-        missed += not result.met
+        missed += not (result.met or result.is_quoted)
 sys.exit(f"{missed} targets missed" if missed else 0)

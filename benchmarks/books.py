@@ -89,7 +89,8 @@ def books() -> Iterator[Result]:
     yield compare("200,000 claims: ES", many, "ours at 200", few, within=3)
 
 
-def _solved(case: dict[str, Any]) -> list[float]:
+def solved(case: dict[str, Any]) -> list[float]:
+    """Build a reference model, and return its figures."""
     scope = {"tf": tf, "np": np, "stats": stats}
     exec(case["model"], scope)
     return [eval(check, scope) for check in case["checks"] | case.get("loose", {})]
@@ -106,8 +107,8 @@ def reference() -> Iterator[Result]:
         for names in (("ordinary", "claims"), ("treaties",))
     )
     for case in treaties:
-        yield compare(case["name"].capitalize(), partial(_solved, case), "a unit", unit, within=20)
-    theirs, *times = race(unit, *(partial(_solved, case) for case in cases))
+        yield compare(case["name"].capitalize(), partial(solved, case), "a unit", unit, within=20)
+    theirs, *times = race(unit, *(partial(solved, case) for case in cases))
     name = cases[int(np.argmax(times))]["name"]
     yield Result(
         f"The slowest of {len(cases)} reference models: {name}",

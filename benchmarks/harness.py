@@ -27,19 +27,26 @@ class Result:
     memory: float | None = None
     errors: tuple[float, float] | None = None
     in_bytes: bool = False  # if the two figures are memory, not time
+    closer: float | None = None  # how many times smaller our error must be
+    is_quoted: bool = False  # a peer's time from another run is shown, but cannot fail this one
 
     @property
     def met(self) -> bool:
         """Whether the target, if there is one, is met."""
         ratio = self.theirs / self.ours
-        return ratio >= (self.faster or 0) and 1 / ratio <= (self.within or np.inf)
+        is_close = (
+            not (self.closer and self.errors) or self.closer * self.errors[0] <= self.errors[1]
+        )
+        return is_close and ratio >= (self.faster or 0) and 1 / ratio <= (self.within or np.inf)
 
     def row(self) -> str:
         """Return a row of a Markdown table."""
         ratio, target = f"{self.theirs / self.ours:,.1f}× faster", f"{self.faster or 0:,g}×"
         if self.faster is None and (self.within or self.ours > self.theirs / 10):
             ratio, target = f"{self.ours / self.theirs:.2f}× as long", f"≤ {self.within or 0:g}×"
-        target = target + " MISSED" * (not self.met) if self.faster or self.within else ""
+        goals = [target] * bool(self.faster or self.within)
+        goals += [f"{self.closer:g}× as accurate"] if self.closer else []
+        target = ", ".join(goals) + " MISSED" * (not self.met)
         errors = "{:.0e} / {:.0e}".format(*self.errors) if self.errors else ""
         memory = "" if self.memory is None else f"{self.memory / 1e6:.2f} MB"
         show = (lambda size: f"{size / 1e6:.0f} MB") if self.in_bytes else _time

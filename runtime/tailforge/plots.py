@@ -115,7 +115,11 @@ def density(loss: Loss, ax: Axes | None = None, *, data: Any = None) -> Axes:
     if density is not None:
         ax.plot(y, density, color=_MODEL, label="model")
     else:
-        masses = np.diff(loss.cdf(np.append(np.nextafter(edges[0], -np.inf), edges[1:]), rtol=max(1e-4, _rtol(loss))))
+        masses = np.diff(
+            loss.cdf(
+                np.append(np.nextafter(edges[0], -np.inf), edges[1:]), rtol=max(1e-4, _rtol(loss))
+            )
+        )
         ax.stairs(masses / np.diff(edges), edges, fill=True, color=_MODEL, alpha=0.7, label="model")
     return _legend(ax)
 

@@ -9,7 +9,8 @@ from cases import close, reference
 from stress.convolution import Book, Claims, shortfall
 
 pytestmark = pytest.mark.filterwarnings("error::tailforge.AccuracyWarning")
-CASES = [case for x in ("ordinary", "claims", "treaties") for case in reference(f"models_{x}")]
+KINDS = "ordinary", "claims", "treaties", "dependence"
+CASES = [case for kind in KINDS for case in reference(f"models_{kind}")]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])

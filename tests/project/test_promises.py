@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 
 import pytest
@@ -54,7 +55,7 @@ def test_pickled_results_and_measures_still_load():
 def test_its_surface_has_only_grown(release):
     def parts(line):
         # The default tolerance now warns where it refused, and goes by None.
-        name, bracket, rest = line.replace("rtol=1e-10", "rtol=None").partition("(")
+        name, bracket, rest = re.sub("rtol=1e-(10|08)", "rtol=None", line).partition("(")
         if bracket:
             return name, set(rest.rstrip(")").split(", ")) - {""}
         words = line.split()

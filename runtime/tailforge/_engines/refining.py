@@ -22,6 +22,7 @@ from .interpolated import Interpolated
 
 COMPARED = 3  # rules that are needed, since two may agree by chance
 EARLIER = 30  # by how much the difference before the last one is taken to have fallen since
+SLOWEST = 4  # the most by which that is taken to pass the last difference
 BATCH_COST = 6.0  # that many points may have together, against the finest rule for one
 FEW = 10  # points, beyond which a table is cheaper
 # A table's moments, and its cheaper probabilities, have the budget of one among so many points.
@@ -43,7 +44,7 @@ class Rules(NamedTuple):
     is_discrete: bool = False  # whether the loss takes few values, and each rule keeps their tails
 
 
-@np.errstate(invalid="ignore")
+@np.errstate(all="ignore")
 def _doubt(values: Sequence[Numbers]) -> Numbers:
     if len(values) < COMPARED:
         return np.inf + np.zeros(np.shape(values[-1]))
@@ -51,7 +52,9 @@ def _doubt(values: Sequence[Numbers]) -> Numbers:
         np.where((a == b) | (a != a) & (b != b), 0.0, np.abs(np.subtract(a, b)))
         for a, b in (values[-2:], values[-3:-1])
     )
-    return np.nan_to_num(last + before / EARLIER, nan=np.inf, posinf=np.inf)
+    # If the differences fall slowly, those to come add up to more than the last.
+    rest = np.nan_to_num(last / np.maximum(before - last, 0.0), nan=1.0).clip(1, SLOWEST)
+    return np.nan_to_num(last * rest + before / EARLIER, nan=np.inf, posinf=np.inf)
 
 
 def _compared(found: Sequence[Result]) -> Result:

@@ -143,6 +143,10 @@ class Term(ABC):
     noise: float = 0.0  # in its spectrum, against the peak of its cgf
     marks: tuple[Points, ...] = ()  # amounts that are best on nodes: atoms, and at no rate kinks
 
+    def means_at_end(self, side: int) -> Array | None:
+        """Return the lines' means where the term is least or greatest, if that needs no grid."""
+        return None
+
     def most_cells(self, period: float) -> float:
         """Return how fine a grid it can afford."""
         return math.inf

@@ -186,7 +186,9 @@ def schedule(
     read = ", ".join(f"{field} from {column.name!r}" for field, column in chosen.items())
     fields = dict(zip(numeric, np.nan_to_num(values[:, kept], posinf=np.inf)))
     for field in chosen.keys() - numeric.keys():
-        fields[field] = np.array([chosen[field].cells.spelled(k) for k in np.flatnonzero(kept).tolist()])
+        fields[field] = np.array(
+            [chosen[field].cells.spelled(k) for k in np.flatnonzero(kept).tolist()]
+        )
     percents = {
         field
         for field, column in numeric.items()

@@ -166,6 +166,9 @@ class GridMeasure(Measure):
             return super().line_means(joint)
         if self.event is None:
             return Estimate(means, (bulk.error + 16 * EPSILON) * np.abs(means), np.abs(means))
+        is_top = self.event.kind == "point" and self.event.y == self.margin.high
+        if is_top and (known := self.term.means_at_end(self.margin.sign)) is not None:
+            return Estimate(known, (bulk.error + 16 * EPSILON) * np.abs(known), np.abs(known))
 
         def attempt(event: Functional) -> Estimate:
             grid = event.table.grid

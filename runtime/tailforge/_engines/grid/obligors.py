@@ -130,9 +130,8 @@ class Obligors(Term):
             logs = np.log(chances), np.log1p(-chances)
             ends.append([logs[0] @ own + logs[1] @ other for own, other in (sides, sides[::-1])])
         self.sizes, self.counts, self.paid = sizes, members.sum(axis=1), np.vstack(paid)
-        self.log_low, self.log_high = special.logsumexp(
-            np.hstack(ends), 1, factors.chances
-        ).tolist()
+        self._ends = np.hstack(ends) + np.log(factors.chances)  # the log-probability of each
+        self.log_low, self.log_high = special.logsumexp(self._ends, 1).tolist()
 
     def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
         yield times * self.rate, self.draw
@@ -140,6 +139,13 @@ class Obligors(Term):
     @cached_property
     def means(self) -> Array:
         return self.exposures * self.factors.means
+
+    def means_at_end(self, side: int) -> Array:
+        factors, weights = self.factors, special.softmax(self._ends[int(side > 0)])
+        given = (w * special.ndtr(x @ factors.slopes) for w, x in zip(weights, factors.nodes))
+        others = np.asarray(sum(given))
+        chances = np.where(self.amounts, side * self.amounts > 0, others[factors.kinds])
+        return np.asarray(self.exposures * chances * (factors.means > 0))
 
     def most_cells(self, period: float) -> float:
         return max(MOST_WORK / len(self.factors.nodes), FEWEST_CELLS)

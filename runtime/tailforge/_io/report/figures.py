@@ -17,6 +17,7 @@ from ..._core.loss import Loss
 from ..._core.tail import Tail, threshold_of
 from ..._core.treaties.law import Reinsured
 from ..._laws.scenarios.law import Scenarios
+from ..._model.joint import variable_of
 from ..._numerics.budget import doubts_collected
 from .exhibits import MOST_ALONE, Exhibit, exhibits, less, most_alone
 
@@ -111,6 +112,7 @@ class Report:
     def add_levels(self, levels: Sequence[float]) -> None:
         """Compute the figures. One that is undefined or out of reach is left out, with a note."""
         loss, is_split = self.loss, not isinstance(self.law, Reinsured)
+        variable_of(loss).form.check_size()
         if len(self.law) > (most := most_alone(self.law)) == MOST_ALONE:
             self.notes.append(
                 f"standalone capital and the tail correlation are left out above {most} lines"
@@ -178,7 +180,9 @@ class Report:
             return None
 
 
-def measure(tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any], rough: Tail | None = None) -> dict[str, Figure]:
+def measure(
+    tail: Tail, attempt: Callable[[str, Callable[[], Any]], Any], rough: Tail | None = None
+) -> dict[str, Figure]:
     """Return the `MEASURES` of a tail; `attempt` decides what becomes of one that fails."""
     higher = tail if rough is None else rough
     moments = tail.mean, higher.variance, higher.skewness, higher.kurtosis

@@ -20,6 +20,7 @@ from ..._engines.comonotone.model import Latent
 from ..._engines.comonotone.splines import Pieces, quantiles
 
 LEAST_LOADING = 0.2  # of the largest, that a held line needs to be smooth in the other factors
+FOLLOWING = 0.8  # the least correlation of F with the total, which the other factors would roughen
 SINGULAR = 1e-12  # an eigenvalue that is zero but for rounding
 STRONGEST = 1e3  # of θ; beyond it lines are comonotone for all purposes
 FEWEST_DF = 0.5  # below which a t law's far quantiles leave floating point
@@ -72,17 +73,20 @@ class Elliptical(Copula):
     def _split(self, widths: Array) -> tuple[Array, Array, Array]:
         """Return the loadings on F, and the others' sizes and loadings. F follows the total."""
         signs, direction = np.sign(widths), widths if widths.any() else np.ones(len(widths))
-        direction, best = direction / np.abs(direction).max(), (-math.inf, np.zeros(len(widths)))
-        for _ in range(60):
+        direction, tried = direction / np.abs(direction).max(), []
+        for _ in range(60):  # turn F until the total never falls as it rises
             if (variance := direction @ self.matrix @ direction) > SINGULAR:
                 loadings = self.matrix @ direction / math.sqrt(variance)
                 shares = np.where(signs, signs * loadings / np.abs(loadings).max(), 1.0)
-                best = max(best, (min(shares.min(), LEAST_LOADING), loadings), key=lambda x: x[0])
-                if best[0] >= LEAST_LOADING:
+                tried.append((min(shares.min(), LEAST_LOADING), loadings))
+                if tried[-1][0] >= LEAST_LOADING:
                     break
                 direction = direction + 0.1 * signs * (shares < LEAST_LOADING)
             else:  # the lines offset each other exactly
                 direction = np.eye(len(widths))[np.abs(widths).argmax()]
+        follows = [x for x in tried if x[1] @ widths >= FOLLOWING * (tried[0][1] @ widths)]
+        best = max(follows, key=lambda x: x[0])
+        best = best if best[0] > 0 else tried[0]
         values, vectors = np.linalg.eigh(self.matrix - np.outer(best[1], best[1]))
         used = np.flatnonzero(values > SINGULAR * len(values))[::-1]
         return best[1], np.sqrt(values[used]), vectors[:, used] * np.sqrt(values[used])
