@@ -41,6 +41,7 @@ nav:
   - index.md
   - Worked examples:
       - An actuary: examples/actuary.md
+      - A small insurer: examples/insurer.md
       - A risk analyst: examples/analyst.md
       - A researcher: examples/researcher.md
   - Manual:
@@ -48,6 +49,7 @@ nav:
       - laws.md
       - compound.md
       - reinsurance.md
+      - dependence.md
       - custom-laws.md
       - decisions.md
       - fitting.md

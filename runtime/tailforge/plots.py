@@ -36,7 +36,8 @@ __all__ = [
 ]
 
 _MODEL, _DATA, _SECOND = "#1f5fa8", "#c8551b", "#6b7280"
-_RTOL, _ROUGH_RTOL = 1e-6, 3e-3  # more than the eye can see; and as much, where more is dear
+_RTOL, _ROUGH_RTOL = 1e-6, 1e-2  # more than the eye can see; and as much, where more is dear
+_RAREST_COUPLED = 1e-4  # the least probability that a copula's rules resolve in good time
 
 
 def _axis(ax: Axes | None, x_label: str, y_label: str) -> Axes:
@@ -62,6 +63,8 @@ def _rtol(loss: Loss) -> float:
 
 def _rarest(loss: Loss, default: float) -> float:
     """Return the least tail probability that is worth showing."""
+    if variable_of(loss).margin().engine == "copula":
+        return _RAREST_COUPLED
     outcomes = variable_of(loss).joint.outcomes()
     return (
         default if outcomes is None else min(max(float(outcomes.probabilities.min()), 1e-9), 0.25)

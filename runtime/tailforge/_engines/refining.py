@@ -15,7 +15,6 @@ from .._model.form import Form
 from .._model.joint import Joint
 from .._model.margin import Cut, Margin, Steps
 from .._model.measure import Factor, Measure
-from .._numerics.budget import WARNED
 from .._numerics.estimate import Estimate, second_moments
 from .choice import miss_of
 from .interpolated import Interpolated
@@ -122,7 +121,7 @@ class Refining(Margin):
 
     def _is_curve(self, points: Numbers, rtol: float) -> bool:
         is_dear = np.size(points) > FEW and not (self.points or self.rules.is_discrete)
-        return is_dear and not RTOL < rtol < WARNED
+        return is_dear and rtol <= RTOL
 
     def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
         """Each band of probabilities is refined for itself, and the far ones less."""

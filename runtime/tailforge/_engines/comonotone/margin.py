@@ -44,6 +44,7 @@ TAIL_SCORE = 2.6  # at which the lines' widths are compared
 SCAN_COST, STEP_COST = 8, 24  # of looking for several roots, and of bisecting a total in steps
 MOST_ATOMS = 400  # of a total, whose tails are then kept one by one
 KEPT = 64  # thresholds whose sums are kept, since layers ask for the same ones again
+CELL, ROUGH_CELL = 1.5, 3.0  # the longest Gauss rule in F; and under Sobol points, which need less
 NUDGE = 2e-3  # in spreads, over which a density is differenced
 
 
@@ -158,9 +159,8 @@ class CoupledMargin(Margin):
         # Many nodes average out what a coarse rule in F makes of a kink. Few allow a fine one.
         fineness = min(max(len(weights) / 1000, 1 / 100) / 2**self.level, 1.0)
         scan = 0.0 if coupling.rises else max(0.5 * fineness / 1.2**self.level, 1e-3)
-        total = Total(
-            *coupling.splines, latent.loadings, np.array(coupling.weights), scan, 1.5 * fineness
-        )
+        cell = ROUGH_CELL if groups[-1] else CELL * fineness
+        total = Total(*coupling.splines, latent.loadings, np.array(coupling.weights), scan, cell)
         return total, (*latent.placed(scores), weights, np.zeros(len(weights))), groups
 
     def sums(self, y: float, integrand: Integrand | None = None, by_line: bool = False) -> Array:

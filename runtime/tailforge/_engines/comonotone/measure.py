@@ -105,7 +105,10 @@ class CoupledMeasure(Measure):
         )
 
     def line_means(self, joint: Joint) -> Estimate:
-        return self.means(joint.forms)
+        """A line is held to the usual contribution too, since its own may vanish by chance."""
+        found, weights = self.means(joint.forms), np.abs(self.form.coefficients)
+        usual = np.mean(weights * np.abs(np.nan_to_num(found.value, posinf=0, neginf=0)))
+        return found._replace(scale=found.scale + usual / np.where(weights > 0, weights, np.inf))
 
     def line_products(self, joint: Joint, centres: Array) -> Estimate:
         pairs = zip(joint.forms, (-centres).tolist())

@@ -16,7 +16,7 @@ MOST_SMOOTH, MOST_KINKED = 5, 2  # dimensions in which a product rule beats Sobo
 MOST_HERMITE, REACH = 40, 9.0  # nodes, beyond which an even rule is better; and how far that goes
 MOST_ALONG = 20_000  # nodes in one dimension
 FAINT = 1e-15  # the weight of a product's corners, which are left out
-SCRAMBLES, WIDER = 16, 1.15  # of Sobol points; and their spread, which fills the tails
+SCRAMBLES, WIDER = 16, 1.1  # of Sobol points; and their spread, which fills the tails
 
 
 class Rule(NamedTuple):

@@ -34,7 +34,7 @@ MEASURES = {
     "tail_kurtosis": "Tail kurtosis",
 }
 DOUBTS = "some figures are approximate, and may be off: "
-ROUGH_MOMENTS = 5e-3  # the tolerance for a loan book's higher moments, whose digits are dear
+ROUGH = 1e-2  # the tolerance for higher moments of loan books and copulas, whose digits are dear
 RISKS = "value_at_risk", "expected_shortfall"
 
 
@@ -125,10 +125,10 @@ class Report:
             self.noted("VaR", partial(threshold_of, tail))
             if is_split:
                 contributions = self.optional("contributions", tail.contributions)
+            is_dear = most < MOST_ALONE or variable_of(loss).margin().engine == "copula"
+            rough = loss.tail(level=level, rtol=ROUGH) if is_dear and self.rtol == RTOL else tail
             if is_split and 1 < len(self.law) <= most:
-                covariance = self.optional("tail correlation", tail.covariance, True)
-            is_dear = self.rtol == RTOL and most < MOST_ALONE
-            rough = loss.tail(level=level, rtol=ROUGH_MOMENTS) if is_dear else None
+                covariance = self.optional("tail correlation", rough.covariance, True)
             figures = measure(tail, partial(self.optional, may_not_exist=True), rough)
             self.levels.append(Level(level, figures, contributions, _correlation(covariance)))
             if self.data is not None:
