@@ -117,7 +117,12 @@ def test_an_executor_does_the_sums_and_keeps_the_digits(name):
     assert found == LAWS[name]().total().expected_shortfall(0.99)
 
 
-LOANS = "Borrower,Industry,EAD,PD,LGD %\nA,Oil,6,5%,50\nB,Gas,1,20%,100\nC,Oil,1,10%,100\nC,Oil,2,10%,50\n"
+LOANS = """Borrower,Industry,EAD,PD,LGD %
+A,Oil,6,5%,50
+B,Gas,1,20%,100
+C,Oil,1,10%,100
+C,Oil,2,10%,50
+"""
 
 
 def test_a_loan_book_is_read(cli, tmp_path):

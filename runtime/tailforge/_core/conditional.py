@@ -14,6 +14,7 @@ from .._base.naming import public
 from .._base.types import Array, Numbers, Reduced
 from .._model.event import Event
 from .._model.joint import Linear, Lines, joint_of, variable_of
+from .._model.margin import Margin
 from .._model.tails import Question
 from .._numerics.estimate import Estimate
 from .polynomial import Arithmetic, expansion_of
@@ -173,6 +174,11 @@ class Conditional(Linear, Shown):
 def event_of(given: Conditional) -> Event:
     """Return the engine's side of a condition on one value."""
     return given._event
+
+
+def point_of(given: Conditional) -> tuple[Margin, float]:
+    """Return the margin of its loss, and the value there."""
+    return given._variable.margin(given._method), given._y
 
 
 def ask(given: Conditional, question: Question) -> Estimate:

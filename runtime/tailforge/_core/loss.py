@@ -60,6 +60,8 @@ class Loss(Arithmetic, Linear):
     def __repr__(self) -> str:
         if self._variable.joint.is_sliced:
             return "<Loss made of layers>"
+        if self._variable.joint.condition is not None:
+            return "<Loss under an event>"
         return f"<Loss on {type(self._law).__name__} with {len(self._variable.joint)} lines>"
 
     @property
@@ -73,6 +75,7 @@ class Loss(Arithmetic, Linear):
         if isinstance(other, Loss):
             added = variable_of(other)
             own.joint.check_same_model(added.joint)
+            added.joint.check_same_model(own.joint)
             law = self._law if own.joint.is_sliced else law_of(other)
             first, second = (joint_of(law).restated(each) for each in (own, added))
             return Loss(
@@ -190,6 +193,42 @@ class Loss(Arithmetic, Linear):
         margin, rtol = self._variable.margin(method), _checks.tolerance(rtol)
         y = margin.centred(_checks.number("value", value) - self._variable.constant)
         return Conditional(self, y, method, rtol)
+
+    def under(self, event: Conditional) -> Loss:
+        """Return this loss given an event about the same model. Its VaR is CoVaR, and its ES CoES.
+
+        Parameters
+        ----------
+        event : Tail or Conditional
+            One tail of a loss, or one value of it.
+
+        Returns
+        -------
+        Loss
+            Its tails are conditioned on both events. It adds only to others under the same event.
+
+        Raises
+        ------
+        InputError
+            If the law is not a normal mixture, a Wishart law or process, scenarios, a `Compound`
+            law or a `coupled` one. Any law serves for a loss under one of its own tails.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.normal([0, 0], [[1, 0.6], [0.6, 1]])
+        >>> round(x[1].under(x[0].given(2)).value_at_risk(0.5), 9)
+        1.2
+        """
+        from .layers.joint import Slices
+        from .under import Under
+
+        own, law = self._variable, self._law
+        if isinstance(law, Slices):
+            assert isinstance(law.base, Loss)
+            return Loss(Slices(law.base.under(event)), own.form, own.constant)
+        found = Loss(Under(law, event), own.form, own.constant)
+        variable_of(found).margin()  # so that a law which does not serve says so at once
+        return found
 
     def value_at_risk(
         self,

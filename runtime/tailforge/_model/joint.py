@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .summand import Summand
     from .term import Term
     from .transform import Transform
+    from .under import Condition
 
 Value = TypeVar("Value")
 MOST_TERMS = 2000  # of a finite mixture that is written out
@@ -93,6 +94,7 @@ class Joint(ABC):
     suits_grid: bool = False  # whether, alone or in a sum, the grid is tried before the contour
     is_sliced: bool = False  # whether its losses are layers of another law's loss
     is_divisible: bool = False  # whether those exist for fractional horizons
+    condition: Hashable = None  # tells apart the events that a law may be under
 
     def __init__(self, names: tuple[str, ...], identity: int) -> None:
         self.names, self.identity = names, identity
@@ -145,6 +147,13 @@ class Joint(ABC):
     def on_grid(self, weights: Array) -> Term | None:
         """Return a total as the grid sees it, unless its outcomes or its own margin will do."""
         return None
+
+    def under(self, condition: Condition, plain: Margin) -> Margin:
+        """Return the distribution of a loss, given an event about one that is no multiple of it."""
+        raise InputError(
+            "one loss under an event about another needs a generalized hyperbolic law or a normal "
+            "mixture, a Wishart law or process, scenarios, a Compound law, or a coupled one"
+        )
 
     def two_outcomes(self) -> Outcomes | None:
         """Return the outcomes if there are just two, as for a life policy."""
@@ -235,6 +244,8 @@ class Joint(ABC):
                 "losses must come from the same model; these come from two different models, "
                 "whose joint law is unknown"
             )
+        if other.condition not in (None, self.condition):
+            raise InputError("a loss under an event combines only with others under the same one")
 
     @cached_property
     def _positions(self) -> dict[str, int]:

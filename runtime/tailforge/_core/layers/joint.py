@@ -62,6 +62,7 @@ class SlicedJoint(HasAmounts):
     def __init__(self, base: Variable) -> None:
         super().__init__(("layers",), base.joint.identity)
         self.base, self.methods, self.draws = base, base.joint.methods, base.joint.draws
+        self.condition = base.joint.condition
 
     def form(self, weights: Array) -> Form:
         return slice_form(WHOLE, float(weights[0]))

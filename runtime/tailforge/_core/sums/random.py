@@ -11,11 +11,16 @@ from ..._base.types import Array
 from ..._engines.choice import SumJoint
 from ..._engines.grid import sums
 from ..._engines.grid.assembly import term_of
+from ..._engines.grid.amounts import Amount
+from ..._engines.grid.profile import Profile
+from ..._model.margin import Margin
+from ..._model.under import Condition
+from ..._numerics.piecewise import Piecewise
 from ..._engines.grid.books import Book
 from ..._engines.grid.counting import Counting
 from ..._model.joint import Joint, Stated, Tilted, Variable
 from ..._model.term import Term
-from ..amounts.joint import HasBooks, amounts_of
+from ..amounts.joint import AmountJoint, HasBooks, amounts_of
 
 CHUNK = 2**20  # claims drawn at a time
 
@@ -34,6 +39,20 @@ class CompoundJoint(SumJoint, HasBooks):
 
     def books(self, weights: Array) -> list[Book]:
         return [Book(self.counts, amounts_of(Variable(self.one, self.one.form(weights))))]
+
+    def under(self, condition: Condition, plain: Margin) -> Margin:
+        from ..._engines.grid.pair import pair_margin
+
+        if isinstance(self.one, AmountJoint):
+            claims = self.one.amounts
+        elif (rows := self.one.outcomes()) is not None:  # the lines are functions of a row's number
+            numbers = np.arange(len(rows.values)) + 0.0
+            slopes = np.pad(np.diff(rows.values.T), ((0, 0), (1, 1)))
+            shapes = Piecewise(numbers, rows.values.T, slopes)
+            claims = [Amount(1.0, Profile.of_atoms(numbers, rows.probabilities), shapes)]
+        else:
+            raise InputError("under an event, a compound law's lines must be layers, or listed")
+        return pair_margin(Book(self.counts, claims), condition, plain)
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         if (found := self.one.tilted_series(v, powers)) is None:

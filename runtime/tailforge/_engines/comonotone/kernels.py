@@ -152,8 +152,11 @@ def summed(
     groups: Array,
     sums: Array,
 ) -> None:
-    """Add to each group's row of `sums`. A node is offsets, a scale, a weight and its last root."""
-    (offsets, scales, weights, roots), x = nodes, np.empty(len(total.weights))
+    """Add to each group's row of `sums`.
+
+    A node is offsets, a scale, a weight, the least F that counts, and its last root.
+    """
+    (offsets, scales, weights, floors, roots), x = nodes, np.empty(len(total.weights))
     is_integrated = len(integrand.powers) > 0 or sums.shape[1] > LINES
     steps = math.ceil(2 * FARTHEST / total.scan) if total.scan else 1
     for node in range(len(weights)):
@@ -171,13 +174,14 @@ def summed(
                 guess = (left + right) / 2 if total.scan else roots[node]
                 end, slope = _root(total, own, scale, y, below, above, guess, x)
                 roots[node] = end = min(max(end, left), right)
-                if slope:
+                if slope and end > floors[node]:
                     density = weight * math.exp(-end * end / 2) / ROOT_2PI / slope
                     row[DENSITY] += density
                     if integrand.is_point:
                         _lines(total, own, scale, end, x)
                         _add(integrand, x, density, row)
-            if passes and is_above:
+            start = max(start, floors[node])
+            if passes and is_above and start < end:
                 sign = 1.0 if start + end > 0 else -1.0
                 tails = math.erfc(sign * start / ROOT_2) - math.erfc(sign * end / ROOT_2)
                 row[MASS] += weight * abs(tails) / 2

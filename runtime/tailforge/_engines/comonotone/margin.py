@@ -36,7 +36,7 @@ from .kernels import (
 )
 from .measure import CoupledMeasure, Range
 from .model import Latent, Line
-from .splines import Splines
+from .splines import FARTHEST, Splines
 
 ENOUGH = 3e-6  # the error that is sought by default
 SIGMAS = 4.5  # standard errors in the bound of a mean over scrambles
@@ -70,9 +70,10 @@ class Coupling:
         split: Callable[[Array], Latent],
         weights: Array,
         executor: Executor | None,
+        is_plain: bool = True,  # whether the total is under no event
     ) -> None:
         self.lines, self.weights, self.executor = lines, weights, executor
-        self.split = split
+        self.split, self.is_plain = split, is_plain
         own = Splines.of([each.pieces for each in lines])
         marks = np.array(
             [own.at(k, TAIL_SCORE * np.array([-1, 0, 1, -2, 2])) for k in range(len(lines))]
@@ -87,26 +88,28 @@ class Coupling:
         dearness = (1 if self.rises else SCAN_COST) * (
             STEP_COST if all(x.is_discrete for x in lines) else 1
         )
-        self.atoms = _atoms(lines, weights)
-        is_smooth = all(each.is_smooth for each in lines)
+        self.atoms = _atoms(lines, weights) if is_plain else None
+        is_smooth = is_plain and all(each.is_smooth for each in lines)
         self.sizes = rules.sizes(latent.importances, len(lines) * dearness, is_smooth)
         self.quantiles: dict[float, float] = {}  # by share, from which the next rule starts
 
     @cached_property
     def mirror(self) -> Coupling:
         """That of the opposite total."""
-        return Coupling(self.lines, self.split, -self.weights, self.executor)
+        return Coupling(self.lines, self.split, -self.weights, self.executor, self.is_plain)
 
 
-def coupled_margin(coupling: Coupling, form: Form) -> Margin:
-    """Return the distribution of a total."""
+def coupled_margin(
+    coupling: Coupling, form: Form, kind: Callable[..., Margin] | None = None
+) -> Margin:
+    """Return the distribution of a total. `kind` makes it for one rule, if it is under an event."""
     are_products = not coupling.sizes[0] or coupling.sizes[0][0] > 0
     costs = [
         rules.cost(size) * 2**k if not size else rules.cost(size)
         for k, size in enumerate(coupling.sizes)
     ]
     is_discrete = coupling.atoms is not None
-    make = partial(DiscreteMargin if is_discrete else CoupledMargin, coupling, form)
+    make = partial(kind or (DiscreteMargin if is_discrete else CoupledMargin), coupling, form)
     return Refining(make, Rules(costs, ENOUGH, are_products, is_discrete))
 
 
@@ -154,6 +157,9 @@ class CoupledMargin(Margin):
 
     @cached_property
     def _nodes(self) -> tuple[Total, tuple[Array, ...], Array]:
+        return self._plain_nodes()
+
+    def _plain_nodes(self) -> tuple[Total, tuple[Array, ...], Array]:
         coupling, latent = self.coupling, self.coupling.latent
         scores, weights, groups = rules.rule(coupling.sizes[self.level], len(latent.importances))
         # Many nodes average out what a coarse rule in F makes of a kink. Few allow a fine one.
@@ -161,7 +167,8 @@ class CoupledMargin(Margin):
         scan = 0.0 if coupling.rises else max(0.5 * fineness / 1.2**self.level, 1e-3)
         cell = ROUGH_CELL if groups[-1] else CELL * fineness
         total = Total(*coupling.splines, latent.loadings, np.array(coupling.weights), scan, cell)
-        return total, (*latent.placed(scores), weights, np.zeros(len(weights))), groups
+        floors, roots = np.full(len(weights), -FARTHEST), np.zeros(len(weights))
+        return total, (*latent.placed(scores), weights, floors, roots), groups
 
     def sums(self, y: float, integrand: Integrand | None = None, by_line: bool = False) -> Array:
         """Return the columns that `kernels` names, for each group of nodes."""

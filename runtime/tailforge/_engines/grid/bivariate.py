@@ -230,6 +230,10 @@ class Bivariate(Term):
             < -DEAD
         )
 
+    def _weights(self, planes: list[Plane]) -> Array | float:
+        """Return the weight of each node of U, for a subclass that conditions on it."""
+        return 1.0
+
     def _level(
         self, planes: list[Plane], factors: Piecewise, series: Lattice, shift: float
     ) -> tuple[float, Array]:
@@ -238,6 +242,7 @@ class Bivariate(Term):
         count, u = first.count, first.step * np.arange(first.count + 1.0)
         u[-1] = max(u[-1], self.reach)
         places, terms = self.bounded(u)[0] / first.cell, series.exponential(factors(u))
+        terms = terms * self._weights(planes)
         scale, whole = _composed(planes, [each.whole for each in planes], series)
         ends = first.shifts(np.arange(whole.shape[1]), places[-1:], shift)
         found = _averaged(whole[..., None] * ends, terms[:, -1:], series)

@@ -115,7 +115,7 @@ class Plane:
         self.cells, self.cell, self.tilt = grid.cells >> level, grid.step * size, grid.tilt * size
         self.count, self.step = axes.last >> level, axes.step * size
         (left, rightwards), (below, upwards) = (np.divmod(x / size, 1) for x in placed[1:3])
-        corners = []
+        self.placed, self.size, corners = placed, size, []
         for right, up in product((0, 1), repeat=2):
             shares = (rightwards if right else 1 - rightwards) * (upwards if up else 1 - upwards)
             used = shares > 0

@@ -22,12 +22,17 @@ from ..._core.sums.independent import names_of
 from ..._engines.choice import SumJoint
 from ..._engines.comonotone.margin import Coupling, coupled_margin
 from ..._engines.comonotone.model import Line
+from ..._engines.comonotone.pair import pair_margin
 from ..._engines.comonotone.plain import PlainMeasure
 from ..._model.atoms import AtomicMargin
 from ..._model.form import Form
 from ..._model.joint import Stated, Tilted, variable_of
 from ..._model.margin import Margin
 from .copulas import Copula
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..._model.under import Condition
 
 
 @public
@@ -156,6 +161,10 @@ class CoupledJoint(SumJoint):
             float(sum(w * value for w, value in held)),
             lambda rtol: PlainMeasure(form, self.lines, whole, rtol),
         )
+
+    def under(self, condition: Condition, plain: Margin) -> Margin:
+        given, own = (self._coupling(x.form.coefficients) for x in (condition, plain))
+        return pair_margin(given, own, condition, plain.form)
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         raise InputError("lines under a copula have no MGF here; use Univariate on one loss")

@@ -566,6 +566,52 @@ class GeneralizedHyperbolic(MixtureLaw):
         shapes = (a, b) if name == "norminvgauss" else (self.lam, a, b)
         return getattr(scipy.stats, name)(*shapes, loc=found["mu"], scale=delta)
 
+    def given(self, values: Any) -> GeneralizedHyperbolic:
+        """Return the law of the other lines given the values of some, which is a new model.
+
+        Parameters
+        ----------
+        values : dict or Series
+            The value of each line that is known, by its name or its number.
+
+        Returns
+        -------
+        GeneralizedHyperbolic
+            The other lines, in their order.
+
+        Raises
+        ------
+        InputError
+            If no line is left, or the given lines have a singular dispersion.
+
+        Examples
+        --------
+        >>> x = tf.GeneralizedHyperbolic.normal([0, 0], [[1, 0.5], [0.5, 1]], names=["oil", "gas"])
+        >>> x.given({"oil": 2}).mean()
+        array([1.])
+        """
+        if not (pairs := self._joint.by_line("values", _labels.pairs("values", values))):
+            raise InputError("values must be a dict or a Series, with the value of a line or more")
+        is_known = np.isin(np.arange(len(self)), [line for line, _ in pairs])
+        if is_known.all():
+            raise InputError("values must leave at least one line out")
+        known, rest = np.flatnonzero(is_known), np.flatnonzero(~is_known)
+        own = _checks.definite("the given lines' dispersion", self.dispersion[np.ix_(known, known)])
+        whitened = np.linalg.inv(np.linalg.cholesky(own))
+        gap, skew = (
+            whitened @ x[known] for x in (self._joint.aligned("values", values) - self.mu, self.gamma)
+        )
+        slopes = self.dispersion[np.ix_(rest, known)] @ whitened.T
+        root = self._joint.root[rest] - slopes @ whitened @ self._joint.root[known]
+        lam, chi = self.lam - len(known) / 2 * (self.chi < math.inf), self.chi + gap @ gap
+        if not chi and lam <= 0:
+            raise InputError("the given lines' density is infinite at these values, which are mu")
+        return GeneralizedHyperbolic(
+            *(lam, chi, self.psi + skew @ skew),
+            *(self.mu[rest] + slopes @ gap, root @ root.T, self.gamma[rest] - slopes @ skew),
+            names=[self.names[k] for k in rest],
+        )
+
     def _over_random(self, horizon: Any) -> Law:
         """A normal law over a random horizon is a normal mixture."""
         if (

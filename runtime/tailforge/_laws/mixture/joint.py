@@ -27,6 +27,10 @@ from ..._model.summand import Summand
 from . import mgf
 from .hyperbolic import HyperbolicMargin, HyperbolicMeasure, portfolio_risks
 from .transform import GHTransform
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..._model.under import Condition
 
 
 class MixtureJoint(MeanVariance):
@@ -81,6 +85,13 @@ class MixtureJoint(MeanVariance):
         if hyperbolic and method == "fourier":
             return FourierMargin(GHTransform(loss, hyperbolic))
         return HyperbolicMargin(loss) if hyperbolic and loss.sigma else MixtureMargin(loss)
+
+    def under(self, condition: Condition, plain: Margin) -> Margin:
+        from ..._engines.mixing.pair import MixturePair
+
+        if self.generator is not NORMAL:
+            return super().under(condition, plain)
+        return MixturePair(self, condition, plain)
 
     def _constant(self, loss: Projection) -> Margin:
         if loss.gamma and (atoms := self.mixing.atoms()) is not None and len(atoms[0]) > 1:

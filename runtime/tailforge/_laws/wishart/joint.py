@@ -14,6 +14,10 @@ from ..._model.measure import Factor
 from . import mgf
 from .stack import Source
 from .transform import WishartTransform
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..._model.under import Condition
 
 MOST_LINES = 10  # a determinant that is written out has a term for each set of lines
 
@@ -55,6 +59,15 @@ class MatrixJoint(Joint):
 
     def margin(self, form: Form, method: str) -> Margin:
         return fourier_margin(self.transform(form))
+
+    def under(self, condition: Condition, plain: Margin) -> Margin:
+        from ..._engines.contour.pair import InvertedPair
+        from .pair import WishartPair
+
+        if plain.has_atom(0.0) or condition.margin.has_atom(0.0):
+            raise InputError("under an event, a Wishart law needs beta above 0")
+        pair = WishartPair(self.transform(condition.form), plain.form)
+        return InvertedPair(pair, condition, plain)
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         if self.date == 0:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -42,8 +43,8 @@ class WishartTransform(Transform):
         self.source, self.form, self._known, self.depth = source, form, known or {}, depth
         self._deeper: dict[float, WishartTransform] = {}
         self.size = len(next(iter(form.parts.values())))
-        self.location = self._certain_part(form)
-        self.dates = _random_dates([form])
+        self.location = self.certain_part(form)
+        self.dates = random_dates([form])
         tables = [spectrum.table for spectrum in self._spectra(self.dates)] or [np.empty((0, 6))]
         table = tables[0] if len(tables) == 1 else np.concatenate(tables)
         self._table = table = table.take(abs(table[:, 0]).argsort(), axis=0)
@@ -75,10 +76,12 @@ class WishartTransform(Transform):
             self._deeper[depth] = WishartTransform(self.source, self.form, None, depth)
         return self._deeper[depth]
 
-    def _certain_part(self, form: Form) -> float:
+    def certain_part(self, form: Form) -> float:
+        """Return the part of a form that is about date 0."""
         return float((form.parts[0.0] * self.source.start).sum()) if 0.0 in form.parts else 0.0
 
-    def _stacked(self, form: Form, dates: Dates) -> Array:
+    def stacked(self, form: Form, dates: Dates) -> Array:
+        """Return a form as one matrix on the stack of some dates."""
         if len(dates) == 1 and dates[0] in form.parts:
             return form.parts[dates[0]]
         matrix = np.zeros((len(dates) * self.size,) * 2)
@@ -89,7 +92,7 @@ class WishartTransform(Transform):
 
     def _spectra(self, dates: Dates) -> list[Spectrum]:
         if dates not in self._known:
-            theta = self._stacked(self.form, dates).copy()  # writable, so of one type to numba
+            theta = self.stacked(self.form, dates).copy()  # writable, so of one type to numba
             terms = self.source.terms(dates, self.depth) if dates else []
             self._known[dates] = [diagonalise(each, theta) for each in terms]
         return self._known[dates]
@@ -111,9 +114,9 @@ class WishartTransform(Transform):
 
     def moment(self, z: Array, factors: Sequence[Factor]) -> tuple[Array, Array]:
         forms = [factor.form for factor in factors if factor.form is not None]
-        dates = _random_dates([self.form, *forms])
-        directions = np.array([self._stacked(form, dates) for form in forms], dtype=complex)
-        offsets = [f.offset + self._certain_part(form) for f, form in zip(factors, forms)]
+        dates = random_dates([self.form, *forms])
+        directions = np.array([self.stacked(form, dates) for form in forms], dtype=complex)
+        offsets = [f.offset + self.certain_part(form) for f, form in zip(factors, forms)]
         powers = tuple(factor.power for factor in factors)
         return tilted_moment(self._spectra(dates), z, directions, powers, np.array(offsets))
 
@@ -173,8 +176,20 @@ class WishartTransform(Transform):
         return (sums + transposed(sums)) / 2, size
 
 
+class Tiltable(Protocol):
+    """Terms that yield their tilted parameters, as a `Spectrum` does."""
+
+    @property
+    def beta(self) -> float: ...
+
+    @property
+    def centre(self) -> Array: ...
+
+    def tilted(self, z: Array, rows: Array, copies: int) -> Iterator[tuple[slice, Array, Array]]: ...
+
+
 def tilted_moment(
-    spectra: Sequence[Spectrum],
+    spectra: Sequence[Tiltable],
     z: Array,
     directions: Array,
     powers: tuple[int, ...],
@@ -189,7 +204,7 @@ def tilted_moment(
     series = grid.linear(directions.take(rows, 1).take(rows, 2))[:, None]
     cumulants = np.zeros((kernels.ORDER, grid.size, len(z)), complex)
     for spectrum in spectra:
-        shape = (kernels.ORDER, grid.size, -1, len(spectrum.eigenvalues))
+        shape = (kernels.ORDER, grid.size, -1, len(spectrum.centre))
         for part, scale, origin in spectrum.tilted(z, rows, grid.size):
             inputs = scale[None], origin[None], series.repeat(len(scale), axis=1)
             found = kernels.cumulants(spectrum.beta, *inputs, grid.pairs)
@@ -220,7 +235,8 @@ def _summary(table: Array) -> tuple[Array, float, float, float, float, float, fl
     return parameters, degrees, deltas, least, top, mean, error, largest * math.sqrt(squares), worst
 
 
-def _random_dates(forms: Sequence[Form]) -> Dates:
+def random_dates(forms: Sequence[Form]) -> Dates:
+    """Return the dates after 0 that some forms are about."""
     return tuple(sorted({date for form in forms for date in form.used_dates if date}))
 
 
