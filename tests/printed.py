@@ -13,6 +13,7 @@ from scipy import integrate, linalg, stats
 
 import tailforge as tf
 from tailforge_derive.maths import gh
+from tailforge_derive.maths.parameters import BY_FAMILY
 
 RANDOM = np.random.default_rng(5)
 SCALE, START, THETA, A1, A2, NOISE = (
@@ -348,6 +349,67 @@ def tail_integral():
     return inverted(tail_moment(), {"Phi_q": lambda z: 12 * (1 - z) ** -5})
 
 
+def bentahar():
+    """Six unequally likely outcomes in two markets, and for the theorem a normal loss."""
+    rows = np.array([[4.0, 1], [1, 5], [3, 3], [5, 4], [0, 0], [2, -1]])
+    chances, alpha = np.array([0.1, 0.3, 0.15, 0.08, 0.25, 0.12]), 0.3
+    law, cone = tf.Scenarios(rows, chances), tf.Cone.orthant(2)
+    sets = [np.array(x, bool) for x in np.ndindex(*[2] * 6) if chances @ x >= alpha - 1e-12]
+    worse = (rows[:, None] >= rows).all(axis=2)
+    tce, wce = (measure(law, 1 - alpha, cone) for measure in (tf.vector_tce, tf.vector_wce))
+    values = {"B": sets, "G": sets, "Q": [x for x in sets if (x >= worse @ x).all()]}
+    values |= {"P": lambda x: chances @ x, "I": lambda x: chances * x @ rows @ tce.normals[0]}
+    values |= {"alpha": alpha, "q": stats.norm.isf(alpha), "F_xi": stats.norm.sf}
+    results = wce.bounds[0], wce.bounds[0], tce.bounds[0], stats.norm.pdf(values["q"]) / alpha
+    found = tf.formula("bentahar")
+    return found, values, {str(each.name): x for each, x in zip(found.equations, results)}
+
+
+def by_parameter(family, parameter):
+    """Difference the cgf of one of our laws, an entry at a time."""
+    if family == "gh":
+        given = GH["lamda"], GH["chi"], GH["psi"], GH["mu"], SCALE, GH["gamma"]
+        law, v, values = tf.GeneralizedHyperbolic(*given), GH["v"], GH
+    else:
+        law, v = tf.Wishart(BETA, SCALE, START), np.array([0.3, -0.2])
+        values = {"beta": BETA, "varsigma": SCALE, "V": START, "theta": np.diag(v) / 0.4, "z": 0.4}
+    value, expected = np.array(getattr(law, parameter)), []
+    for step in 1e-3 * np.eye(value.size).reshape(-1, *value.shape):
+        moved = (
+            law.replace(**{parameter: value + k * (step + step.T) / 2}) for k in (-2, -1, 1, 2)
+        )
+        expected.append(np.dot([1, -8, 8, -1], [each.cgf(v) for each in moved]) / 12e-3)
+    found = tf.formula(family, wrt=parameter)
+    return (
+        found,
+        values,
+        {str(found.equations[0].name): np.reshape(expected, (len(np.atleast_1d(value)), -1))},
+    )
+
+
+def compound(kind, parameter=None):
+    """Gamma claims of shape 2, whose counts' generating functions are summed term by term."""
+
+    def mgf(nu=0, n=5, q=0.3, lam=None):
+        chances = [mp.binomial(n, k) * q**k * (1 - q) ** (n - k) for k in range(90)]
+        chances = [mp.exp(-lam) * lam**k / mp.factorial(k) for k in range(90)] if lam else chances
+        return mp.fsum(p * (0.9 - nu) ** (-2 * k) for k, p in enumerate(chances))
+
+    values = {"n": 5, "q": 0.3, "lamda": 1.7, "z": 0.1, "A": lambda z: (1 - z) ** -2}
+    values |= {f"a_{k}": math.factorial(k + 1) * 0.9 ** (-2 - k) for k in range(1, 4)}
+    if parameter:
+        found, start = tf.formula("compound", wrt=parameter), values.get(parameter, 1.7)
+        slope = mp.diff(lambda x: mp.log(mgf(**{parameter: x})), start)
+        return found, values, {str(found.equations[0].name): float(slope)}
+    expected = derivatives(mgf, (3,), kappa="log", m="plain")
+    values |= {key: x for key, x in expected.items() if "kappa" in key and kind == "recursion"}
+    expected |= {"K_Poisson": float(mp.log(mgf(lam=1.7))), "K_binomial": float(mp.log(mgf()))}
+    for family in "lognorm", "genpareto", "lomax", "weibull_min", "burr12", "gamma", "invgauss":
+        law = getattr(stats, family)
+        expected[f"f_{family}"] = law.pdf(1.3, *(0.7, 2.2)[: law.numargs])
+    return tf.formula("compound", 3, kind), values | {"x": 1.3, "a": 0.7, "b": 2.2}, expected
+
+
 TILTED = {"M": lambda z: (1 - z) ** -3, "m_2": lambda z: 12 * (1 - z) ** -2}
 MAKERS = {
     **{
@@ -371,6 +433,18 @@ MAKERS = {
     "the tail-moment integral": (tail_integral,),
     "Li and Yin": (li_yin,),
     "Gankhuu": (gankhuu,),
+    "Bentahar": (bentahar,),
+    "compound integral": (lambda: inverted(tf.formula("compound", 2, "integral"), TILTED),),
+    **{
+        f"compound {kind}": (compound, kind)
+        for kind in ("derivative", "cumulants", "recursion", "cgf", "sizes")
+    },
+    **{f"compound by {x}": (compound, None, x) for x in BY_FAMILY["compound"][1]},
+    **{
+        f"{family} by {x}": (by_parameter, family, x)
+        for family in ("gh", "wishart")
+        for x in BY_FAMILY[family][1]
+    },
 }
 
 

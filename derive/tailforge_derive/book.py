@@ -11,8 +11,9 @@ from sympy.utilities.iterables import ordered_partitions
 
 from . import catalogue, latex, papers
 from .formula import Formula
-from .maths import gh
+from .maths import gh, parameters
 from .maths.indices import Powers, indexed
+from .notation import NOTATION
 
 MOST_MIXED = 4  # mixed derivatives have a term for each ordering, so they soon fill pages
 
@@ -53,7 +54,7 @@ def sections(order: int) -> list[Section]:
         if len(partition) > 1
     ]
     families = _wishart((order,), mixed), _gh((order,), mixed), _mixtures((order,), mixed)
-    return [_da_fonseca_wong(), _li_yin(), _gankhuu(), *families]
+    return [_da_fonseca_wong(), _li_yin(), _gankhuu(), _bentahar(), *families, _compound((order,))]
 
 
 def _highest(
@@ -66,19 +67,7 @@ def _highest(
 
 
 def _da_fonseca_wong() -> Section:
-    notation = {
-        "m sigma omega x_0": "the parameters of the Wishart process $x_t$, and its start",
-        "theta_0 theta_1": "symmetric matrices",
-        "t t_0 t_1 s": "dates",
-        "Phi a b varsigma": r"the MGF of $\operatorname{tr}[\theta_0 x_t]$ and its parts",
-        "b_beta beta": r"$b$ where $\omega$ is $\beta$ times the square of $\sigma$",
-        "Phi_nu a_nu b_nu": r"their derivatives as $\theta_0$ moves along $\theta_1$",
-        "Psi": r"the paper's $\Phi$ for two dates: $\theta_0$ at $t_0$ and $\theta_1$ at $t_1$",
-        "Psi_nu": r"its derivative as the later matrix moves from zero along $\theta_1$",
-        "Y Z p q j": r"two losses, and powers; $y_*$ is the threshold of $Y$",
-        "Phi_q": r"the joint MGF of $Y$ and $Z$, differentiated $q$ times for $Z$, at 0",
-        "alpha_1 u_1": "the damping, which is positive, and the variable of integration",
-    }
+    notation = NOTATION["da-fonseca-wong"]
     parts = [
         ("The paper's equation 15 leaves the later date out of $b$.", papers.wishart_transform()),
         ("One integral then gives any joint tail moment:", papers.tail_moment()),
@@ -87,38 +76,54 @@ def _da_fonseca_wong() -> Section:
 
 
 def _li_yin() -> Section:
-    notation = {
-        "mu gamma sigma": "the loss's location, skew and scale; in Theorem 2, the total $S$'s",
-        "mu_i gamma_i": r"those of line $X_i$, whose dispersion with line $j$ is $\sigma_{ij}$",
-        "p x_p": "the level, and the quantile there, which for $S$ is $s_p$",
-        "theta pi": r"the mixing variable and its density; $\Pi'$ and $\Pi''$ are size-biased",
-        "F_Z": r"the tail of the generator $g_1$, whose variance is $\sigma_Z^2$",
-        "f_star F_star": r"density and tail of the normalised cumulative generator $\overline G$",
-    }
+    notation = NOTATION["li-yin"]
     words = "The tail conditional expectation, its split between lines, and the tail variance are"
     return Section("Li and Yin: mixtures of elliptical laws", notation, [(words, papers.li_yin())])
 
 
 def _gankhuu() -> Section:
-    notation = {
-        "L_i L_j": r"two lines; $\partial_i$ is the derivative in the weight of $L_i$ at fixed $t$",
-        "H": r"the total less any risk measure $\varrho$, with density $f_H$ and tail $\bar F_H$",
-        "t z": r"thresholds of $H$. In the last three equations the total is then at its VaR",
-        "alpha q_alpha": "the level, and the VaR there",
-    }
+    notation = NOTATION["gankhuu"]
     words = "For a continuous loss, the gradients and Hessians are"
     return Section("Gankhuu: derivatives of risk measures", notation, [(words, papers.gankhuu())])
 
 
+def _bentahar() -> Section:
+    words = (
+        r"Each measure is the set of capital vectors $\eta$ for which $\xi^\top\eta$ is at least "
+        r"its bound, for every $\xi$. The bounds of the worst conditional expectation, of the "
+        "generalized one and of the tail conditional expectation follow. The last two are equal if "
+        "the losses have a continuous density."
+    )
+    return Section(
+        "Bentahar: vector-valued measures", NOTATION["bentahar"], [(words, papers.bentahar())]
+    )
+
+
+def _by_parameter(family: str) -> tuple[str, Formula]:
+    make, names = parameters.BY_FAMILY[family]
+    found = catalogue.joined("Derivatives in the parameters", *map(make, names))
+    words = (
+        "With one of these as a factor, a tail's integrals give their derivatives in a parameter:"
+    )
+    return words, replace(found, where=())
+
+
+def _compound(p: Powers) -> Section:
+    entries = catalogue.FAMILIES["compound"]
+    parts = [
+        ("The cgf of the total is", entries["cgf"](p)),
+        (
+            r"Its cumulants are $\lambda a_k$ for a Poisson count, and otherwise",
+            entries["cumulants"](p),
+        ),
+        _by_parameter("compound"),
+        ("The claim sizes that have a generated transform are", entries["sizes"](p)),
+    ]
+    return Section("Compound laws", NOTATION["compound"], parts)
+
+
 def _wishart(p: Powers, mixed: list[Powers]) -> Section:
-    notation = {
-        "beta varsigma V": "the degrees of freedom, scale and noncentrality of a Wishart matrix",
-        "theta A": "the matrices whose traces with it are the losses $Y$ and $Z$",
-        "z x u y j": "the tilt, its real and imaginary parts, the threshold of $Y$, and a power",
-        "M m kappa": "the MGF of $Y$, and the moments and cumulants of $Z$ under the tilt",
-        "S N R": "the tilted scale and noncentrality, and what shrinks them",
-        "E varsigma_1": "the propagator between two dates, and the scale that builds up meanwhile",
-    }
+    notation = NOTATION["wishart"]
     entries = catalogue.FAMILIES["wishart"]
     parts = [
         ("The tail moment is an integral of a tilted moment:", entries["integral"](p)),
@@ -129,19 +134,13 @@ def _wishart(p: Powers, mixed: list[Powers]) -> Section:
             "With $A_1$ at the date of $Y$ and $A_2$ at a later one, $S$ and $N$ carry two dates:",
             catalogue.two_dates((0, 1))["cumulants"]((1, 1)),
         ),
+        _by_parameter("wishart"),
     ]
     return Section("The kernels of the Wishart law", notation, parts)
 
 
 def _gh(p: Powers, mixed: list[Powers]) -> Section:
-    notation = {
-        "lamda chi psi": "the parameters of the mixing law",
-        "mu gamma Sigma": "the location, skew and dispersion",
-        "v a": "the argument of the MGF, and the direction of a derivative",
-        "M m g": "the MGF; its derivatives over itself; and the same without the location",
-        "K rho k": "the modified Bessel function of the second kind, and its ratios at a shift $k$",
-        "d L H": "the location, slope and curvature along $a$",
-    }
+    notation = NOTATION["gh"]
     entries = catalogue.FAMILIES["gh"]
     parts = [
         ("The MGF is", gh.mgf()),
@@ -151,21 +150,13 @@ def _gh(p: Powers, mixed: list[Powers]) -> Section:
         ),
         ("The ratios satisfy", replace(entries["recursion"](p), where=())),
         *_highest(entries, mixed, "g"),
+        _by_parameter("gh"),
     ]
     return Section("The generalized hyperbolic law", notation, parts)
 
 
 def _mixtures(p: Powers, mixed: list[Powers]) -> Section:
-    notation = {
-        "mu gamma sigma y": "the location, skew and scale of the loss $Y$, and its threshold",
-        "w p": "a value of the mixing variable, and its density",
-        "G": "the generator's density, and its cumulative generators; alone, at $\\kappa$",
-        "kappa z": "the standardised threshold given $w$, and a value of the generator",
-        "T D": "moments of $Y$ in its tail, and densities at $y$, each weighted by a power of $w$",
-        "J i k l": "the generator's excess moments, and indices",
-        "d b R": "given $w$, $Z$ is $d$, plus $b$ times that excess, plus noise of dispersion $R$",
-        "m g": "tail moments of $Z$ given $w$, with and without $d$",
-    }
+    notation = NOTATION["nmvm"]
     entries = catalogue.FAMILIES["nmvm"]
     parts = [
         ("For the normal generator, integration by parts gives", entries["recursion"](p)),

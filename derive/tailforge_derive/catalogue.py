@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .formula import Formula
-from .maths import gh, inversion, moments, nmvm, wishart
+from .maths import compound, gh, inversion, moments, nmvm, wishart
 from .maths.indices import Powers
 
 Entries = dict[str, Callable[[Powers], Formula]]
@@ -56,6 +56,8 @@ def from_moments(derivative: Callable[[Powers], Formula]) -> Entries:
 FAMILIES: dict[str, Entries] = {
     "wishart": from_cumulants(wishart.cumulants),
     "gh": from_moments(gh.mgf_derivative),
+    "compound": from_cumulants(compound.cumulants)
+    | {"cgf": lambda _: compound.cgfs(), "sizes": lambda _: compound.densities()},
     "nmvm": {
         "derivative": nmvm.joint_moments,
         "recursion": lambda p: nmvm.tail_moments(sum(p)),

@@ -12,7 +12,7 @@ import sympy as sp
 from scipy import integrate, linalg, special
 from sympy.core.function import AppliedUndef
 
-from .symbols import Call, Exponential, Inner, MatrixIntegral
+from .symbols import Call, Exponential, Inner, MatrixIntegral, Supremum
 
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     sp.Trace: np.trace,
@@ -30,6 +30,7 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     sp.loggamma: special.loggamma,
     sp.re: np.real,
     sp.exp: np.exp,
+    sp.erf: special.erf,
     sp.log: lambda x: np.emath.log(x)[()],
     Exponential: linalg.expm,
     Inner: lambda left, right: np.sum(np.ravel(left) * np.ravel(right)),
@@ -74,7 +75,9 @@ class Scope:
         if isinstance(expr, sp.Symbol | sp.MatrixSymbol):
             found = self.named(expr.name)
             return (
-                np.atleast_2d(found) if expr.is_Matrix and expr.is_square else np.asarray(found)[()]
+                np.reshape(found, (len(np.atleast_1d(found)), -1))
+                if expr.is_Matrix
+                else np.asarray(found)[()]
             )
         if isinstance(expr, Call | AppliedUndef):
             return self.call(expr.name, [*map(self, expr.args[isinstance(expr, Call) :])])
@@ -89,6 +92,14 @@ class Scope:
         if isinstance(expr, MatrixIntegral):
             term, variable, high = expr.args
             return self._accumulated(term, variable, sp.S.Zero, high, False)
+        if isinstance(expr, Supremum):
+            term, event, family = expr.args
+            return max(self._with({event.name: each})(term) for each in self.named(family.name))
+        if isinstance(expr, sp.Derivative):  # of a Bessel function in its order
+            (variable,), step = expr.variables, 1e-3
+            points = self(variable) + step * np.array([-2, -1, 1, 2])
+            values = [self._with({variable.name: x})(expr.expr) for x in points]
+            return np.dot([1, -8, 8, -1], values) / 12 / step
         parts = list(map(self, expr.args))
         if expr.is_Add:
             return sum(parts)

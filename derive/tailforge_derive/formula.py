@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -25,7 +26,7 @@ class Formula:
 
     `where` defines the free symbols in a model's own terms. `numbers` gives, by name, a paper's
     numbers for its equations. `specialised` holds, in order, what `closed_form` puts for names,
-    if that is not `where`.
+    if that is not `where`. `notation` says what each group of symbols means.
     """
 
     title: str
@@ -33,6 +34,8 @@ class Formula:
     where: tuple[Equation, ...] = ()
     numbers: Mapping[str, str] = field(default_factory=dict, compare=False)
     specialised: tuple[Equation, ...] | None = None
+    parameters: tuple[Equation, ...] = ()  # the values of a user's own symbols
+    notation: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def expression(self) -> sp.Expr:
@@ -42,22 +45,25 @@ class Formula:
             known[name] = value.xreplace(known)
         return known[self.equations[-1].name]
 
-    def closed_form(self) -> sp.Expr:
-        """Return the result in the family's own parameters, or for a law in v1, v2, ... alone."""
+    def closed_form(self, symbols: bool = False) -> sp.Expr:
+        """Return the result in the family's own parameters, or for a law in v1, v2, ... alone.
+
+        With `symbols`, the parameters of a user's cgf stay as they were written.
+        """
         result = self.expression
         if self.specialised is not None:
-            return result.xreplace(dict(self.specialised))
+            return result.xreplace(dict(self.specialised + self.parameters * (not symbols)))
         for _ in self.where:
-            symbols = result.free_symbols
-            found = {each: evaluation.definition(each.name, self.where) for each in symbols}
+            free = result.free_symbols
+            found = {each: evaluation.definition(each.name, self.where) for each in free}
             if not (found := {each: value for each, value in found.items() if value is not None}):
                 break
             result = result.xreplace(found)
         return result
 
-    def written_out(self) -> Formula:
+    def written_out(self, symbols: bool = False) -> Formula:
         """Return the one equation that gives the result as its closed form."""
-        result = Equation(self.equations[-1].name, self.closed_form())
+        result = Equation(self.equations[-1].name, self.closed_form(symbols))
         used = {str(each) for each in result.value.atoms(sp.Symbol, sp.MatrixSymbol)}
         functions = {each.name for each in result.value.atoms(Call)}
         where = [
@@ -66,7 +72,7 @@ class Formula:
             if str(each.name) in used
             or (isinstance(each.name, Call) and each.name.name in functions)
         ]
-        return Formula(self.title, (result,), tuple(where))
+        return Formula(self.title, (result,), tuple(where), notation=self.notation)
 
     def evaluate(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return the number behind every name.
@@ -97,12 +103,25 @@ class Formula:
 
         def line(name: sp.Expr, value: sp.Expr) -> str:
             number = self.numbers.get(str(name))
-            return f"{name} = {value}" + f"    ({number})" * bool(number)
+            return f"{name} = {latex.plain(value)}" + f"    ({number})" * bool(number)
 
         lines = [line(*equation) for equation in self.equations]
         if self.where:
             lines += ["where", *(f"  {line(*equation)}" for equation in self.where)]
         return "\n".join(lines)
+
+    def legend(self, as_text: bool = False) -> str:
+        """Return what the symbols mean, a group to a line: as LaTeX comments, or as plain text."""
+        parts = (x for equation in self.equations + self.where for x in equation)
+        names = {word for x in parts for word in re.findall(r"\w+", str(x))}
+        names |= {re.sub(r"_?\d.*|_[ijk]$", "", name) for name in names}
+        lines = []
+        for group, meaning in self.notation.items():
+            if used := [name for name in group.split() if name in names]:
+                shown = used if as_text else (f"${latex.symbol(name)}$" for name in used)
+                words = re.sub(r"\\operatorname|[${}\\]", "", meaning) if as_text else meaning
+                lines.append(f"{'  ' if as_text else '% '}{', '.join(shown)}: {words}")
+        return "\n".join(["symbols"] * (as_text and bool(lines)) + lines)
 
     def __str__(self) -> str:
         return self.text()

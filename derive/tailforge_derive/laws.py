@@ -21,9 +21,9 @@ def variables(count: int) -> tuple[sp.Symbol, ...]:
 
 
 def number(value: Any) -> sp.Expr:
-    """Return a float with all its digits, or a small whole number exactly."""
+    """Return a float with the digits that it needs, or a small whole number exactly."""
     whole = float(value).is_integer() and abs(value) < 1e6
-    return sp.Integer(int(value)) if whole else sp.Float(float(value), 17)
+    return sp.Integer(int(value)) if whole else sp.Float(repr(float(value)))
 
 
 def _matrix(values: Any) -> sp.Matrix:
@@ -135,7 +135,6 @@ def mixture_cgf(chances: Any, means: Any, covariances: Any = None) -> sp.Expr:
 
 def cumulants(cgf: sp.Expr, own: Sequence[sp.Symbol], values: Any, powers: Powers) -> Formula:
     """Differentiate a cgf. Its closed form has `values` for the parameters, and is in v."""
-    names = [*zip(own, variables(len(own))), *((s, number(x)) for s, x in values.items())]
-    return replace(
-        custom.cumulants(cgf, own, powers), specialised=tuple(map(Equation._make, names))
-    )
+    names = tuple(map(Equation, own, variables(len(own))))
+    numbers = tuple(Equation(symbol, number(x)) for symbol, x in values.items())
+    return replace(custom.cumulants(cgf, own, powers), specialised=names, parameters=numbers)

@@ -10,7 +10,7 @@ import sympy as sp
 from .formula import Equation, Formula
 from .latex import Notation
 from .maths import inversion, nmvm
-from .symbols import SIZE, Call, Exponential, MatrixCall, MatrixIntegral, along, square
+from .symbols import SIZE, Call, Exponential, MatrixCall, MatrixIntegral, Supremum, along, square
 
 
 def _numbered(title: str, results: list[tuple[sp.Expr, sp.Expr, str]], *where: Equation) -> Formula:
@@ -193,8 +193,29 @@ def gankhuu() -> Formula:
     return _numbered("Gankhuu", results)
 
 
+@cache
+def bentahar() -> Formula:
+    """Each measure is the set of capital vectors η with ``ξ·η ≥`` its bound, for every normal ξ."""
+    event, alpha, q, t = sp.symbols("A alpha q t")
+    closed, every, of_losses = sp.symbols("Q B G")
+    mean = Call("I", event) / Call("P", event)
+
+    def bound(name: str, text: str = "") -> Notation:
+        return Notation(text or name, rf"\mathrm{{{name}}}_\alpha(\xi)")
+
+    shortfall = q + sp.Integral(Call("F_xi", t), (t, q, sp.oo)) / alpha
+    results = [
+        (bound("WCE"), Supremum(mean, event, every), "Example 2.1"),
+        (bound("GWCE"), Supremum(mean, event, of_losses), "2.2"),
+        (bound("TCE"), Supremum(mean, event, closed), "2.4"),
+        (bound("GWCE", "GWCE and TCE, with a density"), shortfall, "Theorem 3.2"),
+    ]
+    return _numbered("Bentahar (2006)", results)
+
+
 PAPERS: dict[str, Callable[[], Formula]] = {
     "da-fonseca-wong": da_fonseca_wong,
     "li-yin": li_yin,
     "gankhuu": gankhuu,
+    "bentahar": bentahar,
 }

@@ -67,10 +67,6 @@ class Call(sp.Expr):
     def _sympystr(self, printer: Any) -> str:
         return f"{self.name}({', '.join(map(printer._print, self.args[1:]))})"
 
-    def _latex(self, printer: Any) -> str:
-        arguments = ", ".join(map(printer._print, self.args[1:]))
-        return f"{printer._print(sp.Symbol(self.name))}({arguments})"
-
 
 class MatrixCall(Call, _Square):
     """The same, whose value is a matrix."""
@@ -92,3 +88,13 @@ def along(expr: sp.Expr, matrix: sp.Expr, direction: sp.Expr) -> sp.Expr:
         products = (sp.MatMul(*expr.args[:k], d, *expr.args[k + 1 :]) for k, d in changes.items())
         return sp.MatAdd(*(product.doit(deep=False) for product in products)).doit(deep=False)
     raise ArithmeticError(f"no rule differentiates {type(expr).__name__}")
+
+
+class Supremum(sp.Expr):
+    """The greatest value of a term as an event runs over a family; those are its arguments."""
+
+    is_commutative = True
+
+    def _latex(self, printer: Any) -> str:
+        term, event, family = map(printer._print, self.args)
+        return rf"\sup_{{{event}\in {family}}} {term}"

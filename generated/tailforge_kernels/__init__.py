@@ -1,4 +1,4 @@
-# seal: 5593b678515d2b42
+# seal: 8a6f480c202370fe
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "a9326f013d2c04ae"
+STAMP = "aede2c7dd1f609b1"

@@ -1,4 +1,4 @@
-# seal: 229e25ca9c3327ce
+# seal: 49a88142311bdf54
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

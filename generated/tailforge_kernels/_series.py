@@ -1,4 +1,4 @@
-# seal: c3f5926f3b78dbdc
+# seal: d19933e9f3329460
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

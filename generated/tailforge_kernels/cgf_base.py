@@ -1,4 +1,4 @@
-# seal: 641f4d5a6e5b3dcb
+# seal: f0d85bb3cd0d8121
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

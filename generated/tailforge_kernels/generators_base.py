@@ -1,4 +1,4 @@
-# seal: 963d0f6174f257a3
+# seal: d8b9f089be99466f
 # Generated from generators_base.py.jinja by `tailforge generate`. Do not edit.
 """The log-densities of the built-in generators up to a constant, and their scores, for z ≥ 0."""
 

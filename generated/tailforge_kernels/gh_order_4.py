@@ -1,4 +1,4 @@
-# seal: b0b70bce25c15f46
+# seal: d9adaa02df505b33
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

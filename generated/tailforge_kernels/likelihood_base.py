@@ -1,4 +1,4 @@
-# seal: 0b3b06fedc24321f
+# seal: be168d29866c0652
 # Generated from likelihood_base.py.jinja by `tailforge generate`. Do not edit.
 """The derivatives that the gradient of the generalized hyperbolic log-likelihood is made of."""
 

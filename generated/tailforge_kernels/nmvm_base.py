@@ -1,4 +1,4 @@
-# seal: 9723254fb6d9a799
+# seal: 302610bb638167b8
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

@@ -1,4 +1,4 @@
-# seal: e7085be2d4fc53bc
+# seal: 670143831af8a10f
 # Generated from quadratic_base.py.jinja by `tailforge generate`. Do not edit.
 """The MGF of a quadratic form in a GH vector, less a threshold and over W, weighted by W^k.
 

@@ -1,4 +1,4 @@
-# seal: c403c140b723b473
+# seal: 9e2884ada40c5f3e
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

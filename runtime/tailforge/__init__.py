@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _laws
 from ._analysis.decisions.allocation import allocate, allocate_mean_variance
+from ._analysis.decisions.parameters import ParameterSensitivities, parameter_sensitivities
 from ._analysis.decisions.sensitivities import (
     Sensitivities,
     risk_measure_gradient,
@@ -169,6 +170,7 @@ __all__ = [
     "Mixture",
     "NonUniqueWarning",
     "Normal",
+    "ParameterSensitivities",
     "Polynomial",
     "Portfolio",
     "ProportionalHazard",
@@ -208,6 +210,7 @@ __all__ = [
     "load",
     "mix",
     "optimize_portfolio",
+    "parameter_sensitivities",
     "plots",
     "read_table",
     "risk_measure_gradient",

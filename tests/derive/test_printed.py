@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import printed
+import tailforge as tf
 from tailforge_derive import book, catalogue
 from tailforge_derive.formula import Equation
 
@@ -61,3 +63,38 @@ def missed(title):
                 if not wrong(replace(formula, equations=results, where=changed), values, expected):
                     found.append(f"{name} = {error}")
     return count, found
+
+
+@pytest.mark.parametrize(
+    ("arguments", "piece"),
+    [
+        (
+            ("gh",),
+            r"\left(\frac{\chi}{\psi_{v}}\right)^{k/2} \frac{K_{\lambda+k}\left(\sqrt{\chi \psi",
+        ),
+        (("li-yin",), r"\overline F_{Z}\left(\frac{x_{p} - \mu - \gamma \theta}"),
+        (("wishart",), r"\left(I - 2 z \varsigma \theta\right)"),
+        (("wishart", 1, "integral"), r"\frac{1}{\pi} \int_{0}^{\infty}"),
+        (("wishart", 1, "integral"), r"M(x + \mathrm{i} u)"),
+    ],
+)
+def test_terms_come_as_in_the_papers(arguments, piece):
+    assert piece in tf.formula(*arguments).latex()
+
+
+def test_a_users_symbols_numbers_and_temporaries():
+    v, a = sp.symbols("v a")
+    law = tf.from_cgf(sp.exp(a * (sp.exp(v + a * v**2) - 1)) - 1, [v], {a: 0.8})
+    found = tf.formula(law, 3)
+    assert a in found.closed_form(symbols=True).free_symbols
+    assert "0.8*" in str(found.closed_form())
+    assert "0000" not in str(found.closed_form())
+    names = [str(each.name) for each in found.equations if str(each.name).startswith("u_")]
+    assert names == [f"u_{k + 1}" for k in range(max(len(names), 1))]
+
+
+def test_the_command_says_what_the_symbols_mean(cli):
+    assert (
+        "psi_v: what the tilt leaves of psi" in cli("formula", "gh", "--wrt", "psi", "--text").out
+    )
+    assert r"% $\beta$, $\varsigma$, $V$: the degrees" in cli("formula", "wishart").out

@@ -202,3 +202,16 @@ def test_a_users_text_never_reaches_source_or_latex(tmp_path):
 def test_what_cannot_be_right_is_refused(make, message):
     with pytest.raises(tf.InputError, match=message):
         make()
+
+
+def test_a_long_cgf_is_run_from_tables():
+    v = sp.Matrix(sp.symbols("v1:10"))
+    dispersion, gamma = 0.5 * np.eye(9) + 0.2, np.linspace(-0.2, 0.3, 9)
+    rest = 2 - 2 * v.dot(gamma) - sp.expand(v.dot(sp.Matrix(dispersion) * v))
+    laws = (
+        tf.from_cgf(sp.sqrt(2) - sp.sqrt(rest), list(v)),
+        tf.GeneralizedHyperbolic.nig(1, 2, 0, dispersion, gamma),
+    )
+    found, expected = (law.total().tail(level=0.999) for law in laws)
+    assert found.threshold == close(expected.threshold)
+    assert found.contributions(order=3) == close(expected.contributions(order=3), 1e-8)

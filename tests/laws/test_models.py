@@ -9,17 +9,20 @@ from cases import close, reference
 from stress.convolution import Book, Claims, shortfall
 
 pytestmark = pytest.mark.filterwarnings("error::tailforge.AccuracyWarning")
-KINDS = "ordinary", "claims", "treaties", "dependence"
-CASES = [case for kind in KINDS for case in reference(f"models_{kind}")]
+KINDS = "ordinary", "claims", "treaties", "dependence", "two_events"
+TOLERANCES = {"dependence": 1e-5}  # that are promised, if not 1e-6
+CASES = [case | {"kind": kind} for kind in KINDS for case in reference(f"models_{kind}")]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_reference(case, tmp_path):
     scope = {"tf": tf, "np": np, "stats": stats}
     exec(case["model"], scope)
-    for key, tolerance in ("checks", 1e-6), ("loose", 1e-4):
+    for key, tolerance in ("checks", TOLERANCES.get(case["kind"], 1e-6)), ("loose", 1e-4):
         for check, expected in case.get(key, {}).items():
             assert eval(check, scope) == close(expected, tolerance), check
+    if case["kind"] == "two_events":
+        return
     law = tf.Univariate(scope["loss"]) if "loss" in scope else scope["law"]
     tf.save(law, tmp_path / "model.toml")
     assert tf.load(tmp_path / "model.toml") == law

@@ -19,6 +19,7 @@ from ..maths import elementary
 from . import modules, rewrite
 
 MOST_STEPS = 2000
+MOST_UNROLLED = 40  # steps. Straight-line code runs faster, but is slow to compile
 Value = TypeVar("Value")
 # The functions that are singular where their operand vanishes, and where the function does.
 SINGULAR = ("log", "outer_log", "power", "log_gamma", "log_bessel")
@@ -84,8 +85,10 @@ class Program:
 
     def source(self) -> str:
         """Return the module's source."""
+        template = "custom" if len(self.steps) <= MOST_UNROLLED else "custom_long"
+        given = {"steps": self.steps, "guards": self.guards, "count": len(self.constants)}
         return modules.render(
-            "custom", self.name, steps=self.steps, guards=self.guards, count=len(self.constants)
+            template, self.name, singular=SINGULAR + SINGULAR_WAVES, **given
         ).source
 
     def run(self, do: Arithmetic[Value], variables: Sequence[Value], constants: Any) -> list[Value]:

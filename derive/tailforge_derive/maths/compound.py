@@ -10,6 +10,10 @@ from functools import cache
 
 import sympy as sp
 
+from ..formula import Equation, Formula
+from ..latex import Notation, escape
+from .indices import Powers, derivatives, dummies, indexed, up_to
+
 x, a, b = sp.symbols("x a b", positive=True)
 u, rate, trials, odds = sp.symbols("u lamda n q")
 
@@ -87,3 +91,41 @@ def line_transform(
     end = -1 / shapes[0] if family == "genpareto" and shapes[0] < 0 else sp.oo
     tilt = sp.exp(sp.Add(*(weight * line for weight, line in zip(v, lines))))
     return sp.Integral(tilt * density(family).subs(given), (x, 0, end))
+
+
+EXCESS = Equation(u, sp.Function("A")(sp.Symbol("z")) - 1)
+
+
+def cgfs() -> Formula:
+    """The cgf of a random sum, for a Poisson count and for a binomial or negative binomial one."""
+    names = (Notation(f"K_{x}", rf"K_{{\text{{{x}}}}}") for x in ("Poisson", "binomial"))
+    return Formula("Compound cgfs", tuple(map(Equation, names, (POISSON, BINOMIAL))), (EXCESS,))
+
+
+def densities() -> Formula:
+    """That of each claim size, for a scale of 1."""
+    names = (Notation(f"f_{x}", rf"f_{{\text{{{escape(x)}}}}}") for x in SURVIVAL)
+    return Formula("Claim sizes", tuple(map(Equation, names, map(density, SURVIVAL))))
+
+
+def cumulants(powers: Powers) -> Formula:
+    """The tilted cumulants of a binomial or negative binomial sum, in the claim's derivatives."""
+    nu = dummies(powers)
+    claim, excess = sp.Function("A")(*nu), sp.Symbol("rest")
+    found = derivatives(BINOMIAL.subs(u, claim - 1), powers)
+    named = {
+        claim.diff(*((x, k) for x, k in zip(nu, index) if k)): indexed("a", index)
+        for index in up_to(powers)
+    }
+    ratio = sp.Symbol("r")
+    equations = (
+        Equation(
+            indexed("kappa", index),
+            sp.expand(found[index].xreplace(named).subs(claim, 1 + (excess - 1) / odds)).subs(
+                excess, odds / ratio
+            ),
+        )
+        for index in up_to(powers)
+    )
+    where = Equation(ratio, odds / (1 + odds * u)), EXCESS
+    return Formula("Cumulants of a tilted random sum", tuple(equations), where)

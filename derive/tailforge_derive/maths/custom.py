@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
@@ -19,14 +19,17 @@ def cumulants(cgf: sp.Expr, variables: Sequence[sp.Symbol], powers: Powers) -> F
         found[index] = sp.Add(*(found[previous].diff(variable) for variable in along))
     taken = {symbol.name for symbol in cgf.free_symbols}
     names = (symbol for symbol in sp.numbered_symbols("u_", start=1) if symbol.name not in taken)
-    named, values = sp.cse([found[index] for index in up_to(powers)], names, order="none")
+    wanted = [found[index] for index in up_to(powers)]
+    named, values = sp.cse(wanted, sp.numbered_symbols(cls=sp.Dummy), order="none")
     results = [(indexed("kappa", index), value) for index, value in zip(up_to(powers), values)]
-    equations = _inline_trivial([Equation(*pair) for pair in named + results], len(named))
+    equations = _inline_trivial([Equation(*pair) for pair in named + results], len(named), names)
     return Formula("Cumulants of the tilted law", equations, (Equation(sp.Symbol("K"), cgf),))
 
 
-def _inline_trivial(equations: list[Equation], named: int) -> tuple[Equation, ...]:
-    """Keep a name only where it saves the reader something."""
+def _inline_trivial(
+    equations: list[Equation], named: int, names: Iterator[sp.Symbol]
+) -> tuple[Equation, ...]:
+    """Keep a name only where it saves the reader something, and number those in turn."""
     kept: list[Equation] = []
     inlined: dict[sp.Expr, sp.Expr] = {}
     for k, (name, value) in enumerate(equations):
@@ -34,5 +37,6 @@ def _inline_trivial(equations: list[Equation], named: int) -> tuple[Equation, ..
         if k < named and sp.count_ops(value) < 3:
             inlined[name] = value
         else:
-            kept.append(Equation(name, value))
+            inlined[name] = next(names) if k < named else name
+            kept.append(Equation(inlined[name], value))
     return tuple(kept)

@@ -82,9 +82,16 @@ def mgf_derivative(powers: Powers) -> Formula:
     return Formula("Derivatives of the GH MGF", equations, _notation(powers), specialised=own)
 
 
+def _as_one_power(expr: sp.Expr, base: sp.Expr) -> sp.Expr:
+    """Cancel the powers beside the Bessel functions, down to one of a base with 1/ψ_v."""
+    powers, bessels = expr.as_independent(sp.besselk)
+    exponent = sp.expand(sp.expand_log(sp.log(powers), force=True)).coeff(sp.log(psi_v))
+    return base**-exponent * bessels
+
+
 def ratio(shift: sp.Expr) -> sp.Expr:
     """``ρ = Z_(λ+shift) / Z_λ``."""
-    return sp.powsimp(gig_mgf(lam + shift) / gig_mgf(lam))
+    return _as_one_power(gig_mgf(lam + shift) / gig_mgf(lam), chi / psi_v)
 
 
 def _terms(
@@ -128,7 +135,8 @@ def specialised(
     return (*ratios, *_terms(powers, directions, mu, dispersion, gamma, v))
 
 
-def _tilted_psi() -> Equation:
+def tilted_psi() -> Equation:
+    """What a tilt makes of ψ."""
     v = column("v")
     return Equation(psi_v, PSI - 2 * Inner(v, column("gamma")) - Inner(v, square("Sigma") * v))
 
@@ -137,14 +145,14 @@ def _notation(powers: Powers) -> tuple[Equation, ...]:
     directions = [column(name) for name in per_direction("a", len(powers))]
     parameters = column("mu"), square("Sigma"), column("gamma"), column("v")
     general = Equation(Notation("rho_k", r"\rho_k"), ratio(sp.Symbol("k")))
-    return general, _tilted_psi(), *_terms(powers, directions, *parameters)
+    return general, tilted_psi(), *_terms(powers, directions, *parameters)
 
 
 def mgf() -> Formula:
     """The MGF itself."""
-    mixing = sp.powsimp(gig_mgf(lam) / gig_mgf(lam).xreplace({psi_v: PSI}))
+    mixing = _as_one_power(gig_mgf(lam) / gig_mgf(lam).xreplace({psi_v: PSI}), PSI / psi_v)
     value = sp.exp(Inner(column("v"), column("mu"))) * mixing
-    return Formula("The GH MGF", (Equation(sp.Symbol("M"), value),), (_tilted_psi(),))
+    return Formula("The GH MGF", (Equation(sp.Symbol("M"), value),), (tilted_psi(),))
 
 
 def ratio_recursion(order: int) -> Formula:
@@ -158,7 +166,7 @@ def ratio_recursion(order: int) -> Formula:
         identity = sum(coefficient * ratios[power] for (power,), coefficient in polynomial.terms())
         equations.append(Equation(ratios[k], sp.solve(identity, ratios[k])[0]))
     first = Equation(ratios[1], ratio(sp.S.One))
-    return Formula("Bessel ratios of shifted order", (first, *equations), (_tilted_psi(),))
+    return Formula("Bessel ratios of shifted order", (first, *equations), (tilted_psi(),))
 
 
 def cgf_slopes() -> Formula:

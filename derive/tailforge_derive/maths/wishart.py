@@ -95,7 +95,7 @@ def _notation(two_dates: bool) -> tuple[Equation, ...]:
     return tuple(equations)
 
 
-def _explicit(argument: sp.Matrix, scales: sp.Matrix, centres: sp.Matrix) -> sp.Expr:
+def explicit(argument: sp.Matrix, scales: sp.Matrix, centres: sp.Matrix) -> sp.Expr:
     """Return `cgf` for matrices of a known size."""
     given = {theta: argument, scale: scales, noncentrality: centres}
 
@@ -121,7 +121,7 @@ def shrinkage() -> Formula:
     """
     v, delta, x = sp.symbols("v delta x")
     mean = sp.expand(
-        _explicit(*(sp.Matrix([each]) for each in (x, 1, delta))).diff(x).subs(x, v / 2)
+        explicit(*(sp.Matrix([each]) for each in (x, 1, delta))).diff(x).subs(x, v / 2)
     )
     rest = sp.Symbol("rest", positive=True)
     factors = (sp.factor(mean.diff(each).subs(v, 1 - rest)) for each in (beta, delta))
@@ -144,13 +144,13 @@ def stacking() -> Formula:
     )
 
     def single(*numbers: sp.Expr) -> sp.Expr:
-        return _explicit(*(sp.Matrix([each]) for each in numbers))
+        return explicit(*(sp.Matrix([each]) for each in numbers))
 
     start = sp.Symbol("start")
     later = single(late, fresh, e**2 * start)
     composed = single(early + later.diff(start), first, centre) + later.subs(start, 0)
     rows = sp.Matrix([1, carry])
-    both = _explicit(
+    both = explicit(
         sp.diag(early, late), first * rows * rows.T + sp.diag(0, fresh), centre * rows * rows.T
     )
     if any(sp.cancel((both - composed).subs(carry, e).diff(each)) != 0 for each in (early, late)):
@@ -190,7 +190,7 @@ def _entrywise(word: sp.MatMul, entries: dict[sp.MatrixSymbol, sp.Matrix]) -> sp
 def spectral() -> Formula:
     """The cgf along one eigenvalue λ, in ``v = 2λz``, where all matrices are numbers."""
     v, delta, r = sp.symbols("v delta r")
-    term = _explicit(*(sp.Matrix([each]) for each in (v / 2, 1, delta)))
+    term = explicit(*(sp.Matrix([each]) for each in (v / 2, 1, delta)))
     mean = term.diff(v).subs(v, 0)
 
     def tidy(expr: sp.Expr) -> sp.Expr:

@@ -135,6 +135,11 @@ class Model(Frozen):
         return _rebuild, (type(self), self._arguments(), {"_identity": self._identity})
 
 
+def arguments_of(frozen: Frozen) -> dict[str, Any]:
+    """Return what makes an equal object."""
+    return frozen._arguments()
+
+
 def parameters(cls: type[Frozen]) -> list[str]:
     """Return the names of a constructor's arguments."""
     return (

@@ -21,6 +21,8 @@ from . import mgf
 from .loss import Loss
 
 if TYPE_CHECKING:
+    from .._model.margin import Margin
+    from .._model.parameters import Slopes, Tangent
     from .treaties.law import Reinsured
     from .treaties.terms import Treaty
 
@@ -262,6 +264,10 @@ class Law(Model, Lines, ABC):
         own = checked_horizon(horizon)
         return self.over(own) if isinstance(own, float) else self._over_random(own)
 
+    def _slopes(self, margin: Margin, y: float, rtol: float) -> Slopes | Tangent | None:
+        """Return how the tail beyond y moves with the parameters, if that has been derived."""
+        return None
+
     def _over_random(self, horizon: Any) -> Law:
         """A family that is closed under a random horizon returns one of its own instead."""
         from .sums.horizon import RandomHorizon
@@ -339,6 +345,11 @@ class Law(Model, Lines, ABC):
             raise InputError(
                 f"size = {size:,} is over what memory holds; draw in batches"
             ) from None
+
+
+def slopes_of(law: Law, margin: Margin, y: float, rtol: float) -> Slopes | Tangent | None:
+    """Return the engine's side of a law's derivatives in its parameters."""
+    return law._slopes(margin, y, rtol)
 
 
 def checked_law(law: object) -> Law:

@@ -40,7 +40,9 @@ class Arithmetic:
             (theirs if is_new else own).check_same_model(own if is_new else theirs)
             if own.is_sliced and theirs.is_sliced and not own.is_like(theirs):
                 raise InputError("a polynomial can hold the layers of only one loss")
-            return found._replace(law=found.law if theirs.is_sliced or (is_new and not own.is_sliced) else law)
+            return found._replace(
+                law=found.law if theirs.is_sliced or (is_new and not own.is_sliced) else law
+            )
         if isinstance(other, numbers.Real):
             return Expansion(law, [(_checks.number("a coefficient", other), ())])
         return None

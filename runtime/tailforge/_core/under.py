@@ -36,7 +36,9 @@ def condition_of(event: Conditional) -> Condition:
         raise InputError("a loss can be under only one event; take a tail of it for a second one")
     if not isinstance(event, Tail):
         margin, y = point_of(event)
-        return Condition(margin, margin.location + y, math.nan, 0.0, lambda _: event_of(event).measure)
+        return Condition(
+            margin, margin.location + y, math.nan, 0.0, lambda _: event_of(event).measure
+        )
     if (tails := tails_of(event)).shape:
         raise InputError("event must be one tail, not one for each of many levels or thresholds")
     if not (cut := tails.cut).probability:
@@ -72,7 +74,9 @@ class UnderJoint(Joint):
 
     def margin(self, form: Form, method: str) -> Margin:
         given = self.given
-        if isinstance(rows := given.measure(RTOL), RowMeasure) and isinstance(self.base, ScenarioJoint):
+        if isinstance(rows := given.measure(RTOL), RowMeasure) and isinstance(
+            self.base, ScenarioJoint
+        ):
             return ScenarioJoint(self.names, 0, rows.values, rows.weights).margin(form, method)
         ratio = form.ratio(given.form)
         if form.terms and given.probability == 1:
@@ -86,7 +90,9 @@ class UnderJoint(Joint):
         return BandMargin(self.base.margin(form, method), given.probability, given.error, ratio > 0)
 
     def _constant(self, form: Form, value: float) -> Margin:
-        return AtomicMargin(form, value, lambda rtol: Rebased(self.given.measure(rtol), form, value))
+        return AtomicMargin(
+            form, value, lambda rtol: Rebased(self.given.measure(rtol), form, value)
+        )
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         raise InputError("a loss under an event has no MGF here; make it a law with Univariate")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._base import checks as _checks
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from tailforge_derive.catalogue import Entries
     from tailforge_derive.formula import Formula
 
+    from .._engines.mixing.variable import GigMixing
+
 MOST_ORDERINGS = 720  # a written-out Wishart derivative has a trace for each ordering
 
 
@@ -26,6 +29,7 @@ def formula(
     kind: str = "derivative",
     *,
     dates: Sequence[int] | None = None,
+    wrt: str | None = None,
 ) -> Formula:
     """Return a derived formula, to print, evaluate or turn into a closed form.
 
@@ -39,6 +43,8 @@ def formula(
         "derivative", "cumulants", "recursion" or "integral"; for "nmvm", see the manual.
     dates : sequence of int, optional
         For "wishart", puts each direction at the first date (0) or a later one (1).
+    wrt : str, optional
+        A parameter of ``"gh"``, ``"wishart"`` or ``"compound"``, for the derivative of log M in it.
 
     Returns
     -------
@@ -55,6 +61,23 @@ def formula(
     >>> tf.formula("gh", 2).title
     'Derivatives of the GH MGF'
     """
+    from tailforge_derive.maths.parameters import BY_FAMILY
+    from tailforge_derive.notation import NOTATION
+
+    if wrt is None:
+        found = _derived(family, order, kind, dates)
+    elif order is not None or kind != "derivative" or dates is not None:
+        raise InputError(
+            "wrt gives the first derivative of log M, and takes no order, kind or dates"
+        )
+    else:
+        make, names = BY_FAMILY[_checks.choice("with wrt, family", family, list(BY_FAMILY))]
+        found = make(_checks.choice("wrt", wrt, names))
+    own = family if isinstance(family, str) else "gh" if _mixing_of(family) else "cgf"
+    return replace(found, notation=NOTATION[own])
+
+
+def _derived(family: Any, order: Any, kind: str, dates: Sequence[int] | None) -> Formula:
     from tailforge_derive import catalogue
     from tailforge_derive.papers import PAPERS
 
@@ -86,13 +109,19 @@ def formula(
     return entries[kind](powers)
 
 
+def _mixing_of(law: Law) -> GigMixing | None:
+    """Return that of a generalized hyperbolic law which has an MGF."""
+    w = joint.hyperbolic if isinstance(joint := joint_of(law), MixtureJoint) else None
+    return w if w and w.psi else None
+
+
 def _of_law(law: Law, powers: tuple[int, ...]) -> Entries:
     from tailforge_derive import catalogue, laws
 
     if len(powers) > len(law):
         raise InputError(f"order has {len(powers)} directions, but the law has {len(law)} lines")
     joint = joint_of(law)
-    if isinstance(joint, MixtureJoint) and (w := joint.hyperbolic) and w.psi:
+    if isinstance(joint, MixtureJoint) and (w := _mixing_of(law)):
         own = (w.lam, w.chi, w.psi), joint.mu, joint.dispersion, joint.gamma
         return catalogue.from_moments(lambda p: laws.hyperbolic(p, *own))
     given = joint.stated()

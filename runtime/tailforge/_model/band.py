@@ -18,11 +18,13 @@ from .measure import Blend, Measure, Part
 class BandMargin(Margin):
     """The outcomes of `whole` that are among its worst `share`, or else among its best."""
 
+    low: float
+
     def __init__(self, whole: Margin, share: float, error: float, is_upper: bool) -> None:
         self.whole, self.share, self.error, self.is_upper = whole, share, error, is_upper
         self.form, self.location, self.spread = whole.form, whole.location, whole.spread
         self.span, self.is_rough = whole.span, whole.is_rough
-        edge = self._edge(RTOL).threshold
+        edge = float(self._edge(RTOL).threshold)
         self.low, self.high = (edge, whole.high) if is_upper else (-whole.mirror.high, edge)
         self.tail_index = whole.tail_index if is_upper else math.inf
 
@@ -61,7 +63,9 @@ class BandMargin(Margin):
         if not isinstance(y, float):
             return Cut.stacked(map(partial(self._past, closed, rtol=rtol), y.tolist()))
         side, x = (self.whole, y) if self.is_upper else (self.whole.mirror, -y)
-        return self._within((side.reaching if closed == self.is_upper else side.beyond)(x, rtol), rtol)
+        return self._within(
+            (side.reaching if closed == self.is_upper else side.beyond)(x, rtol), rtol
+        )
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
         return self._past(False, y, rtol)
@@ -71,7 +75,9 @@ class BandMargin(Margin):
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         side, part = (self.whole, share) if self.is_upper else (self.whole.mirror, rest)
-        cut = self._within(side.worst(part * self.share, 1 - part * self.share, rtol / STEERING), rtol)
+        cut = self._within(
+            side.worst(part * self.share, 1 - part * self.share, rtol / STEERING), rtol
+        )
         if not self.is_upper and self.whole.has_atom(cut.threshold):  # the quantile is the least
             above = 1 - part * self.share
             cut = cut._replace(threshold=self.whole.worst(above, part * self.share, rtol).threshold)
@@ -85,7 +91,9 @@ class BandMargin(Margin):
 
     def at(self, y: float, rtol: float) -> Measure:
         if not self.low <= y <= self.high:
-            raise InputError(f"under this event the loss does not take the value {y + self.location}")
+            raise InputError(
+                f"under this event the loss does not take the value {y + self.location}"
+            )
         return self.whole.at(y, rtol)
 
     def has_atom(self, y: float) -> bool:

@@ -82,7 +82,9 @@ class PairMargin(ContinuousMargin):
         except TailforgeError:
             self.mean = math.nan
         is_known = math.isfinite(self.mean)
-        self.centre = self.mean if is_known else plain.location + plain.worst(0.5, 0.5, 0.1).threshold
+        self.centre = (
+            self.mean if is_known else plain.location + plain.worst(0.5, 0.5, 0.1).threshold
+        )
 
     @abstractmethod
     def integrals(self, y: float, sought: Sequence[Sought], rtol: float) -> Estimate:
@@ -97,8 +99,8 @@ class PairMargin(ContinuousMargin):
         misses = np.where(is_lost, np.inf, np.nan_to_num(errors / values) + self.condition.error)
         p, premium, f = np.where(is_lost, 2 * errors, values).tolist()
         excess = premium / p if p else self.spread
-        logs = np.log([min(p, 1.0), f]).tolist()
-        return Row(*logs, math.nan, excess, misses[0], misses[2], misses[0] + misses[1])
+        log_p, log_f = np.log([min(p, 1.0), f]).tolist()
+        return Row(log_p, log_f, math.nan, excess, misses[0], misses[2], misses[0] + misses[1])
 
     def tail(self, y: float, row: Row | None, rtol: float) -> Measure:
         return PairMeasure(self, y, False, rtol)

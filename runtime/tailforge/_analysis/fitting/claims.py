@@ -58,6 +58,7 @@ class Claims(NamedTuple):
     limits: Array
     observed: Observed
     notes: list[str]
+    sample: Sample
 
 
 def fit_claims(table: Array, names: tuple[str, ...], dates: Array | None, terms: Terms) -> Claims:
@@ -96,7 +97,9 @@ def fit_claims(table: Array, names: tuple[str, ...], dates: Array | None, terms:
             spliced = with_tails(claims.sample, sizes, tail, is_found)
             sizes = ranked(spliced + sizes) if tail is None else spliced + sizes
     observed = Observed.of(claims.sample.amounts, years)
-    return Claims(_counts(years, terms.counts), sizes, claims.limits, observed, notes)
+    return Claims(
+        _counts(years, terms.counts), sizes, claims.limits, observed, notes, claims.sample
+    )
 
 
 def _forms(terms: Terms, lines: int) -> list[Form]:

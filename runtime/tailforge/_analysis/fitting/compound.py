@@ -13,6 +13,7 @@ import numpy as np
 from ..._base.errors import TailforgeError
 from ..._base.types import Array
 from ..._laws.compound.law import Compound
+from . import information
 from .claims import Terms, capped, claims_again, fit_claims
 from .observed import LEVELS, Rivals
 from .result import Fit
@@ -43,6 +44,9 @@ def of_claims(table: Array, names: tuple[str, ...], dates: Array | None, terms: 
                     notes=tuple(found.notes),
                     _refit=partial(claims_again, count, size, found, names),
                     _observed=found.observed,
+                    _information=None
+                    if math.isnan(total)
+                    else partial(information.of_claims, count, size, found),
                 )
             )
     wanted = {

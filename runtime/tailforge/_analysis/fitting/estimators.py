@@ -18,6 +18,7 @@ from ..._model.joint import joint_of
 from ..market.volatility import Filter
 from . import matrix_gamma
 from .families import Families
+from .information import of_hyperbolic
 from .result import Fit
 
 ROUGH = 1e-7, 500  # the tolerance and the most steps of a bootstrap's refits
@@ -44,7 +45,13 @@ def plain(
     else:
         families = Families(table, names, *limits)
         found = _best(families, symmetric) if model == "best" else _of(families, model, symmetric)
-    return _each(found, lambda each: replace(each, _refit=partial(_plain_again, each, len(table))))
+
+    def completed(own: Fit) -> Fit:
+        known = partial(of_hyperbolic, own.law, table, own.model, own.symmetric)
+        refit = partial(_plain_again, own, len(table))
+        return replace(own, _refit=refit, _information=None if own.aic is None else known)
+
+    return _each(found, completed)
 
 
 def _plain_again(found: Fit, rows: int, rng: np.random.Generator) -> Law:
@@ -82,6 +89,7 @@ def filtered(
                 [*[found.message] * (not (failed and found.converged)), *[failure] * bool(failed)]
             ),
             volatility=kind,
+            _information=None,
             _refit=partial(_filtered_again, found, filters, table),
         )
 

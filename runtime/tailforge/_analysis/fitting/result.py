@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from ..._base.types import Seed
 from ..._model.joint import variable_of
 from ..market.bootstrap import Interval, Refit, intervals
 from .observed import Observed
+
+if TYPE_CHECKING:
+    from .information import Information
 
 
 @public
@@ -80,6 +83,7 @@ class Fit(Shown):
     notes: tuple[str, ...] = ()
     _refit: Refit | None = None
     _observed: Observed | None = None
+    _information: Callable[[], Information] | None = None
 
     def interval(
         self,
@@ -91,8 +95,9 @@ class Fit(Shown):
         rng: Seed = None,
         executor: Executor | None = None,
         progress: bool | None = None,
+        method: str = "bootstrap",
     ) -> Interval:
-        """Return bootstrap intervals for the VaR and the ES of a total.
+        """Return confidence intervals for the VaR and the ES of a total.
 
         Data are simulated from the fit and fitted again, so its family is taken to be right.
         If over a tenth of those fits fail, that is an `AccuracyError`.
@@ -113,6 +118,9 @@ class Fit(Shown):
             Where to run the jobs. By default they run in this process.
         progress : bool, optional
             Whether to show a progress bar. By default a terminal gets one.
+        method : {"bootstrap", "delta"}
+            The second uses the observed information, and needs no refits. It is for plain fits of a
+            generalized hyperbolic family, and for compound laws with fitted sizes.
 
         Returns
         -------
@@ -132,6 +140,18 @@ class Fit(Shown):
         >>> low < found.law.total().expected_shortfall(0.975) < high
         True
         """
+        if _checks.choice("method", method, ("bootstrap", "delta")) == "delta":
+            from .delta import interval
+
+            if self._information is None:
+                raise InputError(
+                    f"this fit of {title(self)} has no likelihood that the delta method can use; "
+                    "use method='bootstrap'"
+                )
+            held = variable_of(self.law.total(weights)).form.coefficients
+            return interval(
+                self.law, self._information(), held, _checks.level(level), _confidence(confidence)
+            )
         return intervals_of(
             self, [_checks.level(level)], confidence, weights, resamples, rng, executor, progress
         )[0]
@@ -172,6 +192,10 @@ def observed_of(found: Fit) -> Observed | None:
     return found._observed
 
 
+def _confidence(given: Any) -> float:
+    return float(_checks.levels("confidence", _checks.number("confidence", given)))
+
+
 def intervals_of(
     found: Fit,
     levels: Sequence[float],
@@ -188,7 +212,7 @@ def intervals_of(
             f"this fit of {found.model} has no interval: it is not of one period's losses, or came "
             "without its data"
         )
-    confidence = float(_checks.levels("confidence", _checks.number("confidence", confidence)))
+    confidence = _confidence(confidence)
     fewest = math.ceil(2 / (1 - confidence) - 1 - 1e-9)
     streams = _checks.generator(rng).spawn(_checks.integer("resamples", resamples, fewest))
     held = variable_of(found.law.total(weights)).form.coefficients

@@ -67,7 +67,7 @@ class Interval(Shown):
         )
 
 
-def _figures(law: Law, weights: Array, levels: Array) -> Array:
+def figures(law: Law, weights: Array, levels: Array) -> Array:
     """Return VaR and ES at each level, and their scales: about their distance from the median."""
     loss = law.total(weights)
     tail, (median, upper) = loss.tail(level=levels, rtol=1e-6), loss.ppf([0.5, 0.75], rtol=1e-4)
@@ -79,7 +79,7 @@ def _resampled(
     refit: Refit, rng: np.random.Generator, weights: Array, levels: Array
 ) -> Array | TailforgeError:
     try:
-        return _figures(refit(rng), weights, levels)
+        return figures(refit(rng), weights, levels)
     except TailforgeError as error:
         return error
 
@@ -95,7 +95,7 @@ def intervals(
     progress: bool | None,
 ) -> list[Interval]:
     """The refits' errors, each in units of its own scale, stand for the error of the fit."""
-    values, scales = _figures(law, weights, levels)
+    values, scales = figures(law, weights, levels)
     found = jobs.run(
         _resampled, [(refit, rng, weights, levels) for rng in streams], executor, progress
     )

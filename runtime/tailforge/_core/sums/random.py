@@ -10,16 +10,16 @@ from ..._base.errors import InputError
 from ..._base.types import Array
 from ..._engines.choice import SumJoint
 from ..._engines.grid import sums
-from ..._engines.grid.assembly import term_of
 from ..._engines.grid.amounts import Amount
-from ..._engines.grid.profile import Profile
-from ..._model.margin import Margin
-from ..._model.under import Condition
-from ..._numerics.piecewise import Piecewise
+from ..._engines.grid.assembly import term_of
 from ..._engines.grid.books import Book
 from ..._engines.grid.counting import Counting
+from ..._engines.grid.profile import Profile
 from ..._model.joint import Joint, Stated, Tilted, Variable
+from ..._model.margin import Margin
 from ..._model.term import Term
+from ..._model.under import Condition
+from ..._numerics.piecewise import Piecewise
 from ..amounts.joint import AmountJoint, HasBooks, amounts_of
 
 CHUNK = 2**20  # claims drawn at a time

@@ -40,7 +40,10 @@ class Line:
         _, above, below = law.law(edges)
         scale = np.ptp(edges[np.minimum(above, below) >= min(np.minimum(above, below).max(), 0.01)])
         self.pieces = quantiles(
-            law.law, edges, law.points, float(scale) or float(np.abs(edges).min())
+            lambda y, closed: np.abs(law.law(y, closed)),
+            edges,
+            law.points,
+            float(scale) or float(np.abs(edges).min()),
         )
         self.ends, self.indices = (law.low, law.high), (margin.mirror.tail_index, margin.tail_index)
         self.has_atoms, self.is_discrete = law.chances.sum() > 0, not law.slopes

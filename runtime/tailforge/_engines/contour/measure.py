@@ -118,6 +118,12 @@ class FourierMeasure(Measure):
     def _is_centred(self, factor: Factor) -> bool:
         return False
 
+    def mean_of(self, summation: Summation, own: Sequence[Factor]) -> Estimate:
+        """Return a sum of anything along the contour, such as a derivative of the cgf."""
+        found = self._sum(summation, own)
+        assert found is not None
+        return Estimate(found.value, found.error + self.blur * np.abs(found.value), found.size)
+
     def line_means(self, joint: Joint) -> Estimate:
         def summation(nodes: Rule) -> Sums | None:
             if found := self.transform.line_means(joint, nodes.z, nodes.weights):

@@ -48,9 +48,13 @@ def _on_nodes(counts: Counting, places: Array, rows: Array, last: int) -> Array:
     """
     below, shares = np.divmod(places.clip(0, last), 1)
     nodes, size = np.append(below, below + 1).astype(int), fft.next_fast_len(PERIODS * last)
-    claims = np.array([np.bincount(nodes, np.append(1 - shares, shares) * np.tile(x, 2)) for x in rows])
+    claims = np.array(
+        [np.bincount(nodes, np.append(1 - shares, shares) * np.tile(x, 2)) for x in rows]
+    )
     damping, found = np.exp(-DAMPING / size * np.arange(max(claims.shape[1], last))), []
-    spectra = np.column_stack([claims.sum(axis=1), fft.fft(claims * damping[: claims.shape[1]], size)])
+    spectra = np.column_stack(
+        [claims.sum(axis=1), fft.fft(claims * damping[: claims.shape[1]], size)]
+    )
     for k in range(len(rows)):
         own = spectra[[0, k]] if k else spectra[:1]
         scale, values = counts.composed(0.0, own, lattice((min(k, 1),)), np.zeros(1))
@@ -81,7 +85,11 @@ class Conditioned(Bivariate):
                 continue
             mass = self._sums(Piecewise.line(1.0, 0.0), True)[0] if not getattr(self, name) else 0.0
             setattr(self, name, getattr(self, name) + side * abs(getattr(self, name)))
-            setattr(self, f"log_{name}", math.log(mass) if mass > self.noise / self.condition.probability else -math.inf)
+            setattr(
+                self,
+                f"log_{name}",
+                math.log(mass) if mass > self.noise / self.condition.probability else -math.inf,
+            )
 
     def _mark(self, inner: Term, second: Term, corners: Array) -> None:
         super()._mark(inner, second, np.empty(0))
@@ -90,7 +98,9 @@ class Conditioned(Bivariate):
         """Return the share of each node that is in the event, over the event's probability."""
         p, order = self.condition.probability, slice(None, None, -1 if self.is_upper else 1)
         before = np.cumsum(masses[order]) - masses[order]
-        shares = np.minimum.accumulate(((p - before) / np.maximum(masses[order], 1e-300)).clip(0, 1))
+        shares = np.minimum.accumulate(
+            ((p - before) / np.maximum(masses[order], 1e-300)).clip(0, 1)
+        )
         if not self.is_upper:  # the last node stands for amounts of any size
             shares[-1] = 0.0
         return np.asarray(shares[order] / (shares[order] @ masses))
@@ -113,8 +123,12 @@ class Conditioned(Bivariate):
         last = (PLAIN_NODES if self.threshold else 0) + 4 * SPARE
         points = []
         for claim in self.book.claims:
-            own, second = (claim.shapes.combined(x[None]) for x in (self.outer_weights, self.subject))
-            nodes = Piecewise(step * np.arange(last + 1.0), np.zeros((1, last + 1)), np.zeros((1, last + 2)))
+            own, second = (
+                claim.shapes.combined(x[None]) for x in (self.outer_weights, self.subject)
+            )
+            nodes = Piecewise(
+                step * np.arange(last + 1.0), np.zeros((1, last + 1)), np.zeros((1, last + 2))
+            )
             both = Piecewise.stacked([second, amounts.after(own)])
             points.append(quadrature(claim._replace(shapes=both), nodes.after(second).breaks, 4))
         (u, *values), chances = (np.concatenate(each, axis=-1) for each in zip(*points))
@@ -122,22 +136,26 @@ class Conditioned(Bivariate):
         for k in 1, 2:
             given = self.book.counts, u / step / k
             masses, *sums = _on_nodes(*given, rows, last // k)
-            sums = _on_nodes(*given, rows[:1] * (values[0] == 0), last // k) if of_none else sums
+            sums = [*_on_nodes(*given, rows[:1] * (values[0] == 0), last // k)] if of_none else sums
             found.append(sums @ self._cut(masses))
         return np.asarray(found[0] + (found[0] - found[1]) / 3)
 
     def _clamped_sums(self, low: float, high: float) -> Array:
         """Return the means of the clamped total, and of what is taken off below and above."""
         values = np.array([[low, high], [0, 0], [0, 0]])
-        return self._sums(Piecewise(values[0], values, np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1.0]])))
+        return self._sums(
+            Piecewise(values[0], values, np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1.0]]))
+        )
 
     def cgf(self, tilts: Array, window: Window) -> Array:
         return super().cgf(tilts, window) - math.log(self.condition.probability)
 
     def spectrum(self, grid: Grid | None, whole: Product) -> Spectrum:
         if grid is None:
-            moments = list(map(self._moment, [whole] * whole.grid.size, whole.grid.indices))
-            return Spectrum(0.0, (moments / whole.grid.factorials)[:, None] + 0j, Tally(0, 0, 0, np.zeros(1)))
+            moments = [self._moment(whole, powers) for powers in whole.grid.indices.tolist()]
+            return Spectrum(
+                0.0, (moments / whole.grid.factorials)[:, None] + 0j, Tally(0, 0, 0, np.zeros(1))
+            )
         found, draw = super().spectrum(grid, whole), self.sums[0].claim
         if whole.grid.order or not isinstance(draw, Draw):
             return found
@@ -152,5 +170,7 @@ class Conditioned(Bivariate):
 
     def _moment(self, whole: Product, powers: Sequence[int]) -> float:
         rows = zip(whole.weights, whole.offsets.tolist(), map(int, powers))
-        factors = [Factor(Form({STATIC: row}), offset, power) for row, offset, power in rows if power]
+        factors = [
+            Factor(Form({STATIC: row}), offset, power) for row, offset, power in rows if power
+        ]
         return float(self.measure.moment(factors).value) if factors else 1.0

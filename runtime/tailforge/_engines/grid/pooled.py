@@ -50,7 +50,7 @@ class Slope(NamedTuple):
             above[:-2] - above[-1] * (self.end < last),
             below[:-2] - below[-2] * (self.start > first),
         )
-        return self.chance * np.abs([density, *masses[:: 1 if self.slope > 0 else -1]])
+        return self.chance * np.array([density, *np.abs(masses[:: 1 if self.slope > 0 else -1])])
 
 
 class Pooled:

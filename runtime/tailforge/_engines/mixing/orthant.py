@@ -26,7 +26,9 @@ def _both(h: Array, k: Array, r: float) -> Array:
     sign, angle = math.copysign(1, r), math.acos(min(abs(r), 1.0))
     start, width = (angle, math.pi / 2 - angle) if sign > 0 else (0.0, angle)
     angles = (start + width * _NODES[:, None]).clip(1e-100)
-    terms = np.exp(-((h - sign * k) / np.sin(angles)) ** 2 / 2 - sign * h * k / (1 + np.cos(angles)))
+    terms = np.exp(
+        -(((h - sign * k) / np.sin(angles)) ** 2) / 2 - sign * h * k / (1 + np.cos(angles))
+    )
     fine, coarse = (n * width / 2 / math.pi * _WEIGHTS[::n] @ terms[::n] for n in (1, 2))
     far, near = np.maximum(h, k), np.minimum(h, k)
     known = ndtr(-h) * ndtr(-k) if sign > 0 else (ndtr(-far) - ndtr(near)).clip(0)

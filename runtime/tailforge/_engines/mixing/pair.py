@@ -42,7 +42,9 @@ class MixturePair(PairMargin):
     def tail_index(self) -> float:  # type: ignore[override]
         if self.plain.tail_index == math.inf:
             return math.inf
-        near, far = (self.integrals(x * FAR * self.spread, [Sought()], 1e-8).value[0] for x in (1, 10))
+        near, far = (
+            self.integrals(x * FAR * self.spread, [Sought()], 1e-8).value[0] for x in (1, 10)
+        )
         index = math.log10(near / far) if far > 0 else math.inf
         return round(index, 6) if index < STEEPEST else math.inf if far else self.plain.tail_index
 
@@ -51,7 +53,9 @@ class MixturePair(PairMargin):
         law, mixing = self.law, self.law.mixing
         factors = in_full([f for each in sought for f in each.factors], self.form)
         weights = np.vstack([*(f.form.coefficients for f in factors if f.form), self.bounds])
-        offsets = np.append([f.offset for f in factors], -np.array([self.condition.y, y]) / self.sigmas)
+        offsets = np.append(
+            [f.offset for f in factors], -np.array([self.condition.y, y]) / self.sigmas
+        )
         places, drifts = offsets + weights @ law.mu, weights @ law.gamma
         covariances = weights @ law.dispersion @ weights.T
 
@@ -65,11 +69,13 @@ class MixturePair(PairMargin):
                 covariances[..., None] / units / units[:, None],
                 (len(factors), len(factors) + 1),
             )
-            rows = self._rows(whole, sought, factors, np.log(units * root))
+            rows = self._sampled(whole, sought, factors, np.log(units * root))
             return quadrature.Sample(rows[0] + log_weights, *rows[1:])
 
         if (atoms := mixing.atoms()) is not None:
-            found = quadrature.at_points(integrand, np.log(atoms[0] / mixing.typical), np.log(atoms[1]))
+            found = quadrature.at_points(
+                integrand, np.log(atoms[0] / mixing.typical), np.log(atoms[1])
+            )
         else:
             found = quadrature.integrate(
                 lambda t: integrand(t, mixing.log_density(t)),
@@ -81,9 +87,11 @@ class MixturePair(PairMargin):
         if np.isnan(found.values[np.isinf(found.sizes)]).any():
             raise DivergenceError("this moment diverges, with no one sign: the tails are too heavy")
         scales = np.exp(found.logs - math.log(self.mass))
-        return Estimate(*(np.where(scales, scales * x, 0.0) for x in (found.values, found.errors, found.sizes)))
+        return Estimate(
+            *(np.where(scales, scales * x, 0.0) for x in (found.values, found.errors, found.sizes))
+        )
 
-    def _rows(
+    def _sampled(
         self, whole: Orthant, sought: Sequence[Sought], factors: list[Factor], logs: Array
     ) -> Array:
         """Return the fields of a sample, for each product. `logs` are of the variables' units."""

@@ -41,7 +41,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "family",
         nargs="?",
-        help="wishart, gh, nmvm; a paper: da-fonseca-wong, li-yin, gankhuu; or a model file",
+        help="wishart, gh, nmvm, compound; a paper: da-fonseca-wong, li-yin, gankhuu, bentahar; "
+        "or a model file",
     )
     parser.add_argument(
         "--order", type=_orders, metavar="N", help="3, or 2,1 for a mixed derivative"
@@ -55,6 +56,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--closed-form", action="store_true", help="one expression, in the family's own parameters"
     )
+    parser.add_argument("--symbols", action="store_true", help="keep a cgf's symbols in that")
+    parser.add_argument("--wrt", metavar="PARAMETER", help="the derivative of log M in this")
     parser.add_argument("--text", action="store_true", help="plain text instead of LaTeX")
     parser.add_argument(
         "--book", type=Path, metavar="FILE.tex", help="write all formulas as a document"
@@ -130,7 +133,9 @@ def _formula(arguments: argparse.Namespace) -> None:
         arguments.order or (1,) * len(arguments.dates or ()) or None,
         arguments.kind,
         dates=arguments.dates,
+        wrt=arguments.wrt,
     )
-    if arguments.closed_form:
-        found = found.written_out()
+    if arguments.closed_form or arguments.symbols:
+        found = found.written_out(arguments.symbols)
     print(found.text() if arguments.text else found.latex())
+    print(found.legend(arguments.text))

@@ -44,6 +44,9 @@ def add_report_options(parser: argparse.ArgumentParser) -> None:
         metavar="CONFIDENCE",
         help="bootstrap VaR and ES from the data (default: 0.9)",
     )
+    parser.add_argument(
+        "--given", metavar="LINE:LEVEL", help="report under the stress that a line passes its VaR"
+    )
     parser.add_argument("--verify", action="store_true", help="recompute by an independent route")
     parser.add_argument(
         "--rtol",
@@ -65,6 +68,19 @@ def _over_horizon(report: Report, horizon: float, is_filtered: bool) -> None:
         report.data_source += f"; the last {runs:,} sums of {length} rows"
 
 
+def _stress(report: Report, given: str) -> None:
+    """Put the report under the event that a line is in its tail."""
+    name, _, level = given.rpartition(":")
+    try:
+        report.event = report.law[name].tail(level=inputs.level(level)) if name else None
+    except argparse.ArgumentTypeError as error:
+        raise InputError(f"--given: {error}") from None
+    if report.event is None:
+        raise InputError(f"--given must be like LINE:0.95, not {given!r}")
+    report.source += f"; given that {name} is in its worst {100 * (1 - float(level)):.6g}%"
+    report.data, report.observed = None, None  # which were not under that stress
+
+
 def complete(
     report: Report, arguments: argparse.Namespace, record: dict[str, Any], found: Fit | None
 ) -> None:
@@ -83,6 +99,10 @@ def complete(
         if arguments.interval:
             raise InputError("--interval is for one period, so it does not go with --horizon")
         _over_horizon(report, arguments.horizon, bool(record.get("volatility")))
+    if arguments.given:
+        if arguments.interval:
+            raise InputError("--interval does not go with --given")
+        _stress(report, arguments.given)
     report.add_levels(levels)
     for each in measures:
         report.add_measure(each)

@@ -97,6 +97,7 @@ def exhibits(report: Report) -> Iterator[Exhibit]:
 def _capital(report: Report) -> Iterator[Exhibit]:
     law, rtol = report.law, report.rtol
     lines = [w * x for w, x in zip(report.weights, law)] if len(law) <= most_alone(law) else []
+    lines = list(map(report.under, lines))
     means = [report.optional("a line's mean", partial(x.mean, rtol=rtol), True) for x in lines]
     headings = [
         Heading("line", "Line"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..._analysis.many.coverage import coverage_p_value
 from ..._base.errors import InputError, TailforgeError
 from ..._base.types import RTOL, Array
+from ..._core.conditional import Conditional
 from ..._core.law import Law
 from ..._core.loss import Loss
 from ..._core.tail import Tail, threshold_of
@@ -99,6 +100,7 @@ class Report:
     measures: list[Measured] = field(default_factory=list)
     observed: Observed | None = None  # the claims behind a compound law
     sectors: Sequence[str] | None = None  # of each obligor
+    event: Conditional | None = None  # that all the figures are under
     intervals: dict[float, Interval] = field(default_factory=dict)  # by level
     mean: Figure = Figure(None, None)  # noqa: RUF009, since it is immutable
     exhibits: list[Exhibit] = field(default_factory=list)
@@ -107,7 +109,15 @@ class Report:
     @property
     def loss(self) -> Loss:
         """The weighted total."""
-        return self.law.total(self.weights)
+        return self._stressed if self.event is not None else self.law.total(self.weights)
+
+    @cached_property
+    def _stressed(self) -> Loss:
+        return self.under(self.law.total(self.weights))
+
+    def under(self, loss: Loss) -> Loss:
+        """Return a loss under the report's event, if it has one."""
+        return loss if self.event is None else loss.under(self.event)
 
     def add_levels(self, levels: Sequence[float]) -> None:
         """Compute the figures. One that is undefined or out of reach is left out, with a note."""
@@ -126,6 +136,7 @@ class Report:
             if is_split:
                 contributions = self.optional("contributions", tail.contributions)
             is_dear = most < MOST_ALONE or variable_of(loss).margin().engine == "copula"
+            is_dear |= self.event is not None and variable_of(loss).margin().is_rough
             rough = loss.tail(level=level, rtol=ROUGH) if is_dear and self.rtol == RTOL else tail
             if is_split and 1 < len(self.law) <= most:
                 covariance = self.optional("tail correlation", rough.covariance, True)

@@ -111,7 +111,7 @@ def as_html(report: Report) -> str:
         "Tail probability": partial(plots.log_tail, loss, data=data),
         "ES against level": partial(plots.expected_shortfall, loss, data=data),
     }
-    if isinstance(law, WishartAtDate) and law.date < float("inf"):
+    if isinstance(law, WishartAtDate) and law.date < float("inf") and report.event is None:
         level = report.levels[0].level
         shape["Decay of the two-date ES"] = partial(
             plots.two_date_decay, law, level, weights=report.weights

@@ -124,7 +124,7 @@ def moments(report: Report) -> Table:
 def contributions(report: Report) -> Table:
     """Each line's part in ES, or the largest of many."""
     law, title, caption = report.law, "Contributions to ES", ""
-    shown, last = np.arange(len(law)), report.levels[-1].contributions
+    shown, last = np.arange(len(law)), report.levels[-1].contributions if report.levels else None
     if len(law) > max(most_alone(law), LARGEST):
         shown = shown if last is None else np.argsort(-np.abs(last), kind="stable")
         shown, title = shown[:LARGEST], "Largest contributions to ES"

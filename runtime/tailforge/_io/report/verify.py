@@ -116,6 +116,8 @@ def _by_other_engine(report: Report) -> list[dict[str, Check]]:
 
 
 def _by_simulation(report: Report) -> list[dict[str, Check]]:
+    if report.event is not None:
+        raise InputError("a loss under an event is not sampled")
     law, rng = report.law, np.random.default_rng(0)
     size = max(
         min(

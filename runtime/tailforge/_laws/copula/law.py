@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,7 +29,6 @@ from ..._model.form import Form
 from ..._model.joint import Stated, Tilted, variable_of
 from ..._model.margin import Margin
 from .copulas import Copula
-from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..._model.under import Condition
@@ -127,8 +126,8 @@ def coupled(
     --------
     >>> from scipy import stats
     >>> firm = tf.coupled(stats.norm(0, 3), stats.norm(0, 5), copula=tf.GaussianCopula(0.5))
-    >>> round(firm.total().value_at_risk(0.995) / stats.norm.ppf(0.995), 6)
-    7.0
+    >>> round(firm.total().value_at_risk(stats.norm.cdf(2)), 6)
+    14.0
     """
     return Coupled(laws, copula, names, executor=executor)
 

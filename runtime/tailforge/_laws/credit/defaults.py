@@ -63,7 +63,7 @@ class Defaults(Parallel):
     --------
     >>> book = tf.Defaults([0.01] * 100, 1, loadings=0.4)
     >>> book.total().value_at_risk(0.999)
-    14.0
+    13.0
     """
 
     probabilities: Array

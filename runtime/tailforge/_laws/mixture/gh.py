@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from ..._engines.mixing.variable import GigMixing
 from .generators import Normal
 from .law import Mixture, MixtureLaw
 from .mixing import gig_mixing, gig_of
+
+if TYPE_CHECKING:
+    from ..._model.margin import Margin
+    from ..._model.parameters import Slopes
 
 Names = Sequence[str] | None
 
@@ -599,7 +603,8 @@ class GeneralizedHyperbolic(MixtureLaw):
         own = _checks.definite("the given lines' dispersion", self.dispersion[np.ix_(known, known)])
         whitened = np.linalg.inv(np.linalg.cholesky(own))
         gap, skew = (
-            whitened @ x[known] for x in (self._joint.aligned("values", values) - self.mu, self.gamma)
+            whitened @ x[known]
+            for x in (self._joint.aligned("values", values) - self.mu, self.gamma)
         )
         slopes = self.dispersion[np.ix_(rest, known)] @ whitened.T
         root = self._joint.root[rest] - slopes @ whitened @ self._joint.root[known]
@@ -611,6 +616,14 @@ class GeneralizedHyperbolic(MixtureLaw):
             *(self.mu[rest] + slopes @ gap, root @ root.T, self.gamma[rest] - slopes @ skew),
             names=[self.names[k] for k in rest],
         )
+
+    def _slopes(self, margin: Margin, y: float, rtol: float) -> Slopes | None:
+        from .parameters import slopes
+
+        weights = margin.form.coefficients
+        if (variance := float(weights @ self.dispersion @ weights)) <= 0:
+            return None
+        return slopes(self._mixing, weights, y, float(weights @ self.gamma), variance)
 
     def _over_random(self, horizon: Any) -> Law:
         """A normal law over a random horizon is a normal mixture."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -27,7 +27,6 @@ from ..._model.summand import Summand
 from . import mgf
 from .hyperbolic import HyperbolicMargin, HyperbolicMeasure, portfolio_risks
 from .transform import GHTransform
-from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..._model.under import Condition

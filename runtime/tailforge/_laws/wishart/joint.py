@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..._base.errors import InputError
@@ -14,7 +16,6 @@ from ..._model.measure import Factor
 from . import mgf
 from .stack import Source
 from .transform import WishartTransform
-from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..._model.under import Condition

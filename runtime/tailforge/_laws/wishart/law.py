@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,10 @@ from ..._model.joint import UnknownLineError
 from ..._numerics import linalg as _linalg
 from .joint import MatrixJoint
 from .stack import Static
+
+if TYPE_CHECKING:
+    from ..._model.margin import Margin
+    from ..._model.parameters import Slopes
 
 
 class MatrixLaw(Law):
@@ -185,6 +189,11 @@ class Wishart(MatrixLaw):
                [15.066 , 31.104 ]])
         """
         return np.asarray(self.beta * self.scale + self._joint.source.start)
+
+    def _slopes(self, margin: Margin, y: float, rtol: float) -> Slopes | None:
+        from .parameters import slopes
+
+        return slopes(margin, y, rtol)
 
     def _over(self, horizon: float) -> Law:
         return self._scaled(horizon, beta=self.beta, noncentrality=self.noncentrality)

@@ -91,13 +91,16 @@ class WishartPair:
         return np.asarray(found)
 
     def exponent(self, x: Array, first: Array, second: Array) -> Array:
-        found = self.real(x[None]) + 1j * np.add.outer(*(self.locations[k] * u for k, u in enumerate((first, second))))
+        found = self.real(x[None]) + 1j * np.add.outer(
+            *(self.locations[k] * u for k, u in enumerate((first, second)))
+        )
         for beta, factor, centre, losses in self.parts:
             values, vectors = np.linalg.eigh(2 * np.tensordot(x, losses, 1))
             basis = vectors / np.sqrt(1 - values)[:, None]
             values, vectors = np.linalg.eigh(transposed(basis) @ losses[0] @ basis)
             centre, root = (
-                transposed(basis @ vectors) @ each for each in (centre, transposed(factor) @ self.root)
+                transposed(basis @ vectors) @ each
+                for each in (centre, transposed(factor) @ self.root)
             )
             values = 2j * first[:, None, None] * values
             found += _cgf(beta, values, (centre**2).sum(axis=-1))[:, None]
@@ -106,7 +109,10 @@ class WishartPair:
             shrunk = transposed(root / (1 - values)[..., None])
             values, vectors = np.linalg.eig(self.signs[:, None] * (shrunk @ root))
             pulls = shrunk @ centre
-            sides = transposed(vectors) @ pulls, np.linalg.solve(vectors, self.signs[:, None] * pulls)
+            sides = (
+                transposed(vectors) @ pulls,
+                np.linalg.solve(vectors, self.signs[:, None] * pulls),
+            )
             deltas = (sides[0] * sides[1]).sum(axis=-1) / np.where(values, values, 1.0)
             for row, own, weights in zip(found, values, deltas):
                 row += _cgf(beta, 2j * second[:, None, None] * own, weights)

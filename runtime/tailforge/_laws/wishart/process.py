@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,10 @@ from . import flow
 from .joint import MatrixJoint
 from .law import MatrixLaw, admissible
 from .terms import Dynamics
+
+if TYPE_CHECKING:
+    from ..._model.margin import Margin
+    from ..._model.parameters import Tangent
 
 
 @public
@@ -312,6 +316,20 @@ class WishartAtDate(MatrixLaw):
         process = self.process
         drift = {"omega": process.omega} if process.beta is None else {"beta": process.beta}
         return self._scaled(horizon, x0=process.x0, **drift)
+
+    def _slopes(self, margin: Margin, y: float, rtol: float) -> Tangent | None:
+        """The parameters act through those of the stack of the loss's dates."""
+        from .parameters import slopes, stack_of
+
+        if self.process.beta is None or 0.0 in margin.form.used_dates:
+            return None
+
+        def tangent(law: WishartAtDate) -> Array:
+            stack = stack_of(law.process._dynamics, margin.form) or {}
+            return np.sum([np.tensordot(found[k].value, x, x.ndim) for k, x in stack.items()], 0)
+
+        found = slopes(margin, y, rtol) or {}
+        return tangent if found else None
 
     def _entries(self) -> dict[str, Any]:
         return self.process._entries() | {"date": self.date}

@@ -185,7 +185,9 @@ class Tiltable(Protocol):
     @property
     def centre(self) -> Array: ...
 
-    def tilted(self, z: Array, rows: Array, copies: int) -> Iterator[tuple[slice, Array, Array]]: ...
+    def tilted(
+        self, z: Array, rows: Array, copies: int
+    ) -> Iterator[tuple[slice, Array, Array]]: ...
 
 
 def tilted_moment(

@@ -1,0 +1,79 @@
+"""How a generalized hyperbolic tail moves with the parameters, by one trapezoid sum in log W."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from tailforge_kernels import parameters_base as derived
+
+from ..._base.types import EPSILON, Array
+from ..._engines.mixing import gig
+from ..._engines.mixing.variable import GigMixing
+from ..._model.parameters import Slopes
+from ..._numerics.estimate import Estimate
+
+REACH = 300.0  # in log W
+FIRST_STEP, HALVINGS, SETTLED = 0.08, 8, 1e-7  # in the sinh map; and a gap whose square will do
+UNSPENT = 1e-7  # of a sum, a last term that shows it to diverge
+
+
+@np.errstate(all="ignore")
+def _terms(w: Array, weights: Array, mixing: GigMixing, loss: dict[str, float]) -> Array:
+    """Return the integrands for the tail and the premium, by λ, χ, ψ, μ, γ and the variance."""
+    score, variance = derived.score(w=w, **loss), loss["variance"]
+    given = {"w": w, "variance": variance, "score": score, "tail": ndtr(score)}
+    given["bell"] = np.exp(-score * score / 2) / math.sqrt(2 * math.pi)
+    found = np.array([derived.tail_terms(**given), derived.premium_terms(**given)]) * weights
+    scores = np.array(derived.mixing_scores(w=w))
+    scores[1:] *= np.array([[0 < mixing.chi < math.inf], [0 < mixing.psi < math.inf]])
+    scores -= (scores @ weights)[:, None]  # which differentiates W's normaliser
+    return np.concatenate([found[:, :1] * scores, found[:, 1:]], axis=1)
+
+
+def _integrals(mixing: GigMixing, loss: dict[str, float]) -> Estimate:
+    """The rule is centred where the integrand for the density peaks."""
+    if mixing.chi == math.inf:
+        found = _terms(np.ones(1), np.ones(1), mixing, loss)[..., 0]
+        return Estimate(found, 64 * EPSILON * np.abs(found), np.abs(found))
+    lam, chi = mixing.lam - 0.5, mixing.chi + (loss["y"] - loss["mu"]) ** 2 / loss["variance"]
+    psi = mixing.psi + loss["gamma"] ** 2 / loss["variance"]
+    centre = math.log(gig.mode(lam, chi or 1e-9, psi) / mixing.typical)
+    stretch = 3 * min((lam * lam + chi * psi) ** -0.25, 1.0)
+    for step in FIRST_STEP / 2.0 ** np.arange(HALVINGS):
+        count = int(math.asinh(REACH / stretch) / step)
+        u = step * np.arange(-count, count + 1)
+        t = centre + stretch * np.sinh(u)
+        weights = np.exp(mixing.log_density(t)) * np.cosh(u)
+        used = weights > 0
+        terms = _terms(
+            mixing.typical * np.exp(t[used]), weights[used] / weights.sum(), mixing, loss
+        )
+        values, sizes = terms.sum(axis=2), np.abs(terms).sum(axis=2)
+        rests = 50 / step * (np.abs(terms[..., 0]) + np.abs(terms[..., -1]))
+        gaps = np.abs(values - 2 * terms[..., ::2].sum(axis=2))
+        diverges = np.abs(terms[..., -1]) > UNSPENT * sizes
+        if ((gaps <= SETTLED * sizes) | diverges).all():
+            break
+    errors = gaps * np.minimum(gaps / (sizes + 1e-300), 1) ** 0.5 + rests + 64 * EPSILON * sizes
+    values[diverges], errors[diverges] = np.copysign(np.inf, terms[..., -1][diverges]), 0.0
+    return Estimate(values, errors, sizes)
+
+
+def slopes(mixing: GigMixing, weights: Array, y: float, gamma: float, variance: float) -> Slopes:
+    """y is measured from the loss's location. A parameter that is at a limit has no derivative."""
+    found = np.array(_integrals(mixing, {"mu": 0.0, "y": y, "gamma": gamma, "variance": variance}))
+    is_free = mixing.chi < math.inf, 0 < mixing.chi < math.inf, 0 < mixing.psi < math.inf
+    own = {x: Estimate(*found[..., k]) for k, x in enumerate(("lam", "chi", "psi")) if is_free[k]}
+    for name, k, factor in (
+        ("mu", 3, weights),
+        ("dispersion", 5, np.outer(weights, weights)),
+        ("gamma", 4, weights),
+    ):
+        value, error, scale = np.multiply.outer(
+            found[..., k], factor, where=factor != 0, out=np.zeros((3, 2, *factor.shape))
+        )
+        own[name] = Estimate(value, np.abs(error), np.abs(scale))
+    return own
