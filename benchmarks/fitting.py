@@ -39,7 +39,7 @@ def fitting() -> Iterator[Result]:
             "R's ghyp (quoted)",
             *race(work),
             GHYP_SECONDS,
-            1,
-            None,
-            peak_memory(work),
+            faster=1,
+            memory=peak_memory(work),
+            is_quoted=True,
         )

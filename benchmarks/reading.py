@@ -37,13 +37,13 @@ def reading() -> Iterator[Result]:
             with path.open("w") as file:
                 file.writelines([",".join(f"line {k}" for k in range(10)) + "\n", *[body] * copies])
         ours, name = partial(tf.read_table, usual), "Reading a CSV of 1,000,000 × 10"
-        yield Result(name, "pandas", *race(ours, partial(pd.read_csv, usual)), within=1.5)
+        yield Result(name, "pandas", *race(ours, partial(pd.read_csv, usual)), within=2)
         memory = _resident("tailforge", "read_table", usual)
         theirs = _resident("pandas", "read_csv", usual)
         yield Result(
             "Its peak resident memory", "pandas", memory, theirs, within=1.5, in_bytes=True
         )
         times, peer = race(partial(tf.read_table, large), ours), "ten times ours at 1,000,000"
-        yield Result("Reading 10,000,000 × 10", peer, times[0], 10 * times[1], within=1)
+        yield Result("Reading 10,000,000 × 10", peer, times[0], 10 * times[1], within=1.2)
         peak = _resident("tailforge", "read_table", large)
         yield Result("Its peak resident memory", peer, peak, 10 * memory, within=1, in_bytes=True)

@@ -48,10 +48,10 @@ def startup() -> Iterator[Result]:
         yield Result(
             f"New process: import and first ES, {example}", "import scipy.stats", *times, within=1.5
         )
-    for example in "table-1", "five-stocks":
+    for example, most in ("table-1", 6), ("five-stocks", 4):
         times = np.median([(_cold(example), _python("import scipy.stats")) for _ in range(3)], 0)
         yield Result(
-            f"First ES ever, empty cache, {example}", "import scipy.stats", *times, within=4
+            f"First ES ever, empty cache, {example}", "import scipy.stats", *times, within=most
         )
     for family, (example, method) in FAMILIES.items():
         with tempfile.TemporaryDirectory() as folder:

@@ -20,8 +20,10 @@ def main() -> bool:
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     first, passed = arguments.first_seed, True
-    print(f"| Family | Laws | {' | '.join(map(str.capitalize, OUTCOMES))} | Largest error |")
-    print("|---" * (len(OUTCOMES) + 3) + "|", flush=True)
+    print(
+        f"| Family | Laws | {' | '.join(map(str.capitalize, OUTCOMES))} | Strict | Largest error |"
+    )
+    print("|---" * (len(OUTCOMES) + 4) + "|", flush=True)
     for family in arguments.family or FAMILIES:
         seeds = range(first, first + (arguments.count or FAMILIES[family].laws))
         counts, largest = Counter[str](), 0.0
@@ -33,7 +35,8 @@ def main() -> bool:
                 if found.outcome != "right":
                     tqdm.write(f"{family} seed {seed}: {found.outcome} {found.detail}", sys.stderr)
         cells = " | ".join(f"{counts[outcome]:,}" for outcome in OUTCOMES)
-        print(f"| {family} | {len(seeds):,} | {cells} | {largest:.0e} |", flush=True)
+        strict = counts["right"] / max(len(seeds) - counts["unchecked"], 1)
+        print(f"| {family} | {len(seeds):,} | {cells} | {strict:.1%} | {largest:.0e} |", flush=True)
         passed &= not counts["wrong"] and not counts["uncovered"] and not counts["slow"]
         passed &= counts["warned"] < WARNINGS * len(seeds)
         passed &= counts["refused"] < REFUSALS * len(seeds)

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import tailforge as tf
 
-from .trial import Verdict, log_uniform
+from .trial import UNWARNED, Verdict, log_uniform, settled
 
 T, RATE, P, V = sp.symbols("t rate p v")
 JUMP = sp.exp(T + V * T**2 / 2)
@@ -78,9 +78,10 @@ def judge(rng: np.random.Generator) -> Verdict:
     deviation = np.sqrt(weights @ (parts.mean() - mean) ** 2)
     y = max(mean - deviation * special.ndtri(log_uniform(rng, -3, -0.3)), 4.0)
     detail = f"{kind.__name__}, {count}, {width}, {shifts}, {y}"
-    try:
-        found = law.total().sf(y, rtol=1e-8)
-    except tf.AccuracyError as error:
-        return Verdict("refused", f"{detail}: {error}")
-    miss = abs(found / np.mean([weights @ parts.sf(y - shift) for shift in shifts]) - 1)
-    return Verdict("right" if miss < 1e-8 else "wrong", detail, miss)
+    exact = np.mean([weights @ parts.sf(y - shift) for shift in shifts])
+
+    def attempt(rtol: float | None) -> Verdict:
+        miss = abs(law.total().sf(y, rtol=rtol) / exact - 1)
+        return Verdict("right" if miss < (rtol or UNWARNED) else "wrong", detail, miss)
+
+    return settled(attempt, 1e-8)

@@ -66,7 +66,7 @@ FAMILIES = {
 }
 REFUSALS = 0.001  # the share of a family that may be refused
 WARNINGS = 0.01  # and that may be warned of, at the default tolerance
-OUTCOMES = ("right", "wrong", "uncovered", "refused", "unchecked", "warned", "slow")
+OUTCOMES = ("right", "rough", "wrong", "uncovered", "refused", "unchecked", "warned", "slow")
 
 
 def trial(family: str, seed: int) -> Trial | Verdict:

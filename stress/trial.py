@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ import tailforge as tf
 from tailforge._core.tail import tails_of
 
 TOLERANCE = 1e-10
+UNWARNED = 1e-5  # what a result at the default tolerance holds to, unless it warns
 
 
 class Truth(NamedTuple):
@@ -40,7 +43,7 @@ def promised(share: float) -> float:
 
 
 class Verdict(NamedTuple):
-    """The outcome: right, refused, unchecked, warned, slow, uncovered by its bound, or wrong."""
+    """One of the outcomes that the sweep's README explains, and what led to it."""
 
     outcome: str
     detail: str = ""
@@ -73,24 +76,40 @@ def _observed(tail: tf.Tail, name: str, line: Any) -> tuple[float, float]:
     return getattr(tail, name)(return_error=True)
 
 
+def settled(attempt: Callable[[float | None], Verdict], rtol: float) -> Verdict:
+    """Ask for a strict tolerance, and where that is refused, for the default one."""
+    try:
+        return attempt(rtol)
+    except tf.AccuracyError as error:
+        refusal = str(error)
+    with warnings.catch_warnings(action="error", category=tf.AccuracyWarning):
+        try:
+            found = attempt(None)
+        except tf.AccuracyWarning as warning:
+            return Verdict("warned", str(warning))
+        except tf.AccuracyError as error:
+            return Verdict("refused", str(error))
+    return found._replace(outcome="rough", detail=refusal) if found.outcome == "right" else found
+
+
 def judge(trial: Trial) -> Verdict:
     """Find the quantile, then compare everything in the tail beyond it with the truth."""
-    loss, side, share, truth, line, _, rtol = trial
-    doing = "quantile"
-    try:
-        y = (loss.isf if side == "upper" else loss.ppf)(share, rtol=rtol)
-        if (expected := truth(y)) is None:
-            return Verdict("unchecked")
-        tail, worst = loss.tail(threshold=y, side=side, rtol=rtol), Verdict("right")
-        for doing, exact in expected.items():
-            verdict = _compare(doing, *_observed(tail, doing, line), exact, rtol)
-            if verdict.outcome == "wrong":
-                return verdict
-            kept = verdict if verdict.outcome == "uncovered" else worst
-            worst = kept._replace(error=max(worst.error, verdict.error))
-        return _round_trip(trial, y, tail.log_probability) or worst
-    except tf.AccuracyError as error:
-        return Verdict("refused", f"{doing}: {error}")
+    return settled(partial(_attempt, trial), trial.rtol)
+
+
+def _attempt(trial: Trial, rtol: float | None) -> Verdict:
+    loss, side, share, truth, line, _, _ = trial
+    y = (loss.isf if side == "upper" else loss.ppf)(share, rtol=rtol)
+    if (expected := truth(y)) is None:
+        return Verdict("unchecked")
+    tail, worst = loss.tail(threshold=y, side=side, rtol=rtol), Verdict("right")
+    for name, exact in expected.items():
+        verdict = _compare(name, *_observed(tail, name, line), exact, rtol or UNWARNED)
+        if verdict.outcome == "wrong":
+            return verdict
+        kept = verdict if verdict.outcome == "uncovered" else worst
+        worst = kept._replace(error=max(worst.error, verdict.error))
+    return _round_trip(trial, y, tail.log_probability, rtol) or worst
 
 
 def _compare(name: str, value: float, estimate: float, exact: Truth, rtol: float) -> Verdict:
@@ -105,13 +124,14 @@ def _compare(name: str, value: float, estimate: float, exact: Truth, rtol: float
     return Verdict("right", error=relative) if covered else Verdict("uncovered", detail, relative)
 
 
-def _round_trip(trial: Trial, y: float, log_p: float) -> Verdict | None:
+def _round_trip(trial: Trial, y: float, log_p: float, rtol: float | None) -> Verdict | None:
     """The probability must be the one asked for, or else be so within the tolerance on y."""
     loss: Any = trial.loss
     tail = loss.logsf if trial.side == "upper" else loss.logcdf
-    if abs(log_p - math.log(trial.share)) <= 2 * trial.rtol:
+    if abs(log_p - math.log(trial.share)) <= 2 * (rtol or UNWARNED):
         return None
-    ends = tail(y + np.array([-1, 1]) * (trial.span / 2 or trial.rtol * abs(y)), rtol=trial.rtol)
+    reach = trial.span / 2 or (rtol or UNWARNED) * abs(y)
+    ends = tail(y + np.array([-1, 1]) * reach, rtol=rtol)
     if ends.min() <= math.log(trial.share) <= ends.max():
         return None
     return Verdict("wrong", f"quantile: {y!r} does not have the probability {trial.share!r}")

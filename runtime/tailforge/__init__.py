@@ -68,6 +68,7 @@ if TYPE_CHECKING:
     from ._analysis.many.sweep import Sweep, sweep
     from ._analysis.market.assessment import assess
     from ._analysis.market.bootstrap import Interval
+    from ._analysis.market.forecast import Forecast
     from ._core.amounts.mix import Mix, mix, splice
     from ._core.amounts.univariate import Univariate
     from ._core.layers.layer import Layer
@@ -112,6 +113,7 @@ _LAZY = {
     "_analysis.many.sweep": ("Sweep", "sweep"),
     "_analysis.market.assessment": ("assess",),
     "_analysis.market.bootstrap": ("Interval",),
+    "_analysis.market.forecast": ("Forecast",),
     "_core.layers.layer": ("Layer",),
     "_core.risk.measures": (
         "Distortion",
@@ -152,6 +154,7 @@ __all__ = [
     "Expectile",
     "ExponentialPower",
     "Fit",
+    "Forecast",
     "GaussianCopula",
     "GeneralizedHyperbolic",
     "Generator",

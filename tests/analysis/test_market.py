@@ -136,3 +136,67 @@ def test_the_commands(cli, tmp_path):
     low, high = level["interval"]["expected_shortfall"]
     assert low < level["expected_shortfall"] < high
     assert "needs --data" in cli("report", "model.toml", "--interval").err
+
+
+def crisis(rows=900):
+    """Three lines with one market, whose volatility follows its losses, up to a crash."""
+    rng, variance, market = np.random.default_rng(3), 1.0, []
+    for z in np.append(rng.standard_t(6, rows - 3) / 1.5**0.5, [3, 3, 3]):
+        market.append(z * variance**0.5)
+        variance = 0.03 + 0.87 * variance + (0.04 + 0.12 * (z > 0)) * market[-1] ** 2
+    return np.outer(market, [1, 0.8, 1.2]) + rng.standard_normal((rows, 3)) * [1, 2, 1.5]
+
+
+@pytest.mark.parametrize("model", ["nig", "scenarios"])
+def test_the_total_of_a_filtered_fit_is_the_one_that_is_backtested(model):
+    x, weights = crisis(), [0.5, 0.3, 0.2]
+    found = tf.fit(x[:-1], model, volatility="gjr-garch", weights=weights)
+    test = tf.backtest(x, model, 0.975, window=len(x) - 1, weights=weights, volatility="gjr-garch")
+    assert found.law.total(weights).expected_shortfall(0.975) == close(
+        test.expected_shortfall[0], 1e-5
+    )
+    constant = tf.fit(x[:-1], model, volatility="gjr-garch", correlation="constant")
+    moved, fixed = (np.corrcoef(f.law.sample(20_000, rng=0).T)[0, 2] for f in (found, constant))
+    assert moved > fixed + 0.05
+
+
+def test_a_forecast_has_the_variance_of_its_recursion():
+    x = crisis()[:, 0]
+    law = tf.fit(x, "normal", volatility="garch").forecast(10, paths=400_000)
+    expected = arch_model(-x).fit(disp="off").forecast(horizon=10).variance.iloc[-1].sum()
+    assert law[0].variance() == close(expected, 0.03)
+
+
+def test_a_forecasts_bound_is_the_spread_of_its_seeds():
+    found = tf.fit(crisis(), "scenarios", volatility="gjr-garch")
+    losses = [found.forecast(5, rng=seed, paths=20_000).total() for seed in range(40)]
+    for measure in tf.Loss.value_at_risk, tf.Loss.expected_shortfall:
+        values, bounds = np.transpose(
+            [measure(x, 0.975, rtol=0.1, return_error=True) for x in losses]
+        )
+        assert 2 * values.std() == close(bounds.mean(), 0.3)
+    with pytest.warns(tf.AccuracyWarning):
+        found.forecast(5, paths=300_000).total().expected_shortfall(0.975)
+
+
+@pytest.mark.parametrize("volatility", [None, "garch"])
+def test_a_backtest_over_a_horizon(volatility):
+    x = crisis(443)
+    test = tf.backtest(
+        x, "normal", 0.95, window=400, refit_every=15, horizon=10, volatility=volatility
+    )
+    assert test.losses == close(x[400:440].reshape(4, -1).sum(axis=1))
+    law = tf.fit(x[20:420], "normal", volatility=volatility).forecast(10, paths=200_000)
+    assert test.value_at_risk[2] == close(law.total().value_at_risk(0.95, rtol=0.02), 0.03)
+
+
+def test_a_model_file_keeps_its_filter(cli):
+    np.savetxt("x.csv", x := crisis(), delimiter=",", header="a,b,c", comments="")
+    assert (
+        cli("fit", "x.csv", "--model", "normal", "--volatility", "garch", "-o", "m.toml").status
+        == 0
+    )
+    run = cli("report", "m.toml", "--horizon", 3, "--level", 0.975, "--json")
+    expected = tf.fit(x, "normal", volatility="garch").forecast(3).total()
+    found = json.loads(run.out)["levels"][0]["expected_shortfall"]
+    assert found == close(expected.expected_shortfall(0.975, rtol=0.01), 1e-5)

@@ -113,3 +113,13 @@ def test_a_fit_without_a_likelihood_points_to_the_bootstrap():
     found = tf.fit(pd.Series(np.arange(1.0, 30)), "compound", periods=3, sizes="empirical")
     with pytest.raises(tf.InputError, match="bootstrap"):
         found.interval(0.99, method="delta")
+
+
+def test_the_delta_interval_of_a_fit_at_a_limit_of_its_family():
+    x = np.random.default_rng(0).standard_t(3, (1000, 1)) * np.random.default_rng(1).normal(
+        size=(1000, 3)
+    )
+    found = tf.fit(x, "hyperbolic")
+    assert found.law.chi < 1e-6
+    delta, resampled = found.interval(0.99, method="delta"), found.interval(0.99, rng=0)
+    assert width(delta) == close(width(resampled), 0.25)

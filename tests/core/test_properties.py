@@ -76,7 +76,7 @@ def test_a_short_sweep(family):
     assert [verdict for verdict in verdicts if verdict.outcome in ("wrong", "uncovered")] == []
     counts = Counter(verdict.outcome for verdict in verdicts)
     assert counts["warned"] <= sweep.WARNINGS * len(verdicts)
-    assert counts["refused"] <= sweep.REFUSALS * len(verdicts)
+    assert counts["refused"] + counts["rough"] <= sweep.REFUSALS * len(verdicts)
     assert counts["unchecked"] < len(verdicts) / 30
 
 
@@ -117,4 +117,4 @@ def test_each_kind_of_failure_that_the_sweep_found(case):
 
 
 def test_failed_integrals_do_not_bracket_a_quantile():
-    assert sweep.verdict("cgf", 19495).outcome in ("right", "refused")
+    assert sweep.verdict("cgf", 19495).outcome in ("right", "rough", "refused")

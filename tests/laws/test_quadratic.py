@@ -9,7 +9,7 @@ from QuadraticFormsMGHyp import QuadraticForm
 from scipy import stats
 
 import tailforge as tf
-from cases import DISPERSION, GAMMA, MU, close, within_sampling_error
+from cases import DISPERSION, FAMILIES, GAMMA, MU, close, within_sampling_error
 
 GH = tf.GeneralizedHyperbolic
 LINEAR, MATRIX = (
@@ -75,3 +75,14 @@ def test_the_rest_of_a_loss():
     assert law.quadratic(LINEAR, 0 * MATRIX).isf(0.01) == law.total(LINEAR).isf(0.01)
     with pytest.raises(tf.InputError, match="3 × 3"):
         law.quadratic(LINEAR, np.eye(2))
+
+
+def test_a_book_adds_to_its_laws_losses_and_splits_by_line():
+    law, matrix = FAMILIES["gh"](), DISPERSION / 10 - np.diag([0, 0.2, 0])
+    book = law[0] + 2 * law.quadratic([0, -0.2, 0.35], matrix / 4) + law.quadratic(0, matrix / 2)
+    tail, x = book.tail(level=0.95), law.sample(400_000, rng=0)
+    parts = x * ([1, -0.4, 0.7] + x @ matrix)
+    assert within_sampling_error(parts[parts.sum(axis=1) > tail.threshold], tail.contributions())
+    assert list(tail.to_frame().index) == list(law.names)
+    with pytest.raises(tf.InputError, match="over a horizon, only normal"):
+        law.over(10).quadratic(1, matrix)

@@ -160,7 +160,9 @@ class Conditional(Linear, Shown):
         return f"Conditional on a loss of {value:.6g}"
 
     def _labelled(self) -> Labelled:
-        return Labelled({"line": self._variable.joint.names}, {"contribution": self._by_line()})
+        joint, shares = self._variable.joint, self._by_line()
+        names = joint.names if len(shares) == len(joint) else joint.share_names
+        return Labelled({"line": names}, {"contribution": shares})
 
     def _by_line(self) -> Array:
         """Return the contributions, even of a loss that has a constant besides."""

@@ -264,6 +264,39 @@ class Law(Model, Lines, ABC):
         own = checked_horizon(horizon)
         return self.over(own) if isinstance(own, float) else self._over_random(own)
 
+    def quadratic(self, linear: Any, matrix: Any, constant: float = 0.0) -> Loss:
+        """Return the loss ``constant + linear·X + X' matrix X``, for a generalized hyperbolic law.
+
+        Parameters
+        ----------
+        linear : array_like, shape (n,)
+            The weight of each line.
+        matrix : array_like, shape (n, n)
+            That of each product of two.
+        constant : float
+            What is added.
+
+        Returns
+        -------
+        Loss
+            The option book.
+
+        Raises
+        ------
+        InputError
+            For any other law.
+
+        Examples
+        --------
+        >>> round(tf.GeneralizedHyperbolic.normal(0, 1).over(10).quadratic(0, [[1]]).mean(), 9)
+        10.0
+        """
+        raise InputError(
+            f"a quadratic loss needs a generalized hyperbolic law, "
+            f"which this {type(self).__name__} "
+            "is not; over a horizon, only normal, NIG and variance gamma laws stay in that family"
+        )
+
     def _slopes(self, margin: Margin, y: float, rtol: float) -> Slopes | Tangent | None:
         """Return how the tail beyond y moves with the parameters, if that has been derived."""
         return None

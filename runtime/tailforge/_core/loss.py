@@ -74,6 +74,10 @@ class Loss(Arithmetic, Linear):
         own = self._variable
         if isinstance(other, Loss):
             added = variable_of(other)
+            if own.joint.identity != added.joint.identity and (
+                found := own.joint.sum_with(own, added) or added.joint.sum_with(added, own)
+            ):
+                return found
             own.joint.check_same_model(added.joint)
             added.joint.check_same_model(own.joint)
             law = self._law if own.joint.is_sliced else law_of(other)

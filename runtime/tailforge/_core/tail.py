@@ -71,7 +71,7 @@ class Tail(Conditional):
     def _labelled(self) -> Labelled:
         if not self._tails.shape:
             return super()._labelled()
-        (axis, points), names = self._axis(), self._variable.joint.names
+        (axis, points), names = self._axis(), self._variable.joint.share_names
         index = {axis: np.repeat(points, len(names)), "line": names * len(points)}
         return Labelled(index, {"contribution": self._by_line().ravel()})
 

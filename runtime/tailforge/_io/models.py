@@ -16,6 +16,7 @@ import numpy as np
 
 from .. import _laws
 from .._analysis.fitting.observed import Observed
+from .._analysis.market.forecast import Dynamics
 from .._base import atomic as _atomic
 from .._base import checks as _checks
 from .._base import text
@@ -34,6 +35,7 @@ SOURCE_KEYS = (
     "model",
     "symmetric",
     "volatility",
+    "correlation",
     *("threshold", "counts", "sizes", "tail", "limit", "periods", "exposure", "trend"),
 )
 # tomllib's memory grows with the square of a dotted key's length.
@@ -51,6 +53,7 @@ _PARTS = {
     "laws": (*LAWS, *model_parts.BUILDERS),
     "horizon": (*LAWS, *model_parts.BUILDERS),
     "copula": ("GaussianCopula", "StudentCopula", "ClaytonCopula", "GumbelCopula"),
+    "residuals": ("GeneralizedHyperbolic", "Scenarios"),
     "loss": ("Loss", "Layers"),
     "treaties": ("ExcessOfLoss", "QuotaShare", "StopLoss"),
 }
@@ -113,7 +116,13 @@ def load_with_source(path: Path) -> tuple[Any, dict[str, Any]]:
         model_parts.check_keys(source, SOURCE_KEYS, "source")
         if "observed" in entries:
             source["observed"] = Observed.read(entries.pop("observed"))
-        return _built(entries, LAWS, "source"), source
+        state = entries.pop("filter", None)
+        model = _built(entries, LAWS, "source")
+        if state is not None:
+            model_parts.check_keys(state, Dynamics._fields, "filter")
+            residuals = _part("residuals", state.get("residuals", {}))
+            source["filter"] = Dynamics.read(residuals, state, len(model.names))
+        return model, source
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
@@ -230,7 +239,10 @@ def save(law: Any, path: str | os.PathLike[str]) -> None:
 
 
 def as_toml(
-    law: Any, source: Mapping[str, str] | None = None, observed: Observed | None = None
+    law: Any,
+    source: Mapping[str, str] | None = None,
+    observed: Observed | None = None,
+    state: Dynamics | None = None,
 ) -> str:
     """Return the text of a model file."""
     if not isinstance(law, Model):
@@ -241,6 +253,7 @@ def as_toml(
             **described(law),
             "source": source,
             "observed": observed and observed.entries(),
+            "filter": state and state.entries() | {"residuals": described(state.residuals)},
         },
         "",
     )
@@ -254,7 +267,7 @@ def _table(entries: Mapping[str, Any], path: str) -> str:
     for key, value in entries.items():
         if key in ("laws", "treaties"):
             tables += [f"\n[[{path}{key}]]\n{_table(each, f'{path}{key}.')}" for each in value]
-        elif isinstance(value, Mapping) and key in (*_PARTS, "observed"):
+        elif isinstance(value, Mapping) and key in (*_PARTS, "observed", "filter"):
             tables.append(f"\n[{path}{key}]\n{_table(value, f'{path}{key}.')}")
         elif isinstance(value, Mapping):
             nested = reduce(

@@ -112,8 +112,15 @@ class TailEvent(Event):
         if cut.log_probability == -math.inf:
             raise empty_tail()
         super().__init__(variable, cut.measure(rtol), rtol)
-        self.cut, self.sign = cut, sign
+        self.cut, self.sign, self.margin = cut, sign, margin
         self._about_centre, self._about_mean = {0: _ONE}, dict[int, Estimate]()
+
+    def contributions(self) -> Estimate:
+        own, y = self.variable, self.margin.location + self.cut.threshold
+        found = own.joint.tail_shares(self.margin.form, y, self.cut.probability)
+        if found is None or own.constant:
+            return super().contributions()
+        return found._replace(value=self.sign * found.value)
 
     @cached_property
     def _centre(self) -> float:

@@ -14,6 +14,7 @@ from .._base import labels as _labels
 from .._base.caching import cached_property
 from .._base.errors import InputError
 from .._base.types import Array
+from .._numerics.estimate import Estimate
 from .._numerics.kernels.lattice import Lattice, lattice
 from .form import STATIC, Form
 from .margin import Margin
@@ -154,6 +155,19 @@ class Joint(ABC):
             "one loss under an event about another needs a generalized hyperbolic law or a normal "
             "mixture, a Wishart law or process, scenarios, a Compound law, or a coupled one"
         )
+
+    def sum_with(self, own: Variable, other: Variable) -> Linear | None:
+        """Return one of its losses plus one of another model, if that is this one's source."""
+        return None
+
+    def tail_shares(self, form: Form, y: float, probability: float) -> Estimate | None:
+        """Return the means of the parts of ``form·X`` beyond y, if they are not its own lines."""
+        return None
+
+    @property
+    def share_names(self) -> tuple[str, ...]:
+        """The names of those parts."""
+        return self.names
 
     def two_outcomes(self) -> Outcomes | None:
         """Return the outcomes if there are just two, as for a life policy."""

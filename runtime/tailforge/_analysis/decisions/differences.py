@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -10,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base import distributions as _distributions
-from ..._base.errors import InputError
 from ..._base.frozen import Frozen, arguments_of
 from ..._base.types import Array
 from ..._core.amounts.mix import Mix
@@ -19,14 +17,10 @@ from ..._core.layers.layer import Layer
 from ..._core.loss import Loss, law_of
 from ..._laws.scenarios.law import Scenarios
 from ..._model.joint import variable_of
+from ..._numerics.differencing import derivative
 from ..._numerics.estimate import Estimate
 
 LEAST_STEP, MOST_STEP = 2e-3, 3e-2  # relative: for figures that are exact, and for rough ones
-# Places, and weights of fourth order and of a lower one: on both sides, and on one.
-STENCILS = [
-    np.array([[-2, -1, 1, 2], [1 / 12, -2 / 3, 2 / 3, -1 / 12], [0, -1 / 2, 1 / 2, 0]]),
-    np.array([[0, 1, 2, 3, 4], [-25 / 12, 4, -3, 4 / 3, -1 / 4], [-3 / 2, 2, -1 / 2, 0, 0]]),
-]
 SYMMETRIC = "dispersion", "scale", "noncentrality", "sigma", "omega", "x0", "matrix"
 OF_A_LOSS = "its law"
 UNNAMED = "process", "parameters", OF_A_LOSS  # parts whose own arguments go by their plain names
@@ -117,26 +111,6 @@ def parameters_of(subject: Any, prefix: str = "") -> Iterator[Parameter]:
                 yield each._replace(replaced=lambda new, f=replaced, g=each.replaced: f(g(new)))  # type: ignore[misc]
 
 
-def _slope(figures: Callable[[float], tuple[Array, Array]], step: float) -> Estimate | None:
-    """Return the derivative at zero, unless the figures cannot be had on either side of it."""
-    best = None
-    for stencil, own in [(STENCILS[0], step / 8**k) for k in range(3)] + [
-        (STENCILS[1], side * step / 4) for side in (1, -1)
-    ]:
-        if best and stencil is STENCILS[1]:
-            break
-        with contextlib.suppress(InputError):
-            values, errors = np.swapaxes([figures(own * x) for x in stencil[0]], 0, 1)
-            value, rough = stencil[1:] @ (values - values[0]) / own
-            noise, gap = np.abs(stencil[1] / own) @ errors, np.abs(value - rough)
-            truncation = gap * np.minimum(10 * gap / (np.abs(value) + 1e-300), 1.0)
-            found = Estimate(value, truncation + noise, np.abs(value))
-            best = min(filter(None, [best, found]), key=lambda each: each.error.sum())
-            if (truncation <= np.maximum(10 * noise, 1e-8 * np.abs(value))).all():
-                break
-    return best
-
-
 def differenced(parameter: Parameter, figures: Figures, blur: float) -> Estimate | None:
     """Return the derivatives of figures that have the relative error `blur`, if there are any.
 
@@ -150,7 +124,7 @@ def differenced(parameter: Parameter, figures: Figures, blur: float) -> Estimate
             moved = value + x * direction
             return figures(parameter.replaced(moved if moved.ndim else float(moved)))
 
-        own = _slope(at, step * parameter.sizes[index])
+        own = derivative(at, step * parameter.sizes[index])
         return own and np.array(own)
 
     for index in sorted(np.ndindex(value.shape), key=lambda each: len(set(each))):
@@ -170,7 +144,7 @@ def differenced(parameter: Parameter, figures: Figures, blur: float) -> Estimate
         return None
     table = np.zeros((*next(iter(found.values())).shape, *value.shape))
     for index, own in found.items():
-        table[(slice(None), slice(None), *index)] = own
+        np.moveaxis(table, (0, 1), (-2, -1))[index] = own
     return Estimate(*table)
 
 

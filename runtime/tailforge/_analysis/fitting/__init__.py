@@ -13,3 +13,4 @@ MODELS = (
 )  # of one period's losses, from a row for each period
 OTHER_MODELS = "compound", "wishart-process"
 FILTERS = "garch", "gjr-garch", "ewma"
+CORRELATIONS = "factor", "constant"

@@ -16,7 +16,7 @@ from ..decisions.parameters import MEASURES, parameter_sensitivities
 from ..market.bootstrap import Interval, figures
 from .information import Information
 
-STEP = 0.02  # in standard errors
+STEP = 0.02  # in standard errors, or in coordinates where the likelihood is flatter than that
 
 
 def _changes(information: Information, directions: Array, weights: Array, level: float) -> Array:
@@ -38,10 +38,11 @@ def _changes(information: Information, directions: Array, weights: Array, level:
             for name in MEASURES
         ]
         measure = linear
+    steps = STEP / np.linalg.norm(directions, axis=1, keepdims=True).clip(1)
     ends = np.array(
-        [[measure(information.law(STEP * side * x)) for x in directions] for side in (1, -1)]
+        [[measure(information.law(side * x)) for x in steps * directions] for side in (1, -1)]
     )
-    return np.asarray((ends[0] - ends[1]) / 2 / STEP)
+    return np.asarray((ends[0] - ends[1]) / 2 / steps)
 
 
 @np.errstate(invalid="ignore", over="ignore")

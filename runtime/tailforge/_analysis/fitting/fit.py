@@ -11,14 +11,19 @@ import numpy as np
 from ..._base import checks as _checks
 from ..._base import labels as _labels
 from ..._base.errors import ConvergenceWarning, InputError
+from ..._laws.scenarios.law import Scenarios
+from ..._model.joint import variable_of
 from ..._tables.table import Table
-from . import MODELS, OTHER_MODELS
+from . import CORRELATIONS, MODELS, OTHER_MODELS
 from .claims import Terms
 from .compound import of_claims
-from .estimators import filtered, plain
+from .estimators import plain
 from .experience import limits_of
+from .filtered import filtered, series_of
 from .process import fit_process
 from .result import Fit, observed_of
+
+FILTERING = "volatility", "weights", "correlation"
 
 
 def fit(
@@ -39,6 +44,8 @@ def fit(
     periods: float | None = None,
     exposure: Any = None,
     trend: float | None = None,
+    weights: Any = None,
+    correlation: str | None = None,
 ) -> Fit:
     """Fit a law to losses.
 
@@ -86,6 +93,11 @@ def fit(
         For "compound", the volume of business by year. The law is that of the latest year in it.
     trend : float, optional
         For "compound", the yearly growth of the claims' sizes, such as 0.05.
+    weights : array_like or dict, optional
+        With `volatility`: those of the total that is filtered first. By default all are 1.
+    correlation : {"factor", "constant"}, optional
+        With `volatility`: by default the total is filtered first, and then what it leaves of each
+        line, so that correlations rise with volatility. ``"constant"`` filters each line.
 
     Returns
     -------
@@ -105,7 +117,18 @@ def fit(
     (True, 5)
     """
     options = Options(
-        volatility, step, threshold, counts, sizes, tail, limit, periods, exposure, trend
+        volatility,
+        step,
+        threshold,
+        counts,
+        sizes,
+        tail,
+        limit,
+        periods,
+        exposure,
+        trend,
+        weights,
+        correlation,
     )
     found = fit_quietly(data, model, symmetric, names, tolerance, max_iterations, options)
     if not found.converged:
@@ -130,6 +153,8 @@ class Options(NamedTuple):
     periods: float | None = None
     exposure: Any = None
     trend: float | None = None
+    weights: Any = None
+    correlation: str | None = None
 
 
 def fit_quietly(
@@ -142,15 +167,18 @@ def fit_quietly(
     options: Options = Options(),  # noqa: B008, since it is immutable
 ) -> Fit:
     """`fit`, for callers that report a failure to converge in their own way."""
-    _checks.choice("model", model, (*MODELS, *OTHER_MODELS))
+    _checks.choice("model", model, (*MODELS, *OTHER_MODELS, "scenarios"))
     own = {
         "compound": Terms._fields,
         "wishart-process": ("step",),
         "matrix-gamma": (),
+        "scenarios": FILTERING,
     }
     for name, value in (options._asdict() | {"symmetric": symmetric or None}).items():
-        if value is not None and name not in own.get(model, ("volatility", "symmetric")):
+        if value is not None and name not in own.get(model, (*FILTERING, "symmetric")):
             raise InputError(f"{name} does not apply to the {model.replace('-', ' ')} law")
+    if options.volatility is None and (options.weights is not None or options.correlation):
+        raise InputError("weights and correlation are for a fit with volatility")
     if isinstance(data, Table):
         data._check_equally_likely()
     limits = (
@@ -175,9 +203,12 @@ def fit_quietly(
     if not (spans := np.ptp(table, axis=0)).all():
         raise InputError(f"data for {names[spans.argmin()]!r} never varies; leave that line out")
     if options.volatility is not None:
-        return filtered(
-            table[frame.in_time_order()[0]], names, model, symmetric, limits, options.volatility
-        )
+        weights = variable_of(
+            Scenarios(table[:1], names=names).total(options.weights)
+        ).form.coefficients
+        correlation = _checks.choice("correlation", options.correlation or "factor", CORRELATIONS)
+        series = series_of(table[frame.in_time_order()[0]], names, weights, correlation)
+        return filtered(series, names, model, symmetric, limits, options.volatility)
     return plain(table, names, model, symmetric, limits)
 
 

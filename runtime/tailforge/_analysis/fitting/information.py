@@ -23,6 +23,7 @@ from .likelihood import LARGEST_SHAPE, Chart, Freedom, State, slope
 from .sizes import Part, Sample
 
 STEP = 1e-4  # in coordinates that are all of about the same scale
+AT_LIMIT = 1e-6  # a shape so small that the likelihood no longer feels its logarithm
 HELD = "loc", "low", "high"  # which the data chose, or the user, but not the likelihood
 
 
@@ -40,7 +41,7 @@ def of_hyperbolic(
     mixing, is_normal = gig_mixing(law.lam, law.chi, law.psi), law.chi == math.inf
     shape = np.full(2, LARGEST_SHAPE) if is_normal else np.array([mixing.a, mixing.b])
     directions = np.eye(2)[shape > 0] if model == "gh" or not shape.all() else np.ones((1, 2))
-    directions = directions[: 2 * (not is_normal)]
+    directions = directions[[AT_LIMIT < shape[x > 0].min() < LARGEST_SHAPE for x in directions]]
     base = shape - sum(shape[each > 0].min() * each for each in directions)
     gamma = law.gamma * mixing.typical
     lean = gamma / math.sqrt(1 + shape.sum())

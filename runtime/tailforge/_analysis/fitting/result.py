@@ -15,11 +15,13 @@ from ..._base.display import Labelled, Shown
 from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Seed
+from ..._core.law import Law, checked_law
 from ..._model.joint import variable_of
 from ..market.bootstrap import Interval, Refit, intervals
 from .observed import Observed
 
 if TYPE_CHECKING:
+    from ..market.forecast import Dynamics
     from .information import Information
 
 
@@ -83,6 +85,7 @@ class Fit(Shown):
     notes: tuple[str, ...] = ()
     _refit: Refit | None = None
     _observed: Observed | None = None
+    _dynamics: Dynamics | None = None
     _information: Callable[[], Information] | None = None
 
     def interval(
@@ -156,6 +159,43 @@ class Fit(Shown):
             self, [_checks.level(level)], confidence, weights, resamples, rng, executor, progress
         )[0]
 
+    def forecast(self, horizon: int, *, rng: Seed = 0, paths: int | None = None) -> Law:
+        """Return the law of the sum over the next periods, in which volatility keeps moving.
+
+        Parameters
+        ----------
+        horizon : int
+            How many periods.
+        rng : int or numpy.random.Generator
+            The seed of the simulation.
+        paths : int, optional
+            How many are drawn. By default up to two million, of which a tenth are kept: all those
+            in the total's tail, and a weighted sample of the rest.
+
+        Returns
+        -------
+        Law
+            A `Forecast`. For one period it is `law`, and without a filter ``law.over(horizon)``.
+
+        Raises
+        ------
+        InputError
+            If an argument breaks a rule, which the message names.
+
+        Examples
+        --------
+        >>> losses = np.random.default_rng(0).standard_normal(500)
+        >>> found = tf.fit(losses, "normal", volatility="ewma")
+        >>> type(found.forecast(10, paths=10_000)).__name__
+        'Forecast'
+        """
+        if self._dynamics is None:
+            return checked_law(self.law).over(horizon)
+        if (horizon := _checks.integer("horizon", horizon, 1)) == 1:
+            return checked_law(self.law)
+        paths = None if paths is None else _checks.integer("paths", paths, 1000)
+        return self._dynamics.over(horizon, self.law.names, _checks.generator(rng), paths)
+
     def _headline(self) -> str:
         aic = "" if self.aic is None else f", AIC {self.aic:.6g}"
         lines = f"{len(self.law.names)} line{'s' * (len(self.law.names) > 1)}"
@@ -185,6 +225,11 @@ def title(found: Fit) -> str:
         + found.model
         + (f" with {found.volatility}" if found.volatility else "")
     )
+
+
+def dynamics_of(found: Fit) -> Dynamics | None:
+    """Return the state of a fit's volatility filters."""
+    return found._dynamics
 
 
 def observed_of(found: Fit) -> Observed | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -19,7 +20,10 @@ from ..._tables.table import Table
 from ..fitting import FILTERS, MODELS
 from ..fitting.fit import fit_quietly
 from ..market.assessment import Backtest, judged
+from ..market.forecast import pool_of, sums
 from ..market.volatility import Filter
+
+PATHS = 40_000  # for each period of a horizon, which leave about 1% of error in a 99% VaR
 
 
 class _Forecast(NamedTuple):
@@ -30,13 +34,24 @@ class _Forecast(NamedTuple):
     converged: bool
     first: int
     filter: Filter | None = None
+    pool: Array | None = None  # of its residuals, if there is a horizon
 
-    def rows(self, totals: Array, start: int, end: int) -> Array:
-        """Return VaR, ES and convergence for some rows. The filter takes in each row it passes."""
-        risks = np.tile(self[:2], (end - start, 1))
+    def rows(self, totals: Array, starts: range, level: float) -> Array:
+        """Return VaR, ES and convergence from some rows on. The filter takes in each row before."""
+        risks, horizon = np.tile(self[:2], (len(starts), 1)), starts.step
         if self.filter:
-            deviations = self.filter.deviations(totals[self.first : end - 1])[start - self.first :]
-            risks = self.filter.mean + deviations[:, None] * risks
+            deviations = self.filter.deviations(totals[self.first : starts[-1]])
+            deviations = deviations[np.subtract(starts, self.first)]
+            if self.pool is not None:
+                picks = np.random.default_rng(starts[0]).integers(
+                    self.pool.size, size=(horizon, PATHS)
+                )
+                draws = (
+                    sums(self.pool, self.filter.recursion(x)[None], picks)[0] for x in deviations
+                )
+                tails = (Scenarios(each)[0].tail(level=level) for each in draws)
+                risks = np.array([(each.threshold, each.mean()) for each in tails])
+            risks = horizon * self.filter.mean + deviations[:, None] * risks
         return np.column_stack([risks, np.full(len(risks), self.converged)])
 
 
@@ -47,6 +62,7 @@ class _Method(NamedTuple):
     names: tuple[str, ...]
     weights: Array
     level: float
+    horizon: int
 
 
 def backtest(
@@ -61,6 +77,7 @@ def backtest(
     volatility: str | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
+    horizon: int = 1,
 ) -> Backtest:
     """Forecast each row's VaR and ES from a fit to the `window` rows before it.
 
@@ -90,6 +107,9 @@ def backtest(
         Where to run the jobs. By default they run in this process.
     progress : bool, optional
         Whether to show a progress bar. By default a terminal gets one.
+    horizon : int
+        The rows in each period, whose sum is forecast as `Fit.forecast` does. Periods do not
+        overlap, and each is dated by its first row. A refit waits for the start of one.
 
     Returns
     -------
@@ -117,10 +137,15 @@ def backtest(
         _checks.integer("refit_every", refit_every, 1),
     )
     table, held = history.values, variable_of(history.total(weights)).form.coefficients
-    if window >= len(table):
-        raise InputError(f"window must be shorter than the {len(table)} rows of data, not {window}")
-    ends = range(window, len(table), stride)
-    method = _Method(model, symmetric, volatility, history.names, held, level)
+    horizon = _checks.integer("horizon", horizon, 1)
+    if window + horizon > len(table):
+        spare = f" by a horizon of {horizon}" * (horizon > 1)
+        raise InputError(
+            f"window must be shorter than the {len(table)} rows of data{spare}, not {window}"
+        )
+    stride, stop = horizon * math.ceil(stride / horizon), len(table) - horizon + 1
+    ends = range(window, stop, stride)
+    method = _Method(model, symmetric, volatility, history.names, held, level, horizon)
     work = [(table[end - window : end], end - window, method) for end in ends]
     places = [f"row {end}" if dates is None else str(dates[end]) for end in ends]
     found = jobs.run(_attempt, work, executor, progress)
@@ -138,11 +163,12 @@ def backtest(
                 rows, first, method._replace(model="scenarios", volatility=None)
             )
             each = each._replace(converged=False)
-        forecasts.append(each.rows(totals, end, min(end + stride, len(table))))
+        forecasts.append(each.rows(totals, range(end, min(end + stride, stop), horizon), level))
     _warn(failures, sum(isinstance(each, _Forecast) and not each.converged for each in found))
     var, es, converged = np.concatenate(forecasts).T
-    dates = dates if dates is None else dates[window:]
-    return judged(level, totals[window:], (var, es, converged > 0), dates, failures)
+    dates = dates if dates is None else dates[window:stop:horizon]
+    losses = totals[window : window + horizon * len(var)].reshape(-1, horizon).sum(axis=1)
+    return judged(level, losses, (var, es, converged > 0), dates, failures)
 
 
 def _in_time_order(data: Any) -> tuple[Scenarios, Array | None]:
@@ -178,12 +204,22 @@ def _attempt(*arguments: Any) -> _Forecast | TailforgeError:
 
 
 def _forecast(table: Array, first: int, method: _Method) -> _Forecast:
-    model, symmetric, volatility, names, weights, level = method
+    model, symmetric, volatility, names, weights, level, horizon = method
     found = None
-    if volatility:  # of the total, since fixed correlations between filtered lines do worse
+    if volatility:  # of the total, which is all that a fit's total depends on
         found = Filter.fitted(totals := (table * weights).sum(axis=1), volatility)
         table, names, weights = found.residuals(totals)[:, None], ("total",), np.ones(1)
     fitted = None if model == "scenarios" else fit_quietly(table, model, symmetric, names)
-    tail = (fitted.law if fitted else Scenarios(table)).total(weights).tail(level=level)
-    converged = all(each.converged for each in (fitted, found) if each)
+    law, converged = (
+        fitted.law if fitted else Scenarios(table),
+        all(x.converged for x in (fitted, found) if x),
+    )
+    if found and horizon > 1:
+        pool = pool_of(law, np.ones(1), np.random.default_rng(0))
+        return _Forecast(math.nan, math.nan, converged, first, found, pool)
+    if horizon > 1:
+        law = fitted.law.transform(weights) if fitted else Scenarios(table @ weights)
+        weights = np.ones(1)
+    loss = (law if horizon == 1 else law.over(horizon)).total(weights)
+    tail = loss.tail(level=level, rtol=None if horizon == 1 else 1e-4)
     return _Forecast(tail.threshold, tail.mean(), converged, first, found)

@@ -64,6 +64,12 @@ class Filter(NamedTuple):
         )
         return np.asarray(self.unit * np.sqrt(variances))
 
+    def recursion(self, deviation: float) -> Array:
+        """Return ω, α, γ and β, in units in which a given deviation is 1."""
+        own = self.parameters if len(self.parameters) else np.array([0.0, 1 - DECAY, DECAY])
+        omega, alpha, *gamma, beta = own.tolist()
+        return np.array([omega * (self.unit / deviation) ** 2, alpha, sum(gamma), beta])
+
     def residuals(self, losses: Array) -> Array:
         """Return the standardised losses."""
         return np.asarray((losses - self.mean) / self.deviations(losses)[:-1])

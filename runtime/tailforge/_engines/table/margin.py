@@ -49,7 +49,7 @@ class ScenarioMargin(Margin):
         return cls(form, values, probabilities, totals, slack)
 
     def _mirrored(self) -> ScenarioMargin:
-        return ScenarioMargin(-self.form, self.values, self.probabilities, -self.totals, self.slack)
+        return type(self)(-self.form, self.values, self.probabilities, -self.totals, self.slack)
 
     def _masses(self, rows: Array) -> Array:
         if self.probabilities is None:

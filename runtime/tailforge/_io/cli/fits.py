@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..._analysis.fitting import MODELS, OTHER_MODELS
+from ..._analysis.fitting import CORRELATIONS, MODELS, OTHER_MODELS
 from ..._base import atomic as _atomic
 from ..._base import distributions as _distributions
 from ..._base.errors import InputError
@@ -40,7 +40,10 @@ CLAIM_OPTIONS = "threshold", "counts", "sizes", "tail", "limit", "periods", "exp
 def add_commands(commands: Any) -> None:
     """Add this module's command."""
     parser = commands.add_parser("fit", help="fit a law to a table")
-    add_fit_options(parser, (*MODELS, *OTHER_MODELS))
+    add_fit_options(parser, (*MODELS, *OTHER_MODELS, "scenarios"))
+    parser.add_argument(
+        "--correlation", choices=CORRELATIONS, help="with --volatility (default: factor)"
+    )
     add = parser.add_argument_group("for --model compound").add_argument
     add(
         "--threshold",
@@ -93,7 +96,7 @@ def _exposure(text: str) -> dict[int, float]:
 
 def _fit(arguments: argparse.Namespace) -> None:
     from ..._analysis.fitting.fit import Options, fit_quietly
-    from ..._analysis.fitting.result import observed_of, title
+    from ..._analysis.fitting.result import dynamics_of, observed_of, title
 
     check_targets([arguments.html, arguments.output], [arguments.file])
     check_plain(arguments.output, "a model file, in TOML")
@@ -117,6 +120,12 @@ def _fit(arguments: argparse.Namespace) -> None:
     )
     warn(*data.notes)
     options = options._replace(limit=data.names[-1]) if isinstance(options.limit, str) else options
+    held = (
+        inputs.weights(Scenarios(data.values[:1], names=data.names), arguments.weights)
+        if arguments.volatility
+        else None
+    )
+    options = options._replace(weights=held)
     found = fit_quietly(data, arguments.model, arguments.symmetric, options=options)
     notes, observed = list(found.notes), observed_of(found)
     notes += [] if found.converged else [f"the fit did not converge: {found.message}"]
@@ -124,7 +133,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     source = "; ".join(
         [f"{title(found)} fitted to {data.description}", found.message, *found.notes]
     )
-    record = {
+    record: dict[str, Any] = {
         "description": source,
         "input": arguments.input or "losses",
         "sum_by": arguments.sum_by,
@@ -133,6 +142,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         "model": found.model,
         "symmetric": "true" * found.symmetric,
         "volatility": found.volatility,
+        "correlation": found.volatility and (arguments.correlation or "factor"),
     }
     if is_claims:
         years = joined(f"{year}={x}" for year, x in (options.exposure or {}).items())
@@ -150,7 +160,10 @@ def _fit(arguments: argparse.Namespace) -> None:
     )
     report.data = data.values if found.model in MODELS else None
     if arguments.output:
-        _atomic.write(arguments.output, models.as_toml(found.law, record, observed))
+        _atomic.write(
+            arguments.output, models.as_toml(found.law, record, observed, dynamics_of(found))
+        )
+    record["filter"] = dynamics_of(found)
     wanted = ("html", "verify", "level", "measure", "interval", "horizon")
     if wants_report := any(getattr(arguments, name) for name in wanted):
         complete(report, arguments, record, found)
@@ -164,7 +177,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     else:
         law_text = (
             tables.as_text(parameters(report.law))
-            if observed
+            if observed or found.model == "scenarios"
             else models.as_toml(found.law).rstrip()
         )
         parts = [tables.printable(source), *map(tables.as_text, _scores(found)), law_text]
@@ -194,7 +207,10 @@ def refitted(report: Report, data: Table, record: dict[str, Any]) -> Fit:
     from ..._analysis.fitting.fit import Options, fit_quietly
     from ..._analysis.fitting.result import observed_of
 
-    law, options = report.law, Options(record.get("volatility"))
+    law, options, state = report.law, Options(record.get("volatility")), record.get("filter")
+    if options.volatility:  # a file that does not say is from when correlations were constant
+        correlation = record.get("correlation", "constant")
+        options = options._replace(weights=state and state.weights, correlation=correlation)
     model, symmetric = record.get("model") or _family(law), record.get("symmetric") == "true"
     if isinstance(law, Compound):
         kinds: dict[str, Any] = {

@@ -32,6 +32,9 @@ def add_commands(commands: Any) -> None:
     add_fit_options(parser, (*MODELS, "scenarios"))
     parser.add_argument("--window", type=int, required=True, help="the rows in each fit")
     parser.add_argument("--refit-every", type=int, default=1, metavar="ROWS", help="default: 1")
+    parser.add_argument(
+        "--horizon", type=int, default=1, metavar="ROWS", help="test sums of so many"
+    )
     inputs.add_weights(parser)
     _add_common(parser)
     parser.set_defaults(run=_backtest)
@@ -72,9 +75,12 @@ def _backtest(arguments: argparse.Namespace) -> None:
         weights=inputs.weights(Scenarios(data.values[:1], names=data.names), arguments.weights),
         symmetric=arguments.symmetric,
         volatility=arguments.volatility,
+        horizon=arguments.horizon,
     )
     model = arguments.model + f" with {arguments.volatility}" * bool(arguments.volatility)
-    _show(found, arguments, model, data)
+    _show(
+        found, arguments, model + f" over {arguments.horizon} rows" * (arguments.horizon > 1), data
+    )
 
 
 def _assess(arguments: argparse.Namespace) -> None:

@@ -7,6 +7,8 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..._base import atomic as _atomic
 from ..._base import checks as _checks
 from ..._base.errors import InputError
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from ..._analysis.fitting.result import Fit
 
 LEVELS = (0.95, 0.99)
+LONGEST_FORECAST = 2500  # periods: ten years of days, which take a minute
 
 
 def add_report_options(parser: argparse.ArgumentParser) -> None:
@@ -27,9 +30,7 @@ def add_report_options(parser: argparse.ArgumentParser) -> None:
     )
     inputs.add_weights(parser)
     parser.add_argument("--html", type=Path, metavar="FILE", help="write the report as one page")
-    parser.add_argument(
-        "--horizon", type=float, metavar="PERIODS", help="sum this many independent periods"
-    )
+    parser.add_argument("--horizon", type=float, metavar="PERIODS", help="sum this many periods")
     parser.add_argument(
         "--measure",
         action="append",
@@ -55,11 +56,27 @@ def add_report_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _over_horizon(report: Report, horizon: float, is_filtered: bool) -> None:
+def _over_horizon(report: Report, horizon: float, record: dict[str, Any]) -> None:
     """Turn the law, and the data beside it, into sums over some periods."""
+    if (state := record.get("filter")) and horizon != 1:
+        if not (_checks.horizon(horizon).is_integer() and horizon <= LONGEST_FORECAST):
+            raise InputError(
+                f"for a filtered model, --horizon must be whole, and at most {LONGEST_FORECAST}"
+            )
+        if state.next_period(report.law.names) != report.law:
+            report.notes.append(
+                "the forecast is from the file's filter, whatever its law was changed to"
+            )
+        state = state._replace(weights=report.weights) if report.weights.any() else state
+        report.law = state.over(int(horizon), report.law.names, np.random.default_rng(0), None)
+        report.source += f"; simulated over {horizon:g} periods, in which volatility moves"
+        return
     report.law, report.observed = report.law.over(horizon), None
     report.source += f"; summed over {horizon:g} independent periods"
-    report.notes += ["the next period's volatility is held over the whole horizon"] * is_filtered
+    if record.get("volatility") and not state:
+        report.notes.append(
+            "this file lacks its filter, so volatility is held; fit the model again"
+        )
     if report.data is not None:
         if not horizon.is_integer() or len(report.data) < horizon:
             raise InputError("--horizon must be a whole number of the data's rows")
@@ -98,7 +115,7 @@ def complete(
     if arguments.horizon is not None:
         if arguments.interval:
             raise InputError("--interval is for one period, so it does not go with --horizon")
-        _over_horizon(report, arguments.horizon, bool(record.get("volatility")))
+        _over_horizon(report, arguments.horizon, record)
     if arguments.given:
         if arguments.interval:
             raise InputError("--interval does not go with --given")

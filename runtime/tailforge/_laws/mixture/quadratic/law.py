@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,17 @@ from ...._base.types import EPSILON, Array
 from ...._core.law import Law
 from ...._model.atoms import AtomicMargin
 from ...._model.form import Form
-from ...._model.joint import Joint, Stated, Tilted, joint_of
+from ...._model.joint import Joint, Linear, Stated, Tilted, Variable, joint_of
 from ...._model.margin import Margin
 from ...._model.measure import Blend, Measure, Part
+from ...._numerics.budget import doubts_collected
+from ...._numerics.differencing import derivative
+from ...._numerics.estimate import Estimate
 from ..joint import MixtureJoint
 from .form import Spectral
 from .margin import QuadraticMargin
+
+FIRST_STEP = 1e-3  # by which a line's part grows, for its contribution
 
 
 class Quadratic(Law):
@@ -101,6 +107,50 @@ class QuadraticJoint(Joint):
 
         constant = AtomicMargin(form, 0.0, atom)
         return constant
+
+    def sum_with(self, own: Variable, other: Variable) -> Linear | None:
+        terms, joint = [self._terms(own)], other.joint
+        if isinstance(joint, QuadraticJoint) and joint.base.identity == self.base.identity:
+            terms.append(joint._terms(other))
+        elif isinstance(joint, MixtureJoint) and joint.identity == self.base.identity:
+            terms.append((other.form.coefficients, 0 * self.book.matrix, other.constant))
+        else:
+            return None
+        return self.book.law.quadratic(*map(sum, zip(*terms)))
+
+    def _terms(self, own: Variable) -> tuple[Array, Array, float]:
+        (weight,), book = own.form.coefficients, self.book
+        return weight * book.linear, weight * book.matrix, weight * book.constant + own.constant
+
+    @property
+    def share_names(self) -> tuple[str, ...]:
+        return self.base.names
+
+    def tail_shares(self, form: Form, y: float, probability: float) -> Estimate | None:
+        """Line i has its linear term and row i of the matrix, and an equal part of the constant.
+
+        Its mean in the tail is the slope of the stop-loss premium as that part grows.
+        """
+        if not form.terms or self.margin(form, "auto").tail_index <= 1:
+            return None
+        (linear, matrix, constant), count = self._terms(Variable(self, form)), len(self.base)
+
+        def premium(line: int, step: float) -> tuple[Array, Array]:
+            growth = 1 + step * (np.arange(count) == line)
+            book = self.book.law.quadratic(
+                growth * linear, growth * matrix, constant + step * constant / count
+            )
+            with doubts_collected():
+                found = (
+                    book.stop_loss(y, return_error=True)
+                    if y > -math.inf
+                    else book.mean(return_error=True)
+                )
+            return np.array(found[:1]), np.array(found[1:])
+
+        slopes = [derivative(partial(premium, line), FIRST_STEP) for line in range(count)]
+        value, error, scale = np.hstack(slopes) / probability  # type: ignore[arg-type]
+        return Estimate(value, error, scale + scale.mean())
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         x, book = self.base.sample(size, rng), self.book
