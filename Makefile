@@ -18,7 +18,7 @@ lint: $(VENV)/.lint
 	$(BIN)/tailforge generate --check
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build
+	PYTHONPATH=docs/site $(BIN)/zensical build --clean --strict
 
 generate: $(VENV)/.base
 	$(BIN)/tailforge generate

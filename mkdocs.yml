@@ -12,13 +12,13 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy, search.highlight]
-hooks: [docs/site/mathml.py]
 markdown_extensions:
   - tables
   - toc: {permalink: true}
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
+  - mathml:MathML
 plugins:
   - search
   - mkdocstrings:

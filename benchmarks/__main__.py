@@ -14,6 +14,7 @@ from . import (
     reading,
     sizes,
     startup,
+    stresses,
 )
 
 GROUPS = {
@@ -29,6 +30,7 @@ GROUPS = {
         books.growth,
         dependence.copulas,
         dependence.credit,
+        stresses.stresses,
         models.options,
         models.portfolios,
         cgfs.textbook,

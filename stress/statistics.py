@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
 import tailforge as tf
 
@@ -17,6 +18,8 @@ LAWS = {
     "nig": GH.nig(1, 1, 0, 1.0, 0.2),
 }
 SERIES, FITS = 4000, {"normal": 1600, "student-t": 200, "nig": 120}
+CLAIMS = {"lognorm": stats.lognorm(1.0), "genpareto": stats.genpareto(0.3, 10, 7)}
+DELTAS, YEARS, CLAIMS_A_YEAR = 200, 11, 9.9
 
 
 def rejected(level: float, days: int, seed: int) -> list[bool]:
@@ -33,7 +36,26 @@ def covered(model: str, seed: int) -> list[bool]:
     warnings.simplefilter("ignore", tf.ConvergenceWarning)
     law = LAWS[model]
     found = tf.fit(law.sample(250, seed), model).interval(0.975, resamples=39, rng=seed + 10**6)
-    tail = law[0].tail(level=0.975)
+    return _holds(found, law)
+
+
+def covered_by_delta(model: str, seed: int) -> list[bool]:
+    """The same for the delta method: about 109 claims at 99.5%, or 1,000 rows at 99%."""
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(seed)
+    if (size := CLAIMS.get(model)) is None:
+        law, level = LAWS[model], 0.99
+        found = tf.fit(law.sample(1000, rng), model)
+    else:
+        law, level = tf.Compound(stats.poisson(CLAIMS_A_YEAR), size), 0.995
+        claims = size.rvs(rng.poisson(YEARS * CLAIMS_A_YEAR), random_state=rng)
+        chosen = {"sizes": model, "counts": "poisson", "threshold": size.support()[0]}
+        found = tf.fit(claims, "compound", periods=YEARS, **chosen)
+    return _holds(found.interval(level, method="delta"), law)
+
+
+def _holds(found: tf.Interval, law: tf.Law) -> list[bool]:
+    tail = law[0].tail(level=found.level)
     pairs = (found.value_at_risk, tail.threshold), (found.expected_shortfall, tail.mean())
     return [low <= truth <= high for (low, high), truth in pairs]
 
@@ -54,3 +76,8 @@ if __name__ == "__main__":
         print("\n| Law | Data sets | VaR | ES |\n" + "|---" * 4 + "|")
         for model, count in FITS.items():
             _row([model, count], pool.map(partial(covered, model), range(count)))
+        for model in *CLAIMS, "nig":
+            _row(
+                [f"{model}, delta", DELTAS],
+                pool.map(partial(covered_by_delta, model), range(DELTAS)),
+            )

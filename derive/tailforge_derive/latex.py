@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from .symbols import SIZE, Call
@@ -135,8 +136,12 @@ class _Plain(StrPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: object = None) -> list[sp.Expr]:
         return in_order(expr)
 
-    def _print_MatAdd(self, expr: sp.MatAdd) -> str:
-        return str(super()._print_MatAdd(sp.MatAdd(*in_order(expr))))
+    def _print_MatMul(self, expr: sp.MatMul) -> str:
+        scalar, matrices = expr.as_coeff_matrices()
+        is_negative = scalar.could_extract_minus_sign()
+        factors = [x for x in sp.Mul.make_args(-scalar if is_negative else scalar) if x != 1]
+        parts = (self.parenthesize(x, PRECEDENCE["Mul"]) for x in (*factors, *matrices))
+        return "-" * is_negative + "*".join(parts)
 
     def _print_Float(self, expr: sp.Float) -> str:
         return _shortest(expr)

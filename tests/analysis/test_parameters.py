@@ -121,5 +121,8 @@ def test_the_delta_interval_of_a_fit_at_a_limit_of_its_family():
     )
     found = tf.fit(x, "hyperbolic")
     assert found.law.chi < 1e-6
-    delta, resampled = found.interval(0.99, method="delta"), found.interval(0.99, rng=0)
+    delta, resampled = (
+        found.interval(0.99, method="delta"),
+        found.interval(0.99, resamples=59, rng=0),
+    )
     assert width(delta) == close(width(resampled), 0.25)

@@ -209,6 +209,7 @@ def test_a_formula_prints_in_each_form():
     assert r"\operatorname{tr}" in formula.latex()
     assert formula._repr_latex_().startswith("$$\\begin{aligned}")
     assert "kappa_2 = " in formula.text()
+    assert "(I - 2*z*varsigma*theta)" in formula.text()
     assert formula.expression.has(sp.Trace)
     assert r"K_{\lambda+k}" in tf.formula("gh", 2).latex()
 

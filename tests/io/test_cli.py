@@ -219,7 +219,9 @@ def test_the_papers_are_reproduced_with_their_errors_marked(cli, tmp_path):
 
 @pytest.mark.parametrize("family", ["wishart", "gh", "nmvm"])
 def test_formulas(cli, family):
-    assert cli("formula", family, "--order", 3).out.strip() == tf.formula(family, 3).latex()
+    formula, *legend = cli("formula", family, "--order", 3).out.split("\n% ")
+    assert formula == tf.formula(family, 3).latex()
+    assert legend
     assert cli("formula", family, "--order", "2,1", "--kind", "integral", "--text").out.startswith(
         "E[Z_1^2 Z_2^1"
     )

@@ -49,6 +49,11 @@ def test_its_pickles_and_model_files_still_give_its_figures(stem):
 def test_pickled_results_and_measures_still_load():
     found = pickle.loads((ROOT / "tests/released/39917b8/others.pickle").read_bytes())
     assert [type(each).__name__ for each in found.values()] == [name.split()[0] for name in found]
+    (filtered,) = (x for x in found.values() if isinstance(x, tf.Fit) and x.volatility)
+    low, high = filtered.interval(0.95, resamples=19, rng=0).value_at_risk
+    assert low < filtered.law.total().value_at_risk(0.95) < high
+    with pytest.raises(tf.InputError, match="fit it again"):
+        filtered.forecast(10)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)

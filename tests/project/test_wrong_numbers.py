@@ -202,7 +202,7 @@ def test_a_filter_that_fails_is_named(monkeypatch):
 
     monkeypatch.setattr(Filter, "fitted", failing)
     with pytest.warns(tf.ConvergenceWarning) as caught:
-        tf.fit(losses, "normal", names=["Good", "Bad"], volatility="garch")
+        tf.fit(losses, "normal", names=["Good", "Bad"], volatility="garch", correlation="constant")
     assert str(caught[0].message) == (
         "the fit did not converge: the volatility filter of 'Bad' stopped short of its best "
         "likelihood"

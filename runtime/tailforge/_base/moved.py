@@ -30,6 +30,7 @@ MOVED = {
     "_wishart": "_laws.wishart",
     "_cli": "_io.cli",  # which the script of an earlier installation imports
 }
+MOVED_ALONE = {"_filtered_again": "_analysis.fitting.filtered"}  # names that left their module
 
 
 class _Importer:
@@ -52,7 +53,14 @@ class _Importer:
 
     def exec_module(self, module: ModuleType) -> None:
         successor = importlib.import_module(str(self._successor(module.__name__)))
-        vars(module)["__getattr__"] = lambda name: getattr(successor, name)
+
+        def attribute(name: str) -> object:
+            home = MOVED_ALONE.get(name)
+            return getattr(
+                importlib.import_module(f"tailforge.{home}") if home else successor, name
+            )
+
+        vars(module)["__getattr__"] = attribute
 
 
 def install() -> None:

@@ -292,9 +292,8 @@ class Law(Model, Lines, ABC):
         10.0
         """
         raise InputError(
-            f"a quadratic loss needs a generalized hyperbolic law, "
-            f"which this {type(self).__name__} "
-            "is not; over a horizon, only normal, NIG and variance gamma laws stay in that family"
+            f"a quadratic loss needs a generalized hyperbolic law, not a {type(self).__name__}; "
+            "over a horizon, only normal, NIG and variance gamma laws stay in that family"
         )
 
     def _slopes(self, margin: Margin, y: float, rtol: float) -> Slopes | Tangent | None:

@@ -252,9 +252,10 @@ class Chosen(Margin):
         return self._measure(lambda margin, own: margin.at(y, own), rtol, is_smooth)
 
     def slope(self, y: float, rtol: float) -> Measure:
-        return self._measure(
-            lambda margin, own: margin.slope(y, own), rtol, self.form.terms <= MANY_LINES
-        )
+        # A derivative magnifies a grid's rounding, so it cannot better a fair result of the contour.
+        tries = partial(self._tries, rtol, self.form.terms <= MANY_LINES)
+        goal = max(self._goal(rtol), GOOD_ENOUGH * (rtol == RTOL))
+        return ChosenMeasure(self, tries, cache(lambda x, own: x.slope(y, own)), rtol, goal)
 
     def has_atom(self, y: float) -> bool:
         return self.first.has_atom(y)

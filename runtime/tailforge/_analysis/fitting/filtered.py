@@ -145,3 +145,13 @@ def _again(
     history = series._replace(table=_checks.array("a simulated history", lines).T)
     again, others = _fitted(history, found.model, found.symmetric, ROUGH, filters[0].kind)
     return _dynamics(again.law, series, others).next_period(names)
+
+
+def _filtered_again(
+    found: Fit, filters: Sequence[Filter], table: Array, rng: np.random.Generator
+) -> Law:
+    """The refit that released pickles name, whose lines were filtered one by one."""
+    names = found.law.names
+    return _again(
+        found, filters, series_of(table, names, np.ones(len(names)), "constant"), names, rng
+    )

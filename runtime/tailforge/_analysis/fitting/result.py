@@ -190,6 +190,8 @@ class Fit(Shown):
         'Forecast'
         """
         if self._dynamics is None:
+            if self.volatility:
+                raise InputError("this fit was pickled without its filter's state; fit it again")
             return checked_law(self.law).over(horizon)
         if (horizon := _checks.integer("horizon", horizon, 1)) == 1:
             return checked_law(self.law)
