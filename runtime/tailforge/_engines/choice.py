@@ -252,7 +252,7 @@ class Chosen(Margin):
         return self._measure(lambda margin, own: margin.at(y, own), rtol, is_smooth)
 
     def slope(self, y: float, rtol: float) -> Measure:
-        # A derivative magnifies a grid's rounding, so it cannot better a fair result of the contour.
+        # A derivative magnifies a grid's rounding, so a fair result of the contour stands.
         tries = partial(self._tries, rtol, self.form.terms <= MANY_LINES)
         goal = max(self._goal(rtol), GOOD_ENOUGH * (rtol == RTOL))
         return ChosenMeasure(self, tries, cache(lambda x, own: x.slope(y, own)), rtol, goal)
