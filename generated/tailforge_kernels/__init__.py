@@ -1,4 +1,4 @@
-# seal: 8a6f480c202370fe
+# seal: 3782095bf0e26587
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "aede2c7dd1f609b1"
+STAMP = "eebecee018e16fea"

@@ -1,4 +1,4 @@
-# seal: 49a88142311bdf54
+# seal: 277238a97ac285d2
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
@@ -9,7 +9,9 @@ import gc
 import hashlib
 import os
 import pickle
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -125,9 +127,25 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C until a compilation ends. In one of LLVM's many finalisers it would be lost."""
+    usual, held = signal.getsignal(signal.SIGINT), list[Any]()
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *given: held.append(given))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if held:
+            usual(*held[0])
+
+
 class _Dispatcher(CPUDispatcher):
     def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, _uncollected():
+        with _uninterrupted(), global_compiler_lock, _uncollected():
             return super().compile(signature)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
@@ -229,7 +247,7 @@ class Callback:
         """Compile the kernel if need be, and return where it is."""
         if self._compiled is None:
             compiled = CFunc(self.function, (ARGUMENTS, numba.void), {}, {"error_model": "numpy"})
-            with global_compiler_lock, _uncollected():
+            with _uninterrupted(), global_compiler_lock, _uncollected():
                 _cached(compiled, self.function).compile()
             _KEEP_ALIVE.append(compiled)
             self._compiled = compiled

@@ -1,4 +1,4 @@
-# seal: d19933e9f3329460
+# seal: d8325cae82fa4edb
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

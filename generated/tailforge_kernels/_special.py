@@ -1,4 +1,4 @@
-# seal: c47e35a3f8a20bd7
+# seal: db3e389f67cec654
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

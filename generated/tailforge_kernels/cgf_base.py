@@ -1,4 +1,4 @@
-# seal: f0d85bb3cd0d8121
+# seal: 18cc2fa4da126e95
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: e6031e3e10111f04
+# seal: 5a9a6c4b14b22a20
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

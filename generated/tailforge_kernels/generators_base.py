@@ -1,4 +1,4 @@
-# seal: d8b9f089be99466f
+# seal: 43b415ef6f9a9bca
 # Generated from generators_base.py.jinja by `tailforge generate`. Do not edit.
 """The log-densities of the built-in generators up to a constant, and their scores, for z ≥ 0."""
 

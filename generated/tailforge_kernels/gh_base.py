@@ -1,4 +1,4 @@
-# seal: b070eb1c32d5fd98
+# seal: ef60ae4c10547482
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

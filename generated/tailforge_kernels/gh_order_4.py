@@ -1,4 +1,4 @@
-# seal: d9adaa02df505b33
+# seal: 1e853a705b366baa
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: be168d29866c0652
+# seal: 83a6c931162bc7bd
 # Generated from likelihood_base.py.jinja by `tailforge generate`. Do not edit.
 """The derivatives that the gradient of the generalized hyperbolic log-likelihood is made of."""
 

@@ -1,4 +1,4 @@
-# seal: cf4f3db0aaed58cb
+# seal: 798ff02741ec1ce1
 # Generated from parameters_base.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives in the parameters of the Wishart cgf, and of a normal mixture's tail given W."""
 

@@ -1,4 +1,4 @@
-# seal: 9e2884ada40c5f3e
+# seal: 62c7dff33933f0aa
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 82f0e59995e908f3
+# seal: a4fdc9f1ddcf256d
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

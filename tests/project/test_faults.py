@@ -3,15 +3,18 @@
 import json
 import os
 import pickle
+import signal
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from numba.core import event
 from scipy import stats
 
 import tailforge as tf
 from cases import DISPERSION, FAMILIES, GAMMA, MU, close
+from tailforge_kernels import _jit
 
 GH = tf.GeneralizedHyperbolic
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and file descriptors")
@@ -202,3 +205,23 @@ def test_a_sweep_without_standard_error(monkeypatch):
     assert tf.sweep(
         tf.example(), 0.9, progress=True
     ).value_at_risk == tf.example().total().value_at_risk(0.9)
+
+
+def test_ctrl_c_in_a_finaliser_of_the_compiler_is_not_lost():
+    class Finalised:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    class Interrupting(event.RecordingListener):
+        def on_start(self, _):
+            Finalised()
+
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with (
+            event.install_listener("numba:compile", Interrupting()),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            _jit.helper(lambda x: x + 1)(1.0)
+    finally:
+        signal.signal(signal.SIGINT, usual)
