@@ -16,7 +16,7 @@ from ..._model.parameters import Slopes
 from ..._numerics.estimate import Estimate
 
 REACH = 300.0  # in log W
-FIRST_STEP, HALVINGS, SETTLED = 0.08, 8, 1e-7  # in the sinh map; and a gap whose square will do
+FIRST_STEP, HALVINGS, SETTLED = 0.04, 7, 1e-7  # in the sinh map; and a gap whose square will do
 UNSPENT = 1e-7  # of a sum, a last term that shows it to diverge
 
 
