@@ -138,6 +138,7 @@ class Term(ABC):
     log_atoms: float  # of the probability that no draw has a density
     indices: tuple[float, float]  # of the lower and the upper tail
     transforms: int = 1  # the cost of a spectrum, in FFTs
+    fewest_cells: int = 0  # below which a spectrum costs hardly less
     # For a term that is more than a sum of its draws:
     leeway: float = 0.0  # the width of the range of what it adds to them
     noise: float = 0.0  # in its spectrum, against the peak of its cgf
@@ -146,6 +147,10 @@ class Term(ABC):
     def means_at_end(self, side: int) -> Array | None:
         """Return the lines' means where the term is least or greatest, if that needs no grid."""
         return None
+
+    def swing(self, side: int, share: float) -> float:
+        """Return how far common factors move its mean to one side, with some probability."""
+        return 0.0
 
     def most_cells(self, period: float) -> float:
         """Return how fine a grid it can afford."""

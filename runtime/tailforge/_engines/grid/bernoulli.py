@@ -7,6 +7,7 @@ odds are multiplied out, but only at the few frequencies that they leave alive.
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from ..._numerics.kernels.store import MAX_ORDER
 EVEN = 0.7  # the size of the log-odds below which the series is too slow
 LAST_TERM = 1e-16
 MOST_TERMS = 1024  # which no series needs, at the highest order
+TINY = 1e-20  # keeps a factor that is exactly zero from being divided by
 DEAD = -40.0  # the log of a frequency that adds nothing
 
 
@@ -44,6 +46,7 @@ class Level(NamedTuple):
     degrees: Array  # of each row in ν
     tilt: float
     roots: Array  # of unity, one for each cell
+    is_shared: bool = True  # whether an amount is shared between two nodes, or left where it is
 
     def _given(self, logits: Array) -> tuple[Array, Array, Array]:
         """Return the tilted log-odds, the amounts that have nearly even ones, and the rest."""
@@ -60,7 +63,7 @@ class Level(NamedTuple):
         live = np.flatnonzero(bound - bound[0] > DEAD)
         logs = spectra[:-1, live] + constants[:, None]
         logs[0] += self.rows[0] @ (log_rests + logits * is_flipped)
-        factors = _multiplied(self, odds, even, live, logs, CUMULANTS)
+        factors = multiplied(self, even, logits[even], live, logs, CUMULANTS)
         cell, share = divmod(shift, 1.0)
         factors *= self.roots[live * int(cell) % len(self.roots)]
         factors *= 1 - share + share * math.exp(self.tilt) * self.roots[live]
@@ -74,7 +77,7 @@ class Level(NamedTuple):
         whole[live] = weighed.conj()
         found = _gathered(self[:4], odds, others, fft.irfft(whole))
         doubled = np.where((live > 0) & (2 * live < cells), 2.0, 1.0) / cells
-        found[even] = _divided(self, odds, even, live, weighed * doubled)
+        found[even] = divided(self, even, logits[even], live, (weighed * doubled)[None])[0]
         return found
 
 
@@ -132,34 +135,45 @@ def _series(
 
 
 @inner
-def _paid(level: Level, i: int, odds: float, live: Array, found: Array) -> None:
-    """Fill in the odds times an amount's transform."""
-    cells, roots = len(level.roots), level.roots
-    left, _, stays, moves = _shared(level.places[i], level.tilt, cells)
-    stays, moves = stays * math.exp(odds), moves * math.exp(odds)
-    for k in range(len(live)):
-        found[k] = roots[live[k] * left % cells] * (stays + moves * roots[live[k]])
+def _paid(level: Level, i: int, logit: float, live: Array, found: Array) -> tuple[float, float]:
+    """Fill in an amount's transform times its tilted chance. Return the rest, and its log."""
+    cells, roots, place = len(level.roots), level.roots, level.places[i]
+    left, _, stays, moves = _shared(place, level.tilt, cells)
+    odds = logit + level.tilt * place + (math.log(stays + moves) if level.is_shared else 0.0)
+    log_rest = -max(odds, 0.0) - math.log1p(math.exp(-abs(odds)))
+    chance = math.exp(odds + log_rest)
+    if level.is_shared:
+        stays, moves = chance * stays / (stays + moves), chance * moves / (stays + moves)
+        for k in range(len(live)):
+            found[k] = roots[live[k] * left % cells] * (stays + moves * roots[live[k]])
+    else:  # the frequencies are the first few, so each half is the one before it, turned
+        found[0], turn, done = chance, cmath.rect(1.0, -2 * math.pi * place / cells), 1
+        while done < len(live):
+            for k in range(min(done, len(live) - done)):
+                found[done + k] = found[k] * turn
+            turn, done = turn * turn, 2 * done
+    return math.exp(log_rest), log_rest
 
 
 @kernel
-def _multiplied(
-    level: Level, odds: Array, even: Array, live: Array, logs: Array, cumulants: Array
+def multiplied(
+    level: Level, chosen: Array, logits: Array, live: Array, logs: Array, cumulants: Array
 ) -> Array:
-    """Return the product over some amounts, whose scale and cumulants are added to `logs`."""
-    factors, paid, scale = (
-        np.ones(len(live), np.complex128),
-        np.empty(len(live), np.complex128),
-        0.0,
-    )
-    for i in even:
-        _paid(level, i, odds[i], live, paid)
-        count, norm = int(level.rows[0, i]), 1 / (1 + math.exp(odds[i]))
-        scale -= count * math.log(norm)
-        for k in range(len(live)):
-            factor = (1 + paid[k]) * norm
-            factors[k] *= factor if count == 1 else factor**count
-            for row in range(1, len(logs)):
-                mean, total = paid[k] / (1 + paid[k] + 1e-20), 0j
+    """Return the product of ``1 + r s`` over some amounts. Its scale and cumulants go to `logs`."""
+    factors, paid = np.ones(len(live), np.complex128), np.empty(len(live), np.complex128)
+    scale = 0.0
+    for j, i in enumerate(chosen):
+        (rest, log_rest), count = _paid(level, i, logits[j], live, paid), int(level.rows[0, i])
+        scale -= count * log_rest
+        if count == 1:
+            for k in range(len(live)):
+                factors[k] *= rest + paid[k]
+        else:
+            for k in range(len(live)):
+                factors[k] *= (rest + paid[k]) ** count
+        for row in range(1, len(logs)):
+            for k in range(len(live)):
+                mean, total = paid[k] / (rest + paid[k] + TINY), 0j
                 for power in range(level.degrees[row], -1, -1):
                     total = total * mean + cumulants[level.degrees[row], power]
                 logs[row, k] += level.rows[row, i] * total
@@ -188,13 +202,17 @@ def _gathered(
 
 
 @kernel
-def _divided(level: Level, odds: Array, even: Array, live: Array, weighed: Array) -> Array:
-    """The same as a sum over frequencies."""
-    found, paid = np.zeros(len(even)), np.empty(len(live), np.complex128)
-    for j in range(len(even)):
-        _paid(level, even[j], odds[even[j]], live, paid)
+def divided(level: Level, chosen: Array, logits: Array, live: Array, weighed: Array) -> Array:
+    """The same as a sum over frequencies, for each row of `weighed`."""
+    found, paid = np.zeros((len(weighed), len(chosen))), np.empty(len(live), np.complex128)
+    for j, i in enumerate(chosen):
+        rest, _ = _paid(level, i, logits[j], live, paid)
         for k in range(len(live)):
-            whole = 1 + paid[k]
-            size = whole.real**2 + whole.imag**2 + 1e-40
-            found[j] += (weighed[k] * paid[k] * whole.conjugate()).real / size
+            whole = rest + paid[k]
+            paid[k] *= whole.conjugate() * (1 / (whole.real**2 + whole.imag**2 + TINY**2))
+        for row in range(len(weighed)):
+            total = 0.0
+            for k in range(len(live)):
+                total += weighed[row, k].real * paid[k].real - weighed[row, k].imag * paid[k].imag
+            found[row, j] = total
     return found

@@ -72,7 +72,8 @@ class Bulk:
         from scipy.special import ndtri
 
         z, end = -float(ndtri(share)), self.term.high if side > 0 else self.term.low
-        distance = max(math.hypot(z * self.spread, self.jump(side, share) * (share < 0.05)), 0.0)
+        distance = math.hypot(z * self.spread, self.jump(side, share) * (share < 0.05))
+        distance = max(distance, self.term.swing(side, share))
         room = abs(end - self.centre)
         return self.centre + side * min(distance, 0.8 * room)
 

@@ -16,11 +16,15 @@ from ..._base.types import EPSILON, Array
 from ..._model.term import Draw, Escape, Grid, Product, Response, Spectrum, Tally, Term, Window
 from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.kernels.series import Arithmetic, Series
+from .band import Band, folded, sharing, unfolded
 from .bernoulli import CUMULANTS, DEAD, Level
 from .draws import Listed
 
 CLASSES = 3  # of amounts for each factor e in size, from which the cgf is bounded
 MOST_WORK, FEWEST_CELLS = 2**24, 2**13  # cells times nodes, which take about a second
+CELLS_EACH, FIRST_CELLS = 3, 2**16  # that cost less than the amounts do, for each and in all
+CROWD = -DEAD / 2  # amounts that are in doubt, below which no frequency can be dead
+ALIKE = 0.05  # the difference in their scores within which obligors are planned for as one
 NEAREST = 1e-4  # of the largest amount, the least one that has a class of its own
 
 
@@ -45,32 +49,56 @@ class Job(NamedTuple):
     nodes: Array
     logs: Array
 
-    def each(self) -> Iterator[tuple[int, Array, Array, Array, Array]]:
-        """Yield by node and level: log-odds, live frequencies, the transform, and its cumulants."""
+    def each(self) -> Iterator[tuple[float, Array, Array, Band | None]]:
+        """Yield by node: its log-weight, the groups' chances and their rests, and any band."""
         for node, log in zip(self.nodes, self.logs.tolist()):
-            scores = (node @ self.slopes).clip(-37, 37)
-            smaller = special.ndtr(-np.abs(scores))
-            logs = np.log(smaller), np.log1p(-smaller)
-            logits = (np.sign(scores) * (logs[1] - logs[0]))[self.kinds]
-            rests = np.where(scores > 0, *logs)[self.kinds]
-            for k, level in enumerate(self.levels):
-                live, factors, series = level.transform(logits, rests)
-                yield k, logits, live, factors * np.exp(series[0] + log), series
+            chances, rests = (x[self.kinds] for x in _chances_at(node @ self.slopes))
+            is_crowded = self.levels[0].rows[0] @ np.minimum(chances, rests) > CROWD
+            band = Band.of(self.levels[0], len(self.levels), chances, rests) if is_crowded else None
+            yield log, chances, rests, band
+
+
+def _chances_at(scores: Array) -> tuple[Array, Array]:
+    """Return Φ and 1 − Φ, each to its own digits and above zero."""
+    smaller = np.maximum(special.ndtr(-np.abs(scores)), 1e-300)
+    return np.where(scores > 0, 1 - smaller, smaller), np.where(scores > 0, smaller, 1 - smaller)
 
 
 def _spectra(job: Job, series: Lattice, offsets: Array) -> Array:
-    found = [np.zeros((series.size, len(x.roots) // 2 + 1), complex) for x in job.levels]
-    for k, _, live, values, logs in job.each():
-        logs += series.linear(offsets)[:, None] * bool(series.order)
+    def whole(log: float, factors: Array, logs: Array) -> Array:
+        values = factors * np.exp(logs[0] + log)
+        logs += series.linear(offsets)[:, None]
         logs[0] = 0.0
-        found[k][:, live] += values * _exponential(logs, series)
+        return np.asarray(values * _exponential(logs, series))
+
+    found = [np.zeros((series.size, len(x.roots) // 2 + 1), complex) for x in job.levels]
+    exact, count = np.zeros(found[0].shape, complex), 0
+    for log, chances, rests, band in job.each():
+        if band:
+            exact[:, band.live] += whole(log, *band.transform())
+            count = max(count, len(band.live))
+            continue
+        logs = np.log(chances / rests), np.log(rests)
+        for level, own in zip(job.levels, found):
+            live, *parts = level.transform(*logs)
+            own[:, live] += whole(log, *parts)
+    for level, own, factor in zip(job.levels, found, sharing(job.levels, count) if count else []):
+        own += folded(exact[:, :count] * factor, len(level.roots))
     return np.hstack(found)
 
 
-def _chances(job: Job, events: list[Array]) -> Array:
+def _chances(job: Job, events: list[Array], exact: Array) -> Array:
+    """`events` are an event's spectrum on each level, and `exact` its weights on any band."""
     found = np.zeros((len(job.levels), len(job.kinds)))
-    for k, logits, live, values, _ in job.each():
-        found[k] += job.levels[k].chances(logits, live, values * events[k][live])
+    for log, chances, rests, band in job.each():
+        if band:
+            factors, series = band.transform()
+            band.paid(factors * np.exp(series[0] + log) * exact[:, band.live], found)
+            continue
+        logs = np.log(chances / rests), np.log(rests)
+        for level, own, event in zip(job.levels, found, events):
+            live, factors, series = level.transform(*logs)
+            own += level.chances(logs[0], live, factors * np.exp(series[0] + log) * event[live])
     return found
 
 
@@ -80,6 +108,17 @@ def _exponential(logs: Array, series: Lattice) -> Array:
         return np.vstack([np.ones(logs.shape[1]), *logs[1:]])
     own = Series(np.ascontiguousarray(logs, complex), np.zeros(logs.shape))
     return Arithmetic.on(series, logs.shape[1]).function("exp", own, 0.0).value
+
+
+def _merged(factors: Factors) -> tuple[Array, Array]:
+    """Return the slopes of fewer kinds, each the mean of like ones, and each obligor's kind."""
+    steps = np.round(factors.slopes.T * np.abs(factors.nodes).max(axis=0) / ALIKE)
+    keys, kinds = np.unique(steps @ [1, 1j], return_inverse=True)
+    if 2 * len(keys) > len(kinds):
+        return factors.slopes, factors.kinds
+    kinds = kinds[factors.kinds]
+    sums = [np.bincount(kinds, row[factors.kinds]) for row in factors.slopes]
+    return sums / np.bincount(kinds), kinds
 
 
 class Obligors(Term):
@@ -96,6 +135,7 @@ class Obligors(Term):
         self.amounts = amounts = amounts * (chances > 0)
         self.low, self.high = math.fsum(amounts[amounts < 0]), math.fsum(amounts[amounts > 0])
         self.transforms = 2 + len(factors.nodes) // 2
+        self.fewest_cells = min(CELLS_EACH * np.count_nonzero(amounts), FIRST_CELLS)
         self.rate = float(chances @ (amounts != 0))
         shares = (
             chances * (amounts != 0) / self.rate
@@ -117,21 +157,33 @@ class Obligors(Term):
         if len(sizes) > len(ladder):
             sizes = np.unique(np.clip([*-ladder, 0, *ladder], amounts.min(), amounts.max()))
         places = np.interp(amounts, sizes, np.arange(len(sizes)))
-        left, shape = places.astype(int), (len(sizes) + 1, factors.slopes.shape[1])
+        slopes, kinds = _merged(factors)
+        left, shape = places.astype(int), (len(sizes) + 1, slopes.shape[1])
         shares = np.append(1 + left - places, places - left)
-        members = sparse.csr_array(
-            (shares, (np.append(left, left + 1), np.tile(factors.kinds, 2))), shape
-        )[:-1]
-        sides = [np.bincount(factors.kinds, side * amounts > 0, shape[1]) for side in (-1, 1)]
+        members = sparse.csr_array((shares, (np.append(left, left + 1), np.tile(kinds, 2))), shape)
         paid, ends = [], []
         for nodes in np.array_split(factors.nodes, factors.nodes.size * shape[1] // 2**20 + 1):
-            chances = special.ndtr(nodes @ factors.slopes).clip(1e-300, 1 - EPSILON)
-            paid.append(chances @ members.T)
-            logs = np.log(chances), np.log1p(-chances)
-            ends.append([logs[0] @ own + logs[1] @ other for own, other in (sides, sides[::-1])])
-        self.sizes, self.counts, self.paid = sizes, members.sum(axis=1), np.vstack(paid)
-        self._ends = np.hstack(ends) + np.log(factors.chances)  # the log-probability of each
+            chances, rests = _chances_at(nodes @ slopes)
+            paid.append(chances @ members[:-1].T)
+            ends.append(self._at_ends(chances, rests, kinds))
+        self.sizes, self.counts, self.paid = sizes, members[:-1].sum(axis=1), np.vstack(paid)
+        self._ends = np.vstack(ends).T + np.log(factors.chances)  # the log-probability of each
+        is_used = self._ends > (1 + ALIKE) * self._ends.max(axis=1, keepdims=True) + DEAD
+        for k in np.flatnonzero(is_used.any(axis=0)) if kinds is not factors.kinds else ():
+            exact = self._at_ends(*_chances_at(factors.nodes[k] @ factors.slopes), factors.kinds)
+            self._ends[:, k] = exact + math.log(factors.chances[k])
         self.log_low, self.log_high = special.logsumexp(self._ends, 1).tolist()
+
+    def _at_ends(self, chances: Array, rests: Array, kinds: Array) -> Array:
+        """Return the log-probabilities of the least total and the greatest, given some kinds'."""
+        signs = (side * self.amounts > 0 for side in (-1, 1))
+        sides = np.transpose([np.bincount(kinds, x, chances.shape[-1]) for x in signs])
+        return np.asarray(np.log(chances) @ sides + np.log(rests) @ sides[:, ::-1])
+
+    def swing(self, side: int, share: float) -> float:
+        means, chances = side * self.paid @ self.sizes, self.factors.chances
+        order = np.argsort(-means)
+        return float(np.interp(share, np.cumsum(chances[order]), means[order]) - chances @ means)
 
     def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
         yield times * self.rate, self.draw
@@ -142,13 +194,13 @@ class Obligors(Term):
 
     def means_at_end(self, side: int) -> Array:
         factors, weights = self.factors, special.softmax(self._ends[int(side > 0)])
-        given = (w * special.ndtr(x @ factors.slopes) for w, x in zip(weights, factors.nodes))
+        given = (w * special.ndtr(x @ factors.slopes) for w, x in zip(weights, factors.nodes) if w)
         others = np.asarray(sum(given))
         chances = np.where(self.amounts, side * self.amounts > 0, others[factors.kinds])
         return np.asarray(self.exposures * chances * (factors.means > 0))
 
     def most_cells(self, period: float) -> float:
-        return max(MOST_WORK / len(self.factors.nodes), FEWEST_CELLS)
+        return max(MOST_WORK / len(self.factors.nodes), FEWEST_CELLS, self.fewest_cells)
 
     def escapes(self, product: Product) -> list[Escape]:
         return []
@@ -188,17 +240,13 @@ class Obligors(Term):
         )
         places = np.where(np.abs(places - np.round(places)) < 1e-9, np.round(places), places)
         keys, groups = np.unique(places + 1j * factors.kinds, return_inverse=True)
+        order = np.argsort(np.abs(keys.real), kind="stable")
+        keys, groups = keys[order], np.argsort(order)[groups]
         rows = np.array([np.bincount(groups, row) for row in rows])
+        roots = np.exp(-2j * np.pi * np.arange(grid.cells) / grid.cells)
         levels = [
-            Level(
-                keys.real / 2**k,
-                rows,
-                degrees,
-                grid.tilt * 2**k,
-                np.exp(-2j * np.pi * np.arange(cells) / cells),
-            )
+            Level(keys.real / 2**k, rows, degrees, grid.tilt * 2**k, roots[:: 2**k].copy())
             for k in range(grid.levels)
-            for cells in [grid.cells >> k]
         ]
         logs = self._logs(grid.tilt / grid.step, grid.window)
         scale = float(np.logaddexp.reduce(logs))
@@ -235,6 +283,9 @@ class Obligors(Term):
 
     def _plain(self, rows: Array, offsets: Array, series: Lattice) -> Array:
         factors = self.factors
+        if series.order < 2:
+            means = rows[1:] @ factors.means + series.linear(offsets)[1:]
+            return np.append(1 + 0j, means)[:, None]
         kinds = np.array([np.bincount(factors.kinds, row, factors.slopes.shape[1]) for row in rows])
         held, logs = kinds[1:].any(axis=0), np.zeros((series.size, len(factors.nodes)))
         for k, node in enumerate(factors.nodes):
@@ -243,7 +294,7 @@ class Obligors(Term):
             logs[:, k] = (
                 CUMULANTS[series.degrees, : series.order + 1] @ powers * kinds[:, held]
             ).sum(axis=1)
-        logs += series.linear(offsets)[:, None] * bool(series.order)
+        logs += series.linear(offsets)[:, None]
         return np.asarray(_exponential(logs, series) @ factors.chances)[:, None] + 0j
 
     def line_means(self, grid: Grid, log_scale: float, rest: Array, event: Response) -> Array:
@@ -252,5 +303,7 @@ class Obligors(Term):
             -grid.tilt * np.arange(grid.cells)
         )
         events = [fft.rfft(row[:: 2**k]).conj() for k, row in enumerate(tilted)]
-        found = self._summed(_chances, job, events)[:, groups]
+        half = grid.cells // 2
+        exact = [unfolded(event, grid.cells >> k, half) for k, event in enumerate(events)]
+        found = self._summed(_chances, job, events, exact * sharing(job.levels, half))[:, groups]
         return np.asarray(found * self.exposures * (self.factors.means > 0))

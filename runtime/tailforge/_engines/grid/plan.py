@@ -200,6 +200,7 @@ class Plan:
         """The cells that keep the stencils at y within the clamps, and let narrow modes show."""
         needed = 3 * STENCIL * COARSEST * self.period / self.scale
         needed = max(needed, min(8 * self.period / (self.bulk.ripple or math.inf), 2**20))
+        needed = max(needed, self.bulk.term.fewest_cells)
         return int(max(FEWEST_CELLS, 2 ** math.ceil(math.log2(needed))))
 
     def layout(self, cells: int) -> Layout:
