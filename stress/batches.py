@@ -14,7 +14,7 @@ import numpy as np
 import tailforge as tf
 
 from . import gh, wishart
-from .trial import TOLERANCE, Verdict
+from .trial import TOLERANCE, UNWARNED, Verdict, settled
 
 METHODS = "variance", "skewness", "kurtosis", "cross", "contributions", "covariance"
 
@@ -58,12 +58,14 @@ def judge(rng: np.random.Generator) -> Verdict:
                 singles.append(_single(make(**{key: points[k]}), name, line))
     except tf.TailforgeError:
         return Verdict("unchecked")
-    try:
-        batch = _asked(make(**{key: points}), name, line)
-    except tf.AccuracyError as error:
-        return Verdict("refused", f"{name}: {error}")
-    miss = max(
-        np.max(np.abs(batch[k] - value) / np.where(size > 0, size, 1.0))
-        for k, (value, size) in zip(chosen, singles)
-    )
-    return Verdict("right" if miss <= 2 * TOLERANCE else "wrong", f"{name} by {key}", float(miss))
+
+    def attempt(rtol: float | None) -> Verdict:
+        batch = _asked(make(**{key: points}, rtol=rtol), name, line)
+        miss = max(
+            np.max(np.abs(batch[k] - value) / np.where(size > 0, size, 1.0))
+            for k, (value, size) in zip(chosen, singles)
+        )
+        is_right = miss <= (rtol or UNWARNED) + TOLERANCE
+        return Verdict("right" if is_right else "wrong", f"{name} by {key}", float(miss))
+
+    return settled(attempt, TOLERANCE)

@@ -16,7 +16,7 @@ from scipy import special, stats
 import tailforge as tf
 
 from .convolution import Book, Claims, shortfall
-from .trial import Trial, Truth, Verdict, log_uniform, promised
+from .trial import UNWARNED, Trial, Truth, Verdict, log_uniform, promised, settled
 
 
 def _counts(rng: np.random.Generator, most: float) -> Any:
@@ -114,14 +114,15 @@ def sliced(rng: np.random.Generator) -> Verdict:
         rng.integers(6)
     ]
     law = tf.Compound(counts, claims, layers)
-    try:
-        tail = law.total().tail(level=level, rtol=1e-8 if layers else 1e-10)
-        value, mean, parts = tail.threshold, tail.mean(), tail.contributions()
-    except tf.AccuracyError as error:
-        return Verdict("refused", f"{law!r} at {level}: {error}")
     book = Book(counts, [Claims(1.0, claims, *np.array(layers or [0, math.inf])[[0, -1]])])
-    exact, doubts = shortfall([book], level, value, 2**15)
-    misses = np.maximum(np.abs(np.array([value, mean]) - exact) - doubts, 0.0) / mean
-    is_right = misses.max() <= 1e-8 and abs(parts.sum() - mean) <= 1e-8 * mean
-    detail = f"{law!r} at {level}: {value}, {mean}, but {exact} ± {doubts}"
-    return Verdict("right" if is_right else "wrong", detail, float(misses.max()))
+
+    def attempt(rtol: float | None) -> Verdict:
+        tail, allowed = law.total().tail(level=level, rtol=rtol), 1e-8 if rtol else UNWARNED
+        value, mean, parts = tail.threshold, tail.mean(), tail.contributions()
+        exact, doubts = shortfall([book], level, value, 2**15)
+        misses = np.maximum(np.abs(np.array([value, mean]) - exact) - doubts, 0.0) / mean
+        is_right = misses.max() <= allowed and abs(parts.sum() - mean) <= allowed * mean
+        detail = f"{law!r} at {level}: {value}, {mean}, but {exact} ± {doubts}"
+        return Verdict("right" if is_right else "wrong", detail, float(misses.max()))
+
+    return settled(attempt, 1e-8 if layers else 1e-10)

@@ -10,7 +10,17 @@ from scipy import integrate, stats
 
 import tailforge as tf
 
-from .trial import TOLERANCE, Trial, Truth, Verdict, log_uniform, promised, random_tail
+from .trial import (
+    TOLERANCE,
+    UNWARNED,
+    Trial,
+    Truth,
+    Verdict,
+    log_uniform,
+    promised,
+    random_tail,
+    settled,
+)
 
 GH = tf.GeneralizedHyperbolic
 
@@ -53,22 +63,22 @@ def student(rng: np.random.Generator) -> Verdict:
     )
     laws = (GH.student_t(df, mu, scale**2) for df, mu, scale in (first.args, second.args))
     share = log_uniform(rng, -3.5, -0.1)
-    try:
-        y = tf.independent(*laws).total().isf(share, rtol=TOLERANCE)
-    except tf.AccuracyError as error:
-        return Verdict("refused", str(error))
-    marks = np.sinh(np.arange(-30, 31.0))
-    edges = np.union1d(
-        first.args[1] + first.args[2] * marks, y - second.args[1] + second.args[2] * marks
-    )
-    parts = (
-        integrate.fixed_quad(lambda x: first.pdf(x) * second.sf(y - x), a, b, n=30)[0]
-        for a, b in pairwise(edges)
-    )
-    miss = abs((math.fsum(parts) + first.sf(edges[-1])) / share - 1)
-    return Verdict(
-        "right" if miss < TOLERANCE else "wrong", f"{first.args}, {second.args}, {share}", miss
-    )
+    loss, marks = tf.independent(*laws).total(), np.sinh(np.arange(-30, 31.0))
+
+    def attempt(rtol: float | None) -> Verdict:
+        y = loss.isf(share, rtol=rtol)
+        edges = np.union1d(
+            first.args[1] + first.args[2] * marks, y - second.args[1] + second.args[2] * marks
+        )
+        parts = (
+            integrate.fixed_quad(lambda x: first.pdf(x) * second.sf(y - x), a, b, n=30)[0]
+            for a, b in pairwise(edges)
+        )
+        miss = abs((math.fsum(parts) + first.sf(edges[-1])) / share - 1)
+        detail = f"{first.args}, {second.args}, {share}"
+        return Verdict("right" if miss < (rtol or UNWARNED) else "wrong", detail, miss)
+
+    return settled(attempt, TOLERANCE)
 
 
 def quadratic(rng: np.random.Generator) -> Verdict:
@@ -94,18 +104,19 @@ def quadratic(rng: np.random.Generator) -> Verdict:
         2 * sign * shift * direction, sign * np.outer(direction, direction), sign * shift**2
     )
     share = rng.choice([rng.uniform(0.02, 0.9), log_uniform(rng, -8, -2)])
-    try:
-        y = (loss.isf if sign > 0 else loss.ppf)(share, rtol=TOLERANCE)
-        tail = loss.tail(threshold=y, side="upper" if sign > 0 else "lower", rtol=TOLERANCE)
+
+    def attempt(rtol: float | None) -> Verdict:
+        y = (loss.isf if sign > 0 else loss.ppf)(share, rtol=rtol)
+        tail = loss.tail(threshold=y, side="upper" if sign > 0 else "lower", rtol=rtol)
         found = np.array([share, tail.probability, sign * tail.mean()])
-    except tf.AccuracyError as error:
-        return Verdict("refused", f"{mixing}, {sign}, {share}: {error}")
-    ends = [
-        (line + shift).tail(threshold=s * abs(y) ** 0.5, side=side, rtol=TOLERANCE)
-        for s, side in ((1, "upper"), (-1, "lower"))
-    ]
-    ends = [end for end in ends if end.log_probability > math.log(share) - 60]
-    p = sum(end.probability for end in ends)
-    mean = sum(end.probability * end.expect((line + shift) ** 2) for end in ends) / p
-    miss = float(np.abs(found / [p, p, mean] - 1).max())
-    return Verdict("right" if miss < TOLERANCE else "wrong", f"{mixing}, {sign}, {share}", miss)
+        ends = [
+            (line + shift).tail(threshold=s * abs(y) ** 0.5, side=side, rtol=TOLERANCE)
+            for s, side in ((1, "upper"), (-1, "lower"))
+        ]
+        ends = [end for end in ends if end.log_probability > math.log(share) - 60]
+        p = sum(end.probability for end in ends)
+        mean = sum(end.probability * end.expect((line + shift) ** 2) for end in ends) / p
+        miss, detail = float(np.abs(found / [p, p, mean] - 1).max()), f"{mixing}, {sign}, {share}"
+        return Verdict("right" if miss < (rtol or UNWARNED) else "wrong", detail, miss)
+
+    return settled(attempt, TOLERANCE)
