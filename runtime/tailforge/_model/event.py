@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.caching import cached_property
 from .._base.errors import DivergenceError, InputError
-from .._base.types import RTOL, Array, Numbers
+from .._base.types import EPSILON, RTOL, Array, Numbers
 from .._numerics.budget import refuse
 from .._numerics.estimate import Estimate, combined
 from .form import Form
@@ -118,9 +118,17 @@ class TailEvent(Event):
     def contributions(self) -> Estimate:
         own, y = self.variable, self.margin.location + self.cut.threshold
         found = own.joint.tail_shares(self.margin.form, y, self.cut.probability)
-        if found is None or own.constant:
-            return super().contributions()
-        return found._replace(value=self.sign * found.value)
+        if found is not None and not own.constant:
+            return found._replace(value=self.sign * found.value)
+        found = super().contributions()
+        if not self.margin.engine:
+            return found
+        # Where bounds rest on extrapolation, the parts must add up to the mean within them.
+        gap = abs(self.sign * found.value.sum() - self.margin.location - self.cut.mean)
+        gap -= self.cut.mean_error + 8 * EPSILON * (found.scale.sum() + abs(self.margin.location))
+        if not found.error.sum() < gap < math.inf:
+            return found
+        return found._replace(error=found.error + gap * found.scale / found.scale.sum())
 
     @cached_property
     def _centre(self) -> float:

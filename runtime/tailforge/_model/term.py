@@ -19,6 +19,9 @@ from .._base.caching import cached_property
 from .._base.types import Array
 from .._numerics.kernels.lattice import Lattice, lattice
 
+# A density's masses on the nodes, from its values there: a series in their second differences.
+CELL_MEANS = np.array([1, 1 / 12, -1 / 240, 31 / 60480, -289 / 3628800])
+
 
 class Product(NamedTuple):
     """``Π (weights[k]·X + offsets[k]) ^ powers[k]``, with the powers in `grid`."""
@@ -44,6 +47,7 @@ class Window(NamedTuple):
     reach: float  # from its anchor
     below: float = math.inf  # from its greatest value
     above: float = math.inf  # from its least value
+    frequency: float = 0.0  # from which on the transform is to be bounded, in place of the cgf
 
 
 class Grid:
@@ -53,32 +57,41 @@ class Grid:
     The step is negative for a lower tail, so the tilt is always positive.
     """
 
-    def __init__(self, step: float, cells: int, levels: int, tilt: float, window: Window) -> None:
+    def __init__(
+        self, step: float, cells: int, levels: int, tilt: float, window: Window, width: int = 2
+    ) -> None:
+        """Each amount is shared among `width` nodes."""
         self.step, self.cells, self.levels, self.tilt = step, cells, levels, tilt
         self.window, self.coarsest = window, 2 ** (levels - 1)
+        self.width, self.is_smooth = width, width > 2
         ends = np.cumsum([0, *(cells // 2**level // 2 + 1 for level in range(levels))]).tolist()
         self.slices, self.size = list(map(slice, ends, ends[1:])), ends[-1]
 
     def tails(self, values: Array) -> Array:
-        """Turn the spectrum of some masses into that of their tail probabilities."""
-        found = np.zeros(self.size, complex)
+        """Turn the spectrum of some masses into that of their tail's mean over each cell."""
+        found, series = np.zeros(self.size, complex), CELL_MEANS[: self.width // 2]
         for level, part in enumerate(self.slices):
-            _divided(values[part], self.tilt * 2**level, self.cells >> level, found[part])
+            _divided(values[part], self.tilt * 2**level, self.cells >> level, series, found[part])
         return found
 
 
 @kernel
-def _divided(values: Array, tilt: float, cells: int, found: Array) -> None:
-    """Divide by ``exp(tilt − 2πij / cells) − 1``, where there is anything to divide."""
+def _divided(values: Array, tilt: float, cells: int, series: Array, found: Array) -> None:
+    """Divide by ``exp(tilt − 2πij / cells) − 1``, and apply a series in second differences."""
     growth, excess = math.exp(tilt), math.expm1(tilt)
     for j in range(len(values)):
         if values[j] != 0:
             sine = math.sin(math.pi * j / cells)
-            real = excess - 2 * growth * sine * sine
-            imaginary = 2 * growth * sine * math.sqrt((1 - sine) * (1 + sine))
-            found[j] = (
-                values[j] * complex(real, imaginary) * (1 / (real * real + imaginary * imaginary))
+            step = complex(
+                excess - 2 * growth * sine * sine,
+                -2 * growth * sine * math.sqrt((1 - sine) * (1 + sine)),
             )
+            found[j] = values[j] * step.conjugate() * (1 / (step.real**2 + step.imag**2))
+            if len(series) > 1:
+                second, total = step * step / (1 + step), 0j
+                for term in series[::-1]:
+                    total = total * second + term
+                found[j] *= total
 
 
 class Tally(NamedTuple):
@@ -138,6 +151,7 @@ class Term(ABC):
     log_atoms: float  # of the probability that no draw has a density
     indices: tuple[float, float]  # of the lower and the upper tail
     transforms: int = 1  # the cost of a spectrum, in FFTs
+    is_binned: bool = False  # whether all its amounts are put on the grid by `Bins`
     fewest_cells: int = 0  # below which a spectrum costs hardly less
     # For a term that is more than a sum of its draws:
     leeway: float = 0.0  # the width of the range of what it adds to them
@@ -216,6 +230,10 @@ class Draw(Term):
 
     def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
         yield times, self
+
+    @abstractmethod
+    def grain(self, window: Window) -> float:
+        """Return the largest atom or narrow mode, which is the longest ripple that it can cause."""
 
     def clamps(self, window: Window) -> tuple[float, float]:
         """Return the least and the greatest value that the draw is left."""

@@ -1,13 +1,18 @@
-"""One draw's masses on the nodes between its clamps. Each amount is shared between two nodes."""
+"""One draw's masses on the nodes between its clamps.
+
+An amount is shared among the nodes around it by Lagrange's weights, which keep as many of its
+moments as there are nodes. Two keep the masses positive. Ten leave a smooth total all but exact.
+"""
 
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import fft
 
-from tailforge_kernels._jit import kernel
+from tailforge_kernels._jit import inner, kernel
 
 from ..._base.types import EPSILON, Array
 from ..._model.term import Grid, Spectrum, Tally
@@ -23,18 +28,15 @@ class Bins:
     """
 
     def __init__(self, grid: Grid | None, clamps: tuple[float, float], rows: int) -> None:
-        self.grid, self.step, self.first, last = grid, 1.0, 0, 0
+        self.grid, self.step, self.first, self.last, spare = grid, 1.0, 0, 0, 0
         if grid is not None:
             low, high = sorted(each / grid.step / grid.coarsest for each in clamps)
-            self.step, self.first = grid.step, grid.coarsest * math.floor(low)
-            last = grid.coarsest * max(math.ceil(high), math.floor(low) + 1)
-        self.masses = np.zeros((rows, last - self.first + 1))
-        self.lost, self.variance = np.zeros(2), 0.0
-
-    @property
-    def last(self) -> int:
-        """The number of the last node, counted from the first."""
-        return int(self.masses.shape[1] - 1)
+            spare = (grid.width - 2) * grid.coarsest  # nodes that share an amount on a clamp
+            self.step, self.first = grid.step, grid.coarsest * math.floor(low) - spare
+            self.last = grid.coarsest * max(math.ceil(high) - math.floor(low), 1) + 2 * spare
+        self.clamps = spare, self.last - spare  # like `last`, counted from the first node
+        self.masses, self.lost = np.zeros((rows, self.last + 1)), np.zeros(2)
+        self.variance, self._factors = 0.0, _lagrange(grid.width if grid else 2)
 
     def places(self, amounts: Array, slack: Array | float = 0.0) -> Array:
         """Return where amounts lie, counted from the first node. Rounding moves none off a node."""
@@ -50,58 +52,126 @@ class Bins:
         if self.grid is None:
             self.masses[rows, 0] += masses.sum(axis=1)
         else:
-            given = np.ascontiguousarray(masses)
-            self.variance += _shared(places, given, self.masses[rows], self.lost, not rows.start)
+            given = places, np.ascontiguousarray(masses), self.clamps, self._factors
+            self.variance += _shared(*given, self.masses[rows], self.lost, not rows.start)
 
-    def levels(self) -> list[Array]:
-        """Return the masses on each level."""
-        found = [self.masses]
-        for _ in range(self.grid.levels - 1 if self.grid else 0):
-            coarser, halves = found[-1][:, ::2].copy(), found[-1][:, 1::2] / 2
-            coarser[:, :-1] += halves
-            coarser[:, 1:] += halves
-            found.append(coarser)
-        return found
+    def read(self, places: Array, rows: Array) -> Array:
+        """Interpolate rows of values on the nodes, as `add` would share a direction's masses."""
+        return _gathered(places, rows, self.clamps, self._factors)
 
     def spectrum(self) -> Spectrum:
         """Tilt the masses, wrap them around the period, and transform them."""
         if (grid := self.grid) is None:
             return Spectrum(0.0, self.masses + 0j, Tally(0.0, 0.0, 0.0, np.zeros(1)))
-        self.masses /= self.masses[0].sum()  # many claims would multiply what it misses 1 by
-        levels, nodes = self.levels(), np.arange(self.last + 1.0)
-        used = np.flatnonzero(self.masses[0])
-        sparse = used[:: max(len(used) // 256, 1)]
-        peak = int(sparse[(np.log(np.abs(self.masses[0, sparse])) + grid.tilt * sparse).argmax()])
-        factors = np.exp(np.minimum(grid.tilt * (nodes - peak), MOST_EXPONENT))
-        factors /= (total := float((self.masses[0] * factors).sum()))
-        values = np.empty((len(self.masses), grid.size), complex)
-        for level, (masses, part) in enumerate(zip(levels, grid.slices)):
+        masses = self.masses
+        masses /= masses[0].sum()  # many claims would multiply what it misses 1 by
+        factors, scale, mean = _tilted(masses[0], grid.tilt, self.first)
+        values, smears = np.empty((len(masses), grid.size), complex), [self.variance]
+        for level, part in enumerate(grid.slices):
+            if level:
+                smears.append(4.0 ** (level - 1) * masses[0, 1::2].sum())
+                masses = _coarser(masses, midpoint(grid.width))
             cells = grid.cells >> level
             wrapped = _wrapped(masses, factors, 2**level, (self.first >> level) % cells, cells)
             values[:, part] = fft.rfft(wrapped, overwrite_x=True)
-        smears = [4.0**level * masses[0, 1::2].sum() for level, masses in enumerate(levels[:-1])]
-        mean = self.first + float((self.masses[0] * nodes).sum())
-        tally = Tally(
-            mean, float(self.lost[0]), float(self.lost[1]), np.cumsum([self.variance, *smears])
-        )
-        return Spectrum(grid.tilt * (self.first + peak) + math.log(total), values, tally)
+        variances = np.cumsum(smears) * (not grid.is_smooth)
+        behind, ahead = self.lost.tolist()
+        return Spectrum(scale, values, Tally(mean, behind, ahead, variances))
+
+
+@cache
+def _lagrange(width: int) -> Array:
+    """Return the factor on each node's polynomial."""
+    return np.array([1 / math.prod(j - k for k in range(width) if k != j) for j in range(width)])
+
+
+@cache
+def midpoint(width: int) -> Array:
+    """Return the weights of the nodes around the middle of a cell."""
+    return _gathered(np.array([width / 2 - 0.5]), np.eye(width), (0, width), _lagrange(width))[:, 0]
+
+
+@inner
+def _weights(place: float, clamps: tuple[int, int], factors: Array, weights: Array) -> int:
+    """Fill in the shares of the nodes around a place, and return the first of those."""
+    place, before = min(max(place, clamps[0]), clamps[1]), len(factors) // 2 - 1
+    cell = min(int(place), clamps[1] - 1)
+    left = right = 1.0
+    for j in range(len(factors)):
+        weights[j], left = factors[j] * left, left * (place - cell + (before - j))
+    for j in range(len(factors) - 1, -1, -1):
+        weights[j], right = weights[j] * right, right * (place - cell + (before - j))
+    return cell - before
 
 
 @kernel
-def _shared(places: Array, rows: Array, masses: Array, lost: Array, has_mass: bool) -> float:
-    variance, last = 0.0, masses.shape[1] - 1
-    for k in range(len(places)):
-        place = min(max(places[k], 0.0), last)
-        cell = min(int(place), last - 1)
-        up, is_behind = place - cell, places[k] < 0
-        variance += rows[0, k] * up * (1 - up)
-        lost[0 if is_behind else 1] += rows[0, k] * abs(places[k] - place)
+def _shared(
+    places: Array,
+    rows: Array,
+    clamps: tuple[int, int],
+    factors: Array,
+    masses: Array,
+    lost: Array,
+    has_mass: bool,
+) -> float:
+    variance, weights = 0.0, np.empty(len(factors))
+    for k, place in enumerate(places):
+        first, is_behind = _weights(place, clamps, factors, weights), place < clamps[0]
+        variance += rows[0, k] * weights[0] * weights[1]
+        lost[0 if is_behind else 1] += rows[0, k] * max(clamps[0] - place, place - clamps[1], 0.0)
         for row in range(int(has_mass) if is_behind else len(rows)):
-            if up < 1:
-                masses[row, cell] += rows[row, k] * (1 - up)
-            if up > 0:
-                masses[row, cell + 1] += rows[row, k] * up
+            for j, weight in enumerate(weights):
+                if weight:  # a direction may be infinite
+                    masses[row, first + j] += rows[row, k] * weight
     return variance
+
+
+@kernel
+def _gathered(places: Array, rows: Array, clamps: tuple[int, int], factors: Array) -> Array:
+    found, weights = np.zeros((len(rows), len(places))), np.empty(len(factors))
+    for k, place in enumerate(places):
+        first = _weights(place, clamps, factors, weights)
+        for row in range(len(rows) if place >= clamps[0] else 0):
+            for j, weight in enumerate(weights):
+                found[row, k] += rows[row, first + j] * weight
+    return found
+
+
+@kernel
+def _coarser(masses: Array, weights: Array) -> Array:
+    """Share every other node's masses among the rest."""
+    found, before = masses[:, ::2].copy(), len(weights) // 2 - 1
+    for row in range(len(masses)):
+        for j, weight in enumerate(weights):
+            for k in range(before, found.shape[1] - 1 - before):
+                found[row, k + j - before] += weight * masses[row, 2 * k + 1]
+    return found
+
+
+@kernel
+def _tilted(masses: Array, tilt: float, first: int) -> tuple[Array, float, float]:
+    """Return what tilts each node's mass and keeps their sum at 1; the cgf; and the plain mean."""
+    peak, height, factors = 0, -math.inf, np.empty(len(masses))
+    used = np.flatnonzero(masses)
+    for k in used[:: max(len(used) // 256, 1)]:
+        own = math.log(abs(masses[k])) + tilt * k
+        if own > height:
+            peak, height = k, own
+    for k in range(len(masses)):
+        factors[k] = math.exp(min(tilt * (k - peak), MOST_EXPONENT))
+    total = _dot(masses, factors)
+    mean = first + _dot(masses, np.arange(len(masses) + 0.0))
+    return factors / total, tilt * (first + peak) + math.log(total), mean
+
+
+@inner
+def _dot(left: Array, right: Array) -> float:
+    """Return Kahan's sum of products, since many claims multiply its error."""
+    total = lost = 0.0
+    for k in range(len(left)):
+        term = left[k] * right[k] - lost
+        total, lost = total + term, (total + term - total) - term
+    return total
 
 
 @kernel

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +18,26 @@ from ..._numerics.kernels.lattice import lattice
 from .bins import Bins
 
 NARROW = 0.5  # of its median, the width of a draw whose sums may have separate modes
+ONE_MODE = 1.1  # the most modes, as counted from its variation, of a density that has one
 OUTLINE = 6  # points for each factor e in the distance from the median
+
+
+class Slopes(NamedTuple):
+    """Ranges on which a draw has a density. A width is twice the mass over the total variation."""
+
+    lows: Array
+    highs: Array
+    masses: Array
+    widths: Array
+    modes: Array  # the variation over twice the peak
 
 
 class Binned(Draw):
     """A subclass says how it is put into bins."""
 
     indices = math.inf, math.inf
-    kinks = np.empty(0)
+    kinks, is_binned = np.empty(0), True
+    slopes = Slopes(*np.empty((5, 0)))
 
     @abstractmethod
     def fill(self, bins: Bins, product: Product, chance: float) -> None:
@@ -53,7 +65,22 @@ class Binned(Draw):
         return mean, max(float(chances @ (values - mean) ** 2), 0.0)
 
     def cgf(self, tilts: Array, window: Window) -> Array:
-        return _cgf(*self.outline[:2], *self.clamps(window), tilts)
+        clamps, (lows, highs, masses, widths, _) = self.clamps(window), self.slopes
+        found = _cgf(*self.outline[:2], *clamps, tilts)
+        if not window.frequency:
+            return found
+        # Ushakov's bound on a density's transform is sinc(x / 2), and 2 / x beyond π.
+        x = window.frequency * widths
+        lost = masses * np.maximum(x * x / (24 + 2 * x * x), 1 - 2 / x)
+        lost *= (clamps[0] <= lows) & (highs <= clamps[1])
+        least = np.minimum(np.outer(tilts, lows), np.outer(tilts, highs)) - found[:, None]
+        return np.asarray(found + np.log1p(-np.exp(least.clip(max=0)) @ lost))
+
+    def grain(self, window: Window) -> float:
+        (low, high), (lows, highs, _, widths, modes) = self.clamps(window), self.slopes
+        is_uneven = (modes > ONE_MODE) | (widths < NARROW * np.maximum(lows, -highs))
+        amounts = np.concatenate([self.atoms.values, lows[is_uneven], highs[is_uneven]])
+        return float(np.abs(amounts[(low <= amounts) & (amounts <= high)]).max(initial=0.0))
 
     def binned(self, grid: Grid | None, product: Product) -> Bins:
         """Return its masses."""
@@ -123,8 +150,7 @@ class Listed(Binned):
         bins.add(bins.places(totals, slack), rows)
 
     def responded(self, bins: Bins, chances: Array) -> Array:
-        places, nodes = bins.places(self.atoms.values, self.atoms.slack), np.arange(bins.last + 1)
-        by_row = np.array([np.interp(places, nodes, row, left=0.0) for row in chances])
+        by_row = bins.read(bins.places(self.atoms.values, self.atoms.slack), chances)
         return np.asarray((self.values.T @ (by_row * self.atoms.chances).T).T)
 
     @cached_property
@@ -148,6 +174,8 @@ class Either(Binned):
             pooled([x.atoms for x in parts]),
             np.concatenate([x.kinks for x in parts]),
         )
+        weighed = [x.slopes._replace(masses=p * x.slopes.masses) for x, p, _ in self.parts]
+        self.slopes = Slopes(*np.hstack(weighed))
         low, high = min(x.low for x in parts), max(x.high for x in parts)
         self._outlined(*pooled([x.outline for x in parts])[:2], low, high)
         self.indices = min(x.indices[0] for x in parts), min(x.indices[1] for x in parts)

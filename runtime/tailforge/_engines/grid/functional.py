@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import fft
 from ..._base.types import Array
 from ..._numerics.estimate import Estimate
 from . import stencils
+from .bins import midpoint
 from .stencils import DENSITY
 from .table import NEIGHBOURS, Table, untilted
 
@@ -53,7 +55,7 @@ def response(
     table: Table, stencils: Sequence[Stencil], scale: float, rest: Array, first: int, last: int
 ) -> Array:
     """Apply each level's stencil to a spectrum, with a draw on each finest node in a range."""
-    grid, nodes = table.grid, np.arange(last + 1.0)
+    grid = table.grid
     tails, found = grid.tails(rest[0]), np.empty((len(stencils), last + 1))
     for level, (part, (start, weights)) in enumerate(zip(grid.slices, stencils)):
         tilt, cells, used = grid.tilt * 2**level, grid.cells >> level, np.flatnonzero(weights)
@@ -64,7 +66,14 @@ def response(
         periodic = fft.irfft(fft.rfft(wrapped) * tails[part].conj())
         height = scale - table.plan.level + tilt * ((first >> level) - start - lead)
         own = untilted(periodic, (first >> level) % cells, (last >> level) + 1, height, -tilt)
-        found[level] = np.interp(nodes, nodes[:: 2**level], own) if level else own
+        found[level] = reduce(_finer, [midpoint(grid.width)] * level, own)
+    return found
+
+
+def _finer(values: Array, weights: Array) -> Array:
+    """Interpolate halfway between some values."""
+    found, before = np.repeat(values, 2)[:-1], len(weights) // 2
+    found[1::2] = np.convolve(values, weights)[before : before + len(values) - 1]
     return found
 
 

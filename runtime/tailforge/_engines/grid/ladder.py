@@ -15,6 +15,9 @@ QUIET = 8e-6  # an error that earns no warning, and so no largest grid
 # Cells: that are always spent, and up to which the default aim and `ENOUGH` are sought.
 ALWAYS, FOR_DEFAULT, FOR_ENOUGH = 2**16, 2**19, 2**20
 CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
+MOST_SMOOTH = 2**17  # cells of a smooth table
+FAST = 100  # by how much four times as many must cut the error; a kink would give 16
+FLOOR = 1e-8  # an error that plain tables would not better
 ROUGH_ORDER, SMOOTH_ORDER = 2.0, 5.0  # the powers of the step by which errors fall at best
 
 
@@ -24,22 +27,33 @@ def goal(term: Term, rtol: float) -> float:
 
 
 class Ladder:
-    """A plan, and its tables by their number of cells."""
+    """A plan, and its tables. Smooth ones come first, if the plan has any."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.tables = plan, dict[int, Table]()
+        self.plan, self.tables = plan, dict[tuple[int, bool], Table]()
+        self.reached: Table | None = None
 
-    def table(self, cells: int) -> Table:
+    def table(self, cells: int, is_smooth: bool = False) -> Table:
         """Return the table of about so many cells."""
-        cells = min(max(cells, self.plan.fewest), self.plan.most)
-        if (found := self.tables.get(cells)) is None:
-            found = self.tables[cells] = Table(self.plan, self.plan.layout(cells))
+        cells = cells if is_smooth else min(max(cells, self.plan.fewest), self.plan.most)
+        if (found := self.tables.get((cells, is_smooth))) is None:
+            layout = self.plan.smooth(cells) if is_smooth else self.plan.layout(cells)
+            found = self.tables[cells, is_smooth] = Table(self.plan, layout)
         return found
 
     @property
+    def first(self) -> Table:
+        """The table to begin with."""
+        return self.table(self.plan.smooth_cells, bool(self.plan.smooth_cells))
+
+    @property
     def finest(self) -> Table:
-        """The finest table so far."""
-        return self.table(max(self.tables, default=0))
+        """The table that the last climb ended on."""
+        return self.reached or self.first
+
+    def plain(self, most: float = math.inf) -> Table:
+        """Return the finest table so far that shows atoms, within some cells."""
+        return self.table(int(min(max((n for n, x in self.tables if not x), default=0), most)))
 
     def climb(self, table: Table, rtol: float, spectra: int = 1) -> Climb:
         """Begin to refine a table, for an answer that costs some spectra."""
@@ -63,8 +77,30 @@ class Climb:
 
     def after(self, miss: float) -> Table | None:
         """Return a finer table, given the last one's relative error, if one is worth its cost."""
+        if miss <= self.rtol or (table := self.table).is_exact:
+            return None
+        if not (finer := (self._after_smooth if table.grid.is_smooth else self._after)(miss)):
+            return None
+        self._earlier, self.table = (table, miss), finer
+        if finer.grid.cells >= self.ladder.finest.grid.cells:
+            self.ladder.reached = finer
+        return finer
+
+    def _after_smooth(self, miss: float) -> Table | None:
+        """Take four times the cells while the error falls fast, and else turn to plain tables."""
+        cells, before = self.table.grid.cells, self._earlier[1] if self._earlier else math.inf
+        if miss < FLOOR and (before / 2 < miss or self.table.is_resolved):
+            return None  # rounding has taken over
+        if cells < MOST_SMOOTH * max(self.thrift, 0.5 * (miss > ENOUGH)) and miss * FAST < before:
+            return self.ladder.table(4 * cells, True)
+        if miss < (FLOOR if self.is_thrifty else self.rtol):
+            return None
+        return self.ladder.plain(ALWAYS)
+
+    def _after(self, miss: float) -> Table | None:
         table = self.table
-        if miss <= self.rtol or table.is_exact or not (wanted := self._wanted(miss)):
+        self._earlier = None if self._earlier and self._earlier[0].grid.is_smooth else self._earlier
+        if not (wanted := self._wanted(miss)):
             return None
         if (
             self._earlier
@@ -76,11 +112,8 @@ class Climb:
         wanted = min(
             max(wanted, 1.4 * have), max((16 if self.ladder.plan.is_rough else 4) * have, ALWAYS)
         )
-        self._earlier, self.table = (
-            (table, miss),
-            self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2))),
-        )
-        return self.table if self.table.grid.cells > have or self.table.is_exact else None
+        finer = self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2)))
+        return finer if finer.grid.cells > have or finer.is_exact else None
 
     def _order(self, miss: float) -> float:
         """Return the power by which the error falls: as it was seen to, if that tells."""

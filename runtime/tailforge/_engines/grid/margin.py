@@ -275,7 +275,8 @@ class GridMargin(Margin):
                 return log > -math.inf
         if not self._may_be_atom(np.array(y)) or not (ladder := self.tables.ladder(self.sign * y)):
             return False
-        return ladder.finest.has_atom(float(ladder.finest.snapped(np.array(self.sign * y))))
+        table = ladder.plain()
+        return table.has_atom(float(table.snapped(np.array(self.sign * y))))
 
     def steps(self, low: float, high: float) -> Steps:
         low, high, span = max(low, self.low), min(high, self.high), self.tables.bulk.spans.of_all

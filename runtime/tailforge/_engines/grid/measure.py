@@ -133,8 +133,10 @@ class GridMeasure(Measure):
         if (ladder := margin.tables.ladder(y, side)) is not None:
             # A derivative magnifies the rounding of a fine grid.
             is_fine = rtol < ROUGHLY and event.kind not in ("density", "slope")
-            start = min(max(ladder.tables, default=0), ALWAYS) if is_fine else 0
-            climb = ladder.climb(ladder.table(start), rtol, SPECTRA)
+            start = ladder.finest if is_fine else ladder.first
+            if event.kind == "point" or not start.grid.is_smooth:
+                start = ladder.plain(ALWAYS * is_fine)
+            climb = ladder.climb(start, rtol, SPECTRA)
             table: Table | None = climb.table
             while table is not None:
                 if table.covers(table.snapped(np.array(margin.sign * event.y))):

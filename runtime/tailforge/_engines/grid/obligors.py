@@ -12,7 +12,7 @@ from scipy import fft, sparse, special
 
 from ..._base import jobs
 from ..._base.caching import cached_property
-from ..._base.types import EPSILON, Array
+from ..._base.types import Array
 from ..._model.term import Draw, Escape, Grid, Product, Response, Spectrum, Tally, Term, Window
 from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.kernels.series import Arithmetic, Series
@@ -135,7 +135,7 @@ class Obligors(Term):
         self.amounts = amounts = amounts * (chances > 0)
         self.low, self.high = math.fsum(amounts[amounts < 0]), math.fsum(amounts[amounts > 0])
         self.transforms = 2 + len(factors.nodes) // 2
-        self.fewest_cells = min(CELLS_EACH * np.count_nonzero(amounts), FIRST_CELLS)
+        self.fewest_cells = min(CELLS_EACH * int(np.count_nonzero(amounts)), FIRST_CELLS)
         self.rate = float(chances @ (amounts != 0))
         shares = (
             chances * (amounts != 0) / self.rate

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Grid, Window
 from ..._numerics.budget import WEIGHTLESS
@@ -21,15 +22,18 @@ from .bulk import Bulk
 LEVELS, COARSEST, STENCIL = 4, 8, 7
 TILTS = 2.0 ** (np.arange(-2, 50) / 4)  # over the width of the window
 PROBES = np.linspace(-1, 1, 129)
-SMOOTH_GOAL, ROUGH_GOAL = 1e-12, 1e-8  # for rounding and aliasing, against Chernoff's bound
+SMOOTH_GOAL, ROUGH_GOAL = 1e-12, 1e-10  # for rounding and aliasing, against Chernoff's bound
 FEW_CLAIMS = 30  # up to which atoms off the nodes limit the accuracy, so the rough goal will do
 LATTICE_GOAL, SMALL_LATTICE = 1e-15, 2**13  # the same where the window has so few points
-DEAR = 3  # FFTs in a spectrum, beyond which no grid that can be afforded would pass the rough goal
 USABLE = 1e-4  # the same, up to which a table is kept
 SAFETY = 10.0  # on bounds that come from outlines
 # How far the clamps move out where both tails are heavy: for the full goal, and at the most.
 AFFORDABLE, FARTHEST = 2.0**5, 2.0**11
 FEWEST_CELLS, ALIGNED_CELLS, EXACT_CELLS, MOST_CELLS = 2**11, 2**16, 2**18, 2**22
+# A smooth grid shares each amount among so many nodes, and may hide ripples of so many cells.
+WIDTH, UNSEEN = 10, 4
+FAINT = -25.0  # the log of ripples that need not show, against Chernoff's bound
+SMOOTH_CELLS = 2**12, 2**15  # that it starts with: if those are that faint, and if unknown
 
 
 class Layout(NamedTuple):
@@ -66,7 +70,7 @@ class Plan:
         while True:
             sizes = reach, term.high - self.bottom, self.top - term.low
             self.window = Window(*(size + term.leeway for size in sizes))
-            self.width = min(self.window)
+            self.width = min(self.window[:3])
             self.tilts = np.append(-TILTS[::-1], TILTS) / self.width
             self.cgf = np.nan_to_num(term.cgf(self.tilts, self.window), nan=np.inf, posinf=np.inf)
             wanted = self.chernoff(np.array([self.y])) + math.log(SMOOTH_GOAL)
@@ -118,13 +122,7 @@ class Plan:
         is_rough |= bulk.smoothing < (1e-4 * bulk.ripple) ** 2
         is_cheap = bulk.is_discrete and self.spans.of_atoms * SMALL_LATTICE > self.width
         self.is_rough = is_rough and not is_cheap
-        self.goal = math.log(
-            LATTICE_GOAL
-            if is_cheap
-            else ROUGH_GOAL
-            if is_rough or bulk.term.transforms > DEAR
-            else SMOOTH_GOAL
-        )
+        self.goal = math.log(LATTICE_GOAL if is_cheap else ROUGH_GOAL if is_rough else SMOOTH_GOAL)
         heights = self.cgf - tilts * y
         self.level = min(float(heights[side * tilts >= 0].min()), 0.0)
         wanted = self.level + self.goal - math.log(SAFETY)
@@ -203,6 +201,34 @@ class Plan:
         needed = max(needed, self.bulk.term.fewest_cells)
         return int(max(FEWEST_CELLS, 2 ** math.ceil(math.log2(needed))))
 
+    @np.errstate(all="ignore")
+    def _is_faint(self, length: float) -> bool:
+        """Tell whether the claims' densities wipe out ripples of this length, and shorter ones."""
+        window = self.window._replace(frequency=np.pi / np.float64(length).clip(1e-150))
+        heights = self.bulk.term.cgf(self.tilts, window) - self.tilts * self.y
+        return bool(np.fmin.reduce(heights) < self.level + FAINT)
+
+    @cached_property
+    def smooth_cells(self) -> int:
+        """The cells of a first smooth grid, or zero if atoms or kinks near y call for nodes."""
+        bulk, (both, atoms, likeliest) = self.bulk, self.spans
+        if not bulk.term.is_binned:
+            return 0
+        cells = max(SMOOTH_CELLS[0], self.fewest // 4)
+        grain = max(draw.grain(self.window) for _, draw in bulk.draws)
+        if (both == math.inf and not grain) or self._is_faint(
+            min(grain, UNSEEN * self.period / cells)
+        ):
+            return cells
+        span = max(atoms if atoms < math.inf else 0.0, likeliest)
+        is_even = span * MOST_CELLS < self.period or self._is_faint(span)
+        has_many = bulk.rounding > FEW_CLAIMS * EPSILON and not bulk.ripple
+        return max(SMOOTH_CELLS[1], cells) if is_even and has_many else 0
+
+    def smooth(self, cells: int) -> Layout:
+        """Return a grid that keeps each amount's moments, and a coarser one to check it."""
+        return Layout(self._grid(self.period / cells, 2, WIDTH), 0, False, False)
+
     def layout(self, cells: int) -> Layout:
         """Return a grid of about so many cells, or more if that puts the atoms on nodes."""
         step, (both, atoms, likeliest) = self.period / cells, self.spans
@@ -234,7 +260,7 @@ class Plan:
                     )
         return Layout(self._grid(step, LEVELS), 0, True, True)
 
-    def _grid(self, step: float, levels: int) -> Grid:
+    def _grid(self, step: float, levels: int, width: int = 2) -> Grid:
         unit = 2**levels
         cells = unit * fft.next_fast_len(math.ceil(self.period / step / unit), real=True)
-        return Grid(self.side * step, cells, levels, abs(self.tilt) * step, self.window)
+        return Grid(self.side * step, cells, levels, abs(self.tilt) * step, self.window, width)

@@ -22,6 +22,7 @@ _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in RULES]
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 SLIVER, NARROW = 1 / 1000, 1 / 30  # the shares of a panel on which the shorter rules are as good
 BATCH = 256
+BULK = 0.03, 0.97  # the quantiles between which a density is far from any pole
 SURE = 1e-9  # of a moment, the most that may rest on a doubtful continuation of the tail
 
 
@@ -60,9 +61,20 @@ class Profile:
         support = float(points[0]), float(points[-1])
         return cls(np.full(1, centre), np.empty((0, DEGREE + 1)), points, chances, support, centre)
 
-    def nodes(self, start: float, end: float) -> tuple[Array, Array]:
-        """Return Gauss points and weights of the density from `start` to `end`."""
-        return _gauss(self.edges, self.series, start, end, _NODES[-17:], _WEIGHTS[-17:])
+    def nodes(self, start: float, end: float, longest: float = math.inf) -> tuple[Array, Array]:
+        """Return Gauss points and weights of the density, with no rule longer than given."""
+        return _gauss(self.edges, self.series, start, end, longest, _NODES[-17:], _WEIGHTS[-17:])
+
+    def middle(self, start: float, end: float) -> tuple[Array, float, float, float]:
+        """Return the ends of the density's bulk in a range, and the rest of a row of `Slopes`."""
+        x, masses = self.nodes(start, end)
+        rules = x.reshape(-1, RULES[-1])
+        lengths = (rules[:, -1:] - rules[:, :1]) / (_NODES[-1] - _NODES[-17]) * _WEIGHTS[-17:]
+        first, last = np.searchsorted(below := np.cumsum(masses), below[-1] * np.array(BULK))
+        heights = masses[first + 1 : last] / np.maximum(lengths.ravel()[first + 1 : last], 1e-300)
+        climb = float(np.abs(np.diff(heights, prepend=0, append=0)).sum()) / 2 or 1.0
+        mass = float(masses[first + 1 : last].sum())
+        return x[[first, last]], mass, mass / climb, climb / heights.max(initial=1e-300)
 
     def widened(self, start: float, end: float) -> tuple[float, float]:
         """Return a range, with the tails beyond the panels if it reaches those."""
@@ -164,23 +176,30 @@ def _densities(series: Array, t: Array, count: int, later: Array, values: Array)
 
 @kernel
 def _gauss(
-    edges: Array, series: Array, start: float, end: float, nodes: Array, weights: Array
+    edges: Array,
+    series: Array,
+    start: float,
+    end: float,
+    longest: float,
+    nodes: Array,
+    weights: Array,
 ) -> tuple[Array, Array]:
-    x, masses, count = np.empty(len(series) * len(nodes)), np.empty(len(series) * len(nodes)), 0
-    t, later, values = np.empty(len(nodes)), np.empty(len(nodes)), np.empty(len(nodes))
+    most = len(series) + int(max(min(end, edges[-1]) - max(start, edges[0]), 0.0) / longest) + 1
+    x, masses, count = np.empty(most * len(nodes)), np.empty(most * len(nodes)), 0
+    t, later = np.empty(most * len(nodes)), np.empty(most * len(nodes))
     for panel in range(len(series)):
-        left, width = edges[panel], edges[panel + 1] - edges[panel]
+        left, width, first = edges[panel], edges[panel + 1] - edges[panel], count
         low, high = max(left, start), min(edges[panel + 1], end)
         if low < high:
-            for k in range(len(nodes)):
-                t[k] = 2 * (low - left + (high - low) * nodes[k]) / width - 1
-            _densities(series[panel], t, len(nodes), later, values)
-            for k in range(len(nodes)):
-                x[count], masses[count] = (
-                    low + (high - low) * nodes[k],
-                    (high - low) * weights[k] * values[k],
-                )
-                count += 1
+            parts = max(math.ceil((high - low) / longest), 1)
+            for part in range(parts):
+                for node in nodes:
+                    offset = (high - low) * ((part + node) / parts)
+                    x[count], t[count - first] = low + offset, 2 * (low - left + offset) / width - 1
+                    count += 1
+            _densities(series[panel], t, count - first, later, masses[first:count])
+            for k in range(first, count):
+                masses[k] *= (high - low) / parts * weights[k % len(nodes)]
     return x[:count], masses[:count]
 
 

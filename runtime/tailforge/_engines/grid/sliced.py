@@ -16,9 +16,11 @@ from ..._model.measure import Factor, Measure
 from ..._model.term import Escape, Points, Product
 from ..._numerics.piecewise import WHOLE, Piecewise
 from .bins import Bins
-from .draws import Binned
+from .draws import Binned, Slopes
 from .profile import Line, Profile
 from .tabulation import Tabulation
+
+STRIDE = 8  # cells over which one Gauss rule integrates any wave that a grid can hold
 
 
 class Sliced(Binned):
@@ -73,6 +75,15 @@ class Sliced(Binned):
         self.outside += profile.doubt
         self.error, self.blur = profile.error, profile.blur * float(np.abs(own.slopes).max())
 
+    @cached_property
+    def slopes(self) -> Slopes:  # type: ignore[override]
+        rows = []
+        for piece, start, end in self.pieces:
+            if slope := abs(self.own.slopes[0, piece]):
+                ends, mass, width, modes = self.profile.middle(start, end)
+                rows += [(*sorted(self.own(ends)[0]), mass, slope * width, modes)] * (mass > 0)
+        return Slopes(*np.reshape(rows, (-1, 5)).T)
+
     def fill(self, bins: Bins, product: Product, chance: float) -> None:
         self._fill(self.profile, bins, product, chance, slice(None))
 
@@ -102,11 +113,17 @@ class Sliced(Binned):
             first, last = profile.widened(start, end)
             outer = [(first, last)]
             if bins.grid is not None and line.slope:
-                ends = (at + (node - line.node) / line.slope for node in (0, bins.last))
+                ends = (at + (node - line.node) / line.slope for node in bins.clamps)
                 low, high = sorted(min(max(x, start), end) for x in ends)
                 outer = [(first, low), (high, last)]
-                variance = profile.spread(low, high, line, polynomials, bins.masses[rows])
-                bins.variance += chance * variance
+                if bins.grid.is_smooth:
+                    x, masses = profile.nodes(low, high, STRIDE / abs(line.slope))
+                    series = polynomials @ np.vander(x - about, grid.order + 1, True).T * masses
+                    places = (line.node + line.slope * (x - at)).clip(*bins.clamps)
+                    bins.add(places, series, rows)
+                else:
+                    variance = profile.spread(low, high, line, polynomials, bins.masses[rows])
+                    bins.variance += chance * variance
             for low, high in outer:
                 moments = profile.moments(low, high, about, max(grid.order, 1))
                 if moments[0]:

@@ -27,6 +27,7 @@ class Composite(Term):
         self.indices = min(x.indices[0] for x in parts), min(x.indices[1] for x in parts)
         self.transforms = sum(x.transforms for x in parts)
         self.leeway, self.noise = sum(x.leeway for x in parts), sum(x.noise for x in parts)
+        self.is_binned = all(x.is_binned for x in parts)
         self.fewest_cells = max(x.fewest_cells for x in parts)
         self.marks = tuple(each for x in parts for each in x.marks)
 

@@ -18,10 +18,11 @@ from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Product
 from . import stencils
-from .plan import STENCIL, Layout, Plan
+from .plan import LEVELS, STENCIL, Layout, Plan
 from .stencils import DENSITY, EXCESS, TAIL
 
 NEIGHBOURS = np.array([0.0, -5.9, -2.3, 2.3, 5.9])  # where the levels' differences are sampled too
+AROUND = np.linspace(-0.4, 0.4, 7)  # the plan's threshold, in its scale
 SAFETY = 4.0  # on those differences
 SMEAR = 4.0  # standard deviations by which sharing amounts between nodes may move the total
 NOISE = 4.0  # standard deviations of rounding
@@ -106,6 +107,8 @@ class Table:
         The variable is the variance that each level adds. That is the squared step where claims
         are smooth on its scale, and remains the leading error where they are not.
         """
+        if self.grid.is_smooth:
+            return np.array([1.0, 0.0]), np.array([[1.0, -1.0]])
         x = self.tally.variances
         if not (x[0] > 0 and (x[1:] > 1.8 * x[:-1]).all() and (x[1:] < 5 * x[:-1]).all()):
             x = 4.0 ** np.arange(len(x))
@@ -114,9 +117,14 @@ class Table:
             finer, coarser = columns[-1][:-1], columns[-1][1:]
             columns.append(finer + (finer - coarser) * (x[:-k] / (x[k:] - x[:-k]))[:, None])
         first, second = (np.diff(column, axis=0) for column in columns[1:])
+        # Claims below one step add a variance that is linear in it, less their own. If they are of
+        # several books, which an event weighs unequally, no level shows what that leaves.
+        is_linear = len(self.plan.bulk.draws) > 1 and x[1] < 3 * x[0]
+        unseen = np.diff(columns[0][:2], axis=0) * is_linear * (2 * x[0] - x[1]) / (x[1] - x[0])
         if self.is_rough:
-            return columns[1][0], first * [[1], [1 / 2]]
-        return columns[2][0], np.vstack([second, first * [[1 / 16], [1 / 128]] * self.is_kinked])
+            return columns[1][0], np.vstack([first * [[1], [1 / 2]], unseen / SAFETY])
+        kinks = first * [[1 / 16], [1 / 128]] * self.is_kinked
+        return columns[2][0], np.vstack([second, kinks, unseen / SAFETY])
 
     def extrapolated(self, levels: Array) -> tuple[Array, Array]:
         """Return the limit of values whose last axis runs over the levels, and its error."""
@@ -125,6 +133,8 @@ class Table:
         weights, differences = self._neville
         changes = levels - levels[..., :1]
         error = SAFETY * np.abs(changes @ differences.T).max(axis=-1)
+        if self.grid.is_smooth:
+            return levels[..., 0], error
         # Beside a singular density the levels converge so slowly that the differences flatter.
         first, second, third = np.moveaxis(np.diff(changes), -1, 0)
         ratio = second / first
@@ -178,12 +188,21 @@ class Table:
         return Reading(value, np.where(np.isnan(error), np.inf, error))
 
     @cached_property
+    def is_resolved(self) -> bool:
+        """Whether the step adds less than rounding and aliasing do to the tails that it is for."""
+        u = np.clip((self.plan.y + self.plan.scale * AROUND) / self.step, *self.range)
+        tail, error = self.extrapolated(self._levels(u, False)[TAIL])
+        own = (self.rounding + self.plan.bulk.error) * np.abs(tail)
+        return bool((error <= 2 * SAFETY * (self.floor(u) + own)).all())
+
+    @cached_property
     def hidden(self) -> float:
         """The span of a lattice that is too fine for the grid to show, in steps."""
         if self.is_exact:
             return 0.0
         bulk, step = self.plan.bulk, abs(self.step)
-        span = self.plan.spans.of_atoms / step if self.is_rough and bulk.is_discrete else 0.0
+        is_off = (self.is_rough or self.grid.is_smooth) and bulk.is_discrete
+        span = self.plan.spans.of_atoms / step if is_off else 0.0
         return max(
             span if span < math.inf else 0.0, bulk.ripple / step * (0 < bulk.ripple < 4 * step)
         )
@@ -291,7 +310,7 @@ class Table:
         """
         (tail, _, area), (doubt, _, error) = self.read(u)
         error = error + slip * np.minimum(np.abs(tail - targets) + doubt, np.maximum(targets, 1.0))
-        if self.is_exact or not (slip > 0.1).any():
+        if self.grid.levels < LEVELS or not (slip > 0.1).any():
             return area, error
         levels = np.empty((len(u), len(self.sums)))
         for level, sums in enumerate(self.sums):
