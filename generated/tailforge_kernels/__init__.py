@@ -1,4 +1,4 @@
-# seal: 3782095bf0e26587
+# seal: b391678d29a30027
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "eebecee018e16fea"
+STAMP = "a1700212f5220b6d"

@@ -1,4 +1,4 @@
-# seal: 277238a97ac285d2
+# seal: 0892c2df6532d505
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

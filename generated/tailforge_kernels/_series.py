@@ -1,4 +1,4 @@
-# seal: d8325cae82fa4edb
+# seal: 2646e9c9d2980ef9
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: db3e389f67cec654
+# seal: 3b27bbb18ecc3ad3
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: 18cc2fa4da126e95
+# seal: 484dfb77fe9c81b2
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

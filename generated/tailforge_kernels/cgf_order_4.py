@@ -1,4 +1,4 @@
-# seal: 710a01a1a096051a
+# seal: d4f5fbe3e658929a
 # Generated from cgf_order.py.jinja by `tailforge generate`. Do not edit.
 """Elementary functions of a series in ν, to total order 4: the parts of a user's cgf.
 

@@ -1,4 +1,4 @@
-# seal: 5a9a6c4b14b22a20
+# seal: 0753d4b61150ddd6
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

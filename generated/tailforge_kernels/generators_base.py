@@ -1,4 +1,4 @@
-# seal: 43b415ef6f9a9bca
+# seal: 178cb24a1dcc4f60
 # Generated from generators_base.py.jinja by `tailforge generate`. Do not edit.
 """The log-densities of the built-in generators up to a constant, and their scores, for z ≥ 0."""
 

@@ -1,4 +1,4 @@
-# seal: ef60ae4c10547482
+# seal: 61a179cf23a1eac2
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

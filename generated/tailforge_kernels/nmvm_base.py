@@ -1,4 +1,4 @@
-# seal: 9a0168f7704a66b6
+# seal: 2eacb3097f20bfe0
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

@@ -1,4 +1,4 @@
-# seal: 62c7dff33933f0aa
+# seal: 144e2162252f4391
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: a4fdc9f1ddcf256d
+# seal: 85c611e980461a14
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -31,4 +31,5 @@ def from_cumulants(order: int) -> Block:
 
 def on_arrays(expr: sp.Expr) -> str:
     """Return an expression for numpy, in which ``log(1 + x)`` keeps the digits of a small x."""
-    return str(NumPyPrinter().doprint(optimize(expr, [log1p_opt]))).replace("numpy.", "np.")
+    printer = NumPyPrinter({"user_functions": {"polygamma": "polygamma"}})
+    return str(printer.doprint(optimize(expr, [log1p_opt]))).replace("numpy.", "np.")

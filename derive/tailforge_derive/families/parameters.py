@@ -11,12 +11,13 @@ from ..maths import parameters
 def base() -> dict[str, Any]:
     """Return each function's arguments and code."""
     derived = {name: [x] for name, x in parameters.in_eigenbasis().items()}
+    derived |= parameters.given_mixing() | parameters.of_counts() | parameters.of_sizes()
     return {
         "functions": {
             name: (
                 sorted({str(symbol) for x in values for symbol in x.free_symbols}),
                 list(map(blocks.on_arrays, values)),
             )
-            for name, values in (derived | parameters.given_mixing()).items()
+            for name, values in derived.items()
         }
     }

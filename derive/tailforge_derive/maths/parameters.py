@@ -80,6 +80,39 @@ def of_compound(parameter: str) -> Formula:
     return Formula(f"A compound cgf, by {parameter}", (equation,), (compound.EXCESS,))
 
 
+def of_counts() -> dict[str, list[sp.Expr]]:
+    """Return ``∂K/∂θ`` over ``u ∂K/∂u`` for scipy's counts: at u = 0, and then over that.
+
+    Where the second is 1, a change in the parameter thins or thickens the claims.
+    """
+    u, (mu, n, p) = compound.u, sp.symbols("mu n p", positive=True)
+    cgfs = {
+        "poisson": (compound.POISSON.subs(compound.rate, mu), [mu]),
+        "binom": (compound.BINOMIAL.subs({compound.trials: n, compound.odds: p}), [p]),
+        "nbinom": (compound.BINOMIAL.subs({compound.trials: -n, compound.odds: 1 - 1 / p}), [n, p]),
+    }
+    found = {}
+    for family, (cgf, symbols) in cgfs.items():
+        for symbol in symbols:
+            at_zero = sp.factor((cgf.diff(symbol, u) / cgf.diff(u)).subs(u, 0))
+            ratio = cgf.diff(symbol) / cgf.diff(u) / u / at_zero
+            found[f"{family}_by_{symbol}"] = [at_zero, ratio if ratio.has(sp.log) else sp.S.One]
+            if not ratio.has(sp.log) and sp.simplify(ratio) != 1:
+                raise ArithmeticError(f"{symbol} does not thin the claims of a {family} count")
+    return found
+
+
+def of_sizes() -> dict[str, list[sp.Expr]]:
+    """Return the derivatives of each claim size's log-density in its shapes."""
+    logs = {name: compound.log_density(name) for name in compound.SURVIVAL}
+    return {
+        f"{name}_by_{shape}": [log.diff(shape)]
+        for name, log in logs.items()
+        for shape in (compound.a, compound.b)
+        if log.has(shape)
+    }
+
+
 BY_FAMILY: dict[str, tuple[Callable[[str], Formula], tuple[str, ...]]] = {
     "gh": (hyperbolic, ("lam", "chi", "psi", "mu", "dispersion", "gamma")),
     "wishart": (of_wishart, ("beta", "scale", "noncentrality")),

@@ -44,6 +44,11 @@ def name_of(frozen: object) -> str | None:
     return name if named is not None and type(named) is type(family) else None
 
 
+def is_continuous(value: Any) -> bool:
+    """Tell whether it is one of scipy's own families with a density, frozen."""
+    return bool(name_of(value)) and hasattr(value.dist, "pdf")
+
+
 def own_copy(argument: str, frozen: Distribution) -> Distribution:
     """Return a copy that later changes cannot reach. Anything but a frozen law passes as it is."""
     if is_family(frozen) and not frozen.shapes:  # a table or a histogram has no parameters

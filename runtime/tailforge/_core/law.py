@@ -16,11 +16,12 @@ from .._base.frozen import Model
 from .._base.naming import public
 from .._base.types import Array, Numbers, Seed
 from .._model.event import everything
-from .._model.joint import Joint, Lines
+from .._model.joint import Joint, Lines, Variable
 from . import mgf
 from .loss import Loss
 
 if TYPE_CHECKING:
+    from .._engines.grid.velocities import Moved
     from .._model.margin import Margin
     from .._model.parameters import Slopes, Tangent
     from .treaties.law import Reinsured
@@ -300,6 +301,12 @@ class Law(Model, Lines, ABC):
         """Return how the tail beyond y moves with the parameters, if that has been derived."""
         return None
 
+    def _moved(self, weights: Array) -> Moved | None:
+        """Return a total with its velocities in the parameters, for the grid."""
+        from .fluxes import of_slopes
+
+        return of_slopes(Variable(self._joint, self._joint.form(weights)), self._slopes)
+
     def _over_random(self, horizon: Any) -> Law:
         """A family that is closed under a random horizon returns one of its own instead."""
         from .sums.horizon import RandomHorizon
@@ -382,6 +389,11 @@ class Law(Model, Lines, ABC):
 def slopes_of(law: Law, margin: Margin, y: float, rtol: float) -> Slopes | Tangent | None:
     """Return the engine's side of a law's derivatives in its parameters."""
     return law._slopes(margin, y, rtol)
+
+
+def moved_of(law: Law, weights: Array) -> Moved | None:
+    """The same for the grid."""
+    return law._moved(weights)
 
 
 def checked_law(law: object) -> Law:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -11,12 +12,16 @@ import numpy as np
 
 from ..._base import checks as _checks
 from ..._base.display import Labelled, Shown
-from ..._base.errors import InputError
+from ..._base.errors import AccuracyError, DivergenceError, InputError
 from ..._base.naming import public
 from ..._base.types import EPSILON, Array, Numbers
-from ..._core.law import Law, slopes_of
+from ..._core.law import Law, moved_of, slopes_of
 from ..._core.loss import Loss, law_of
 from ..._core.tail import tails_of, threshold_of
+from ..._engines.grid.margin import grid_margin
+from ..._engines.grid.velocities import DOUBT
+from ..._model.form import STATIC, Form
+from ..._model.joint import joint_of
 from ..._model.parameters import Slopes, Tangent
 from ..._numerics.budget import doubts_collected
 from ..._numerics.estimate import Estimate
@@ -24,6 +29,7 @@ from .differences import Figures, differenced, law_under, parameters_of, rebound
 
 MOST_DIFFERENCED = 500  # numbers, each of which takes four laws
 SLIGHT = 0.1  # of the risk, over a large change in a parameter: the least scale for its error
+SURE = 1e-6  # the error beyond which differences are the better way to a derivative
 MEASURES = "value_at_risk", "expected_shortfall"
 
 
@@ -73,18 +79,38 @@ def risks(loss: Loss, level: float) -> tuple[Array, Array]:
     return np.where(np.isinf(values), 0.0, values), errors
 
 
-def _by_differences(law: Law, figures: Figures, blur: float) -> Slopes:
+def _by_differences(law: Law, figures: Figures, blur: float, known: Slopes) -> Slopes:
+    """Fill in the derivatives that are not `known`."""
     parameters, found = list(parameters_of(law)), {}
-    if (count := sum(each.value.size for each in parameters)) > MOST_DIFFERENCED:
+    if (
+        count := sum(each.value.size for each in parameters if each.key not in known)
+    ) > MOST_DIFFERENCED:
         raise InputError(
             f"this law's {count:,} parameters would have to be moved one by one, and the limit is "
             f"{MOST_DIFFERENCED}"
         )
     size = np.abs(figures(law)[0]).max()
     for each in parameters:
-        if (own := differenced(each, figures, blur)) is not None:
+        own = known[each.key] if each.key in known else differenced(each, figures, blur)
+        if own is not None:
             found[each.key] = own._replace(scale=own.scale + SLIGHT * size / each.sizes)
     return found
+
+
+def _on_the_grid(law: Law, weights: Array, level: float, rtol: float) -> Slopes:
+    """Return the derivatives of VaR and ES that are means of the amounts' velocities."""
+    with contextlib.suppress(AccuracyError, DivergenceError):
+        if (moved := moved_of(law, weights)) is None or not np.isfinite(moved.term.means).all():
+            return {}
+        margin = grid_margin(moved.term, Form({STATIC: moved.weights}))
+        cut, joint = margin.worst(1 - level, level, rtol), joint_of(law)
+        measures = margin.at(cut.threshold, rtol), cut.measure(rtol)
+        value, error, scale = np.transpose([x.line_means(joint) for x in measures], (1, 2, 0))
+        error = error + DOUBT * scale
+        rows = {k: (x @ value, abs(x) @ error, abs(x) @ scale) for k, x in moved.maps.items()}
+        found = {key: Estimate(*np.moveaxis(np.array(own), -1, 1)) for key, own in rows.items()}
+        return {key: own for key, own in found.items() if own.holds(max(rtol, SURE))}
+    return {}
 
 
 def _exactly(tangent: Tangent, law: Any) -> tuple[Array, Array]:
@@ -96,8 +122,8 @@ def parameter_sensitivities(
 ) -> ParameterSensitivities:
     """Return the derivatives of VaR and ES in every continuous parameter of a loss's law.
 
-    They are integrals of derived formulas for generalized hyperbolic and Wishart laws. For any
-    other law, the two measures are differenced, to fourth order.
+    They are integrals of derived formulas for generalized hyperbolic and Wishart laws, books of
+    scipy claims, cgfs, and sums of these. Where there is none, the two measures are differenced.
 
     Parameters
     ----------
@@ -139,11 +165,15 @@ def parameter_sensitivities(
     is_plain = law is law_of(loss) and not margin.has_atom(y)
     found = slopes_of(law, margin, y, tails.rtol) if is_plain else None
     if found is None:
+        weights = joint_of(law).weights(margin.form) if is_plain and not margin.span else None
+        known = {} if weights is None else _on_the_grid(law, weights, level, tails.rtol)
         values, errors = risks(loss, level)
         blur, divisors = errors.max() / (np.abs(values).max() or 1.0), np.ones(2)
-        found = _by_differences(law, lambda x: risks(rebound(loss, x), level), blur)
+        found = _by_differences(law, lambda x: risks(rebound(loss, x), level), blur, known)
     else:
-        found = _by_differences(law, partial(_exactly, found), 0.0) if callable(found) else found
+        found = (
+            _by_differences(law, partial(_exactly, found), 0.0, {}) if callable(found) else found
+        )
         divisors = np.array([math.exp(margin.log_density(y, tails.rtol).value), 1 - level])
     if not found:
         raise InputError(f"this {type(law).__name__} has no continuous parameters")

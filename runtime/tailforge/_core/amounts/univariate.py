@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,10 @@ from ..law import Law
 from ..layers.joint import Slices
 from ..loss import Loss, law_of
 from .joint import AmountJoint, TotalJoint, amounts_of, known_amounts
+
+if TYPE_CHECKING:
+    from ..._base.types import Array
+    from ..._engines.grid.velocities import Moved
 
 
 @public
@@ -105,6 +109,13 @@ class Univariate(Law):
         if isinstance(variable.joint, SumJoint) and known_amounts(variable) is None:
             return TotalJoint(*common, variable)
         return AmountJoint(*common, partial(amounts_of, variable))
+
+    def _moved(self, weights: Array) -> Moved | None:
+        from ..fluxes import of_univariate
+
+        if (self.low, self.high) != (None, None) or not _distributions.is_continuous(self.law):
+            return None
+        return of_univariate(self.law, amounts_of(variable_of(self.total(weights)))[0])
 
 
 def _conditioned(atoms: Profile, low: float, high: float) -> list[Amount]:

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,9 +29,12 @@ from ..._model.summand import Summand
 from ..._model.term import Term
 from ..amounts.joint import HasBooks, books_of
 from ..amounts.univariate import as_law
-from ..law import Law
+from ..law import Law, moved_of
 from . import tables
 from .beside import BesideMargin
+
+if TYPE_CHECKING:
+    from ..._engines.grid.velocities import Moved
 
 
 @public
@@ -71,6 +74,18 @@ class Independent(Law):
     @cached_property
     def _joint(self) -> IndependentJoint:  # type: ignore[override]
         return IndependentJoint(self.names, self._identity, [joint_of(law) for law in self.laws])
+
+    def _moved(self, weights: Array) -> Moved | None:
+        from ..._engines.grid.velocities import Moved
+        from ..fluxes import still
+
+        parts = np.split(weights, np.cumsum(list(map(len, self.laws))))
+        found = {
+            f"laws.{k}.": moved_of(law, own) or still(joint_of(law), own)
+            for k, (law, own) in enumerate(zip(self.laws, parts))
+            if own.any()
+        }
+        return Moved.together(found) if any(each.maps for each in found.values()) else None
 
     def _over(self, horizon: float) -> Law:
         return Independent([each.over(horizon) for each in self.laws], self.names)

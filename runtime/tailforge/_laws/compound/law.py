@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,6 +32,9 @@ from . import sources
 from .joint import LayeredJoint, ListedJoint
 from .layered import Layers, sliced
 from .sizes import Size
+
+if TYPE_CHECKING:
+    from ..._engines.grid.velocities import Moved
 
 
 @public
@@ -291,6 +294,15 @@ class Compound(Law):
         0.094777
         """
         return Largest(self)[0]
+
+    def _moved(self, weights: Array) -> Moved | None:
+        from .parameters import moved
+
+        joint = self._joint
+        if not _distributions.is_continuous(self.claims) or not isinstance(joint.one, AmountJoint):
+            return None
+        counts, claims = (self.counts, joint.counts), (self.claims, joint.one.amounts[0])
+        return moved(counts, claims, self.layers, weights)
 
     def _over(self, horizon: float) -> Law:
         if (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -21,6 +21,12 @@ from .callable import with_call, without_call
 from .divisibility import looks_divisible
 from .domain import Domain
 from .joint import CustomJoint
+
+if TYPE_CHECKING:
+    from ..._model.margin import Margin
+    from ..._model.parameters import Slopes
+
+SURE = 1e-8  # the error beyond which differences are the better way to a derivative
 
 
 @public
@@ -179,6 +185,13 @@ class CustomLaw(Law):
         True
         """
         return latex.display([(sp.Symbol("K"), self._expression)])
+
+    def _slopes(self, margin: Margin, y: float, rtol: float) -> Slopes | None:
+        from .parameters import slopes
+
+        found = slopes(self._joint, margin.form, margin.location + y, rtol)
+        is_whole = len(found) == len(self.parameters) and all(x.holds(SURE) for x in found.values())
+        return found if is_whole and found else None
 
     def _over(self, horizon: float) -> Law:
         from tailforge_derive.laws import number
