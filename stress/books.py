@@ -128,9 +128,12 @@ def judge(rng: np.random.Generator, is_timed: bool = False) -> Verdict:
             seconds, parts = time.process_time() - start, loss.tail(level=level).contributions()
         except tf.AccuracyError as error:
             return Verdict("refused", str(error))
-    exact, doubts = shortfall([each.book for each in lines], level, found[0, 0])
-    (values, bounds), detail = found.T, f"{found.tolist()}, but {exact} ± {doubts}"
-    misses = np.maximum(np.abs(values - exact) - doubts, 0.0)
+    values, bounds = found.T
+    for cells in 2**15, 2**19:  # the finer lattice decides wherever the first one disagrees
+        exact, doubts = shortfall([each.book for each in lines], level, values[0], cells)
+        if ((misses := np.maximum(np.abs(values - exact) - doubts, 0.0)) <= bounds).all():
+            break
+    detail = f"{found.tolist()}, but {exact} ± {doubts}"
     relative = float(np.max(misses / values[1]))
     if (relative > 1e-6 and (misses > bounds).any()) or abs(
         parts.sum() / values[1] - 1

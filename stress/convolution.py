@@ -141,6 +141,9 @@ def shortfall(books: Sequence[Book], level: float, near: float, cells: int = 2**
             sum(n * second + max(v - n, 0) * first**2 for n, v, first, second in means)
         )
         start, end = max(mean - 12 * deviation, 0.0), limit + 0.3 * min(limit, 3 * deviation)
+        sizes = [each.size for book in books for each in book.claims]
+        if all(isinstance(x, np.ndarray) and not (x % 1).any() for x in sizes):
+            end = start + 2.0 ** math.ceil(math.log2(end - start))  # so whole amounts are on points
         found = np.array([_risks(books, level, start, end, cells >> k) for k in range(3)])
     values, smears = found[:, :2], found[:, 2]
     ratio = smears[0] / (smears[1] - smears[0]) if smears[1] > 1.5 * smears[0] > 0 else 1 / 3

@@ -7,14 +7,16 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from tailforge_kernels._jit import kernel
+from tailforge_kernels._jit import inner, kernel
 
-from ..._base.types import Array
+from ..._base.types import EPSILON, Array
 from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.kernels.series import Arithmetic, Series
 from ..counts import Count
 
 FEW_TRIALS = 32  # up to which a claim's spectrum may vanish where the total's derivatives do not
+RAREST = 1e-9  # mean count whose table stays within floating point, at any order
+BLOCK = 512  # frequencies whose polynomials are summed side by side
 DEAD = -60.0  # the log of a term or a frequency that adds nothing
 
 
@@ -73,11 +75,23 @@ def product(left: Array, right: Array, grid: Lattice) -> Array:
 
 
 def _live(count: Count, claim: Array) -> Array:
-    """Return the frequencies at which the total's spectrum is not negligible."""
+    """Return the frequencies at which the total's spectrum is not negligible, or is NaN."""
     if not count.odds:
-        return np.flatnonzero(claim.real > 1 + DEAD / count.mean)
+        return np.flatnonzero(~(count.mean * (claim.real - 1) <= DEAD))
     sizes, least = np.abs(1 - count.odds + count.odds * claim), np.exp(DEAD / count.trials)
-    return np.flatnonzero(sizes > least if count.odds > 0 else sizes < least)
+    return np.flatnonzero(~(sizes <= least if count.odds > 0 else sizes >= least))
+
+
+def _short(count: Count, order: int) -> Tabled | None:
+    """Return a count's table, if claims are so rare that it is cheaper than a log and an exp."""
+    if not RAREST < count.mean < 1 or count.odds == 1:
+        return None
+    k = np.arange(FEW_TRIALS)
+    chances = np.cumprod((count.mean - count.odds * k) / (1 - count.odds) / (k + 1))
+    if not (is_spent := chances * (k + 1.0) ** order < EPSILON / 100 * chances[order]).any():
+        return None
+    chances = np.append(1.0, chances[: is_spent.argmax()])
+    return Tabled(np.arange(len(chances)) + 0.0, chances / chances.sum())
 
 
 class Parametric(Counting):
@@ -117,6 +131,9 @@ class Parametric(Counting):
         if odds:
             tilted = min(odds * float(np.exp(log_scale - scale / trials)), 1.0) if odds < 1 else 1.0
             count = Count(trials * tilted, trials, tilted)
+        if (table := _short(count, grid.order)) is not None:
+            own, values = table.composed(0.0, claim, grid, offsets, derivative)
+            return scale + own - log_scale * derivative, values
         values, live = np.zeros(claim.shape, complex), _live(count, claim[0])
         logs = count.log_pgf(claim[0, live])
         if derivative:
@@ -223,6 +240,15 @@ def _log_sums(numbers: Array, logs: Array, s: Array) -> Array:
     return found
 
 
+@inner
+def _horner(coefficients: Array, points: Array, found: Array) -> None:
+    for start in range(0, len(points), BLOCK):
+        x, total = points[start : start + BLOCK], found[start : start + BLOCK]
+        for coefficient in coefficients[::-1]:
+            for j in range(len(x)):
+                total[j] = total[j] * x[j] + coefficient
+
+
 @kernel
 def _derivatives(numbers: Array, chances: Array, points: Array, order: int) -> Array:
     """Return ``Σ chances · C(n, k) a^(n − k)`` for k up to `order`, until a^n is negligible."""
@@ -232,6 +258,9 @@ def _derivatives(numbers: Array, chances: Array, points: Array, order: int) -> A
         for i in range(k):
             weights *= (numbers - i) / (i + 1)
         first = np.searchsorted(numbers, k)
+        if numbers[-1] <= FEW_TRIALS and numbers[-1] == len(numbers) - 1:
+            _horner(weights[first:], points, found[k])
+            continue
         for j in range(len(points)):
             a, power, exponent, total = points[j], 1 + 0j, float(k), 0j
             for n in range(first, len(numbers)):

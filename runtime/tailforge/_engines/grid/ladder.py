@@ -95,7 +95,7 @@ class Climb:
             return self.ladder.table(4 * cells, True)
         if miss < (FLOOR if self.is_thrifty else self.rtol):
             return None
-        return self.ladder.plain(ALWAYS)
+        return self.ladder.table(int(ALWAYS * self.thrift))
 
     def _after(self, miss: float) -> Table | None:
         table = self.table

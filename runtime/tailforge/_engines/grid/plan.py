@@ -32,6 +32,7 @@ AFFORDABLE, FARTHEST = 2.0**5, 2.0**11
 FEWEST_CELLS, ALIGNED_CELLS, EXACT_CELLS, MOST_CELLS = 2**11, 2**16, 2**18, 2**22
 # A smooth grid shares each amount among so many nodes, and may hide ripples of so many cells.
 WIDTH, UNSEEN = 10, 4
+CLEAR = 40  # its cells between y and an atom at zero or an end, and in four factors e of the tilt
 FAINT = -25.0  # the log of ripples that need not show, against Chernoff's bound
 SMOOTH_CELLS = 2**12, 2**15  # that it starts with: if those are that faint, and if unknown
 
@@ -212,9 +213,11 @@ class Plan:
     def smooth_cells(self) -> int:
         """The cells of a first smooth grid, or zero if atoms or kinks near y call for nodes."""
         bulk, (both, atoms, likeliest) = self.bulk, self.spans
-        if not bulk.term.is_binned:
-            return 0
         cells = max(SMOOTH_CELLS[0], self.fewest // 4)
+        gap = min(abs(self.y - x) for x in (0.0, bulk.term.low, bulk.term.high))
+        gap = gap if bulk.term.log_atoms > WEIGHTLESS else math.inf
+        if not bulk.term.is_binned or CLEAR * self.period / cells > min(gap, 4 / abs(self.tilt)):
+            return 0
         grain = max(draw.grain(self.window) for _, draw in bulk.draws)
         if (both == math.inf and not grain) or self._is_faint(
             min(grain, UNSEEN * self.period / cells)

@@ -17,10 +17,19 @@ from ..._numerics.chebyshev import DEGREE
 from ..._numerics.kernels.store import MAX_ORDER
 
 # Gauss rules on (0, 1), side by side. The longest is exact for a panel times a twelfth power.
-RULES = 2, 4, 17
+RULES = 4, 17
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in RULES])
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-SLIVER, NARROW = 1 / 1000, 1 / 30  # the shares of a panel on which the shorter rules are as good
+# The shares of a panel on which the short rule is as good, and so are eight nodes around a cell.
+NARROW, SLIVER = 1 / 30, 1 / 256
+AROUND = np.arange(-3, 5)
+# From a function at those: its integrals over the cell times 1 − t, t and t (1 − t).
+_TO_SHARES = (
+    np.array([1 - _NODES, _NODES, _NODES * (1 - _NODES)])[:, -17:]
+    * _WEIGHTS[-17:]
+    @ chebyshev.chebvander(_NODES[-17:] / 4, 7)
+    @ np.linalg.inv(chebyshev.chebvander(AROUND / 4, 7))
+)
 BATCH = 256
 BULK = 0.03, 0.97  # the quantiles between which a density is far from any pole
 SURE = 1e-9  # of a moment, the most that may rest on a doubtful continuation of the tail
@@ -127,8 +136,8 @@ class Profile:
                 self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(splits) / splits
             )
             edges = np.union1d(edges, np.append(cuts, np.inf).clip(*self.edges[[0, -1]]))
-            x.append((edges[:-1, None] + np.diff(edges)[:, None] * _NODES[2:6]).ravel())
-            masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * _WEIGHTS[2:6]).ravel())
+            x.append((edges[:-1, None] + np.diff(edges)[:, None] * _NODES[:4]).ravel())
+            masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * _WEIGHTS[:4]).ravel())
         for edge, (mass, power, *_) in zip(self.edges[[0, -1]], self.ends):
             if mass:  # at its own mean, if it has one
                 x.append(self.centre + np.array([edge - self.centre]) / (1 - (power > 1) / power))
@@ -149,7 +158,16 @@ class Profile:
         Each row of `masses` takes it times a polynomial in ``ξ − line.about``, a row of `factors`.
         """
         return _spread(
-            self.edges, self.series, start, end, line[:], factors, masses, _NODES, _WEIGHTS
+            self.edges,
+            self.series,
+            start,
+            end,
+            line[:],
+            factors,
+            masses,
+            _NODES,
+            _WEIGHTS,
+            _TO_SHARES,
         )
 
 
@@ -215,6 +233,36 @@ def _powers(x: Array, masses: Array, about: float, order: int) -> Array:
     return sums
 
 
+@inner
+def _whole_cells(
+    heights: Array, offsets: Array, factors: Array, shares: Array, masses: Array, work: Array
+) -> float:
+    """Share whole cells, given the density at and around their nodes. Return the variance."""
+    count, variance = len(heights) - len(AROUND) + 1, 0.0
+    values, sums = work[0], work[1]
+    for row in range(-1, len(factors)):
+        for k in range(len(heights)):
+            values[k] = factors[row, -1] if row >= 0 else 1.0
+        for p in range(factors.shape[1] - 2 if row >= 0 else -1, -1, -1):
+            for k in range(len(heights)):
+                values[k] = values[k] * offsets[k] + factors[row, p]
+        for k in range(len(heights)):
+            values[k] *= heights[k]
+        for side in range(2) if row >= 0 else range(2, 3):
+            for k in range(count):
+                total = 0.0
+                for j in range(len(AROUND)):
+                    total += shares[side, j] * values[k + j]
+                sums[k] = total
+            if row < 0:
+                for k in range(count):
+                    variance += sums[k]
+            else:
+                for k in range(count):
+                    masses[row, k + side] += sums[k]
+    return variance
+
+
 @kernel
 def _spread(
     edges: Array,
@@ -226,43 +274,46 @@ def _spread(
     masses: Array,
     nodes: Array,
     weights: Array,
+    shares: Array,
 ) -> float:
     node, slope, at, about = line
     variance, rising, run, last = 0.0, int(slope > 0), 1 / slope, masses.shape[1] - 2
-    # Points are gathered in batches, so that their polynomials are summed side by side.
-    room = BATCH + len(nodes)
-    lows, offsets, sizes, cells = (
-        np.empty(room),
-        np.empty(room),
-        np.empty(room),
-        np.empty(room, np.int64),
-    )
-    t, later, values = np.empty(room), np.empty(room), np.empty(room)
+    work = np.empty((6, BATCH + len(nodes)))
+    t, later, values, offsets = work[2], work[3], work[4], work[5]
     for panel in range(len(series)):
         left, scale = edges[panel], 1 / (edges[panel + 1] - edges[panel])
         low, stop = max(left, start), min(edges[panel + 1], end)
-        cell = int(min(max(node + slope * (low - at), 0.0), last))
+        cell, is_first = int(min(max(node + slope * (low - at), 0.0), last)), True
         while low < stop:
-            count = 0
-            while low < stop and count < BATCH:
-                high = max(min(at + (cell + rising - node) * run, stop), low)
-                high = stop if cell == last * rising else high
-                share = (high - low) * scale
-                first, final = (0, 2) if share < SLIVER else (2, 6) if share < NARROW else (6, 23)
-                for k in range(first, final):
-                    lows[count], offsets[count], cells[count] = low, (high - low) * nodes[k], cell
-                    t[count] = 2 * (low - left + offsets[count]) * scale - 1
-                    sizes[count], count = (high - low) * weights[k], count + 1
-                low, cell = high, cell + 2 * rising - 1
+            count = min(int((stop - low) / abs(run)) - 1, abs(last * rising - cell), BATCH)
+            if count > 0 and abs(run) * scale < SLIVER and not is_first:
+                first = cell if rising else cell - count + 1
+                for k in range(count + len(AROUND) - 1):
+                    offset = (first + k + AROUND[0] - node) * run
+                    t[k], offsets[k] = 2 * (at - left + offset) * scale - 1, at - about + offset
+                _densities(series[panel], t, count + len(AROUND) - 1, later, values)
+                heights = values[: count + len(AROUND) - 1]
+                heights *= abs(run)
+                variance += _whole_cells(heights, offsets, factors, shares, masses[:, first:], work)
+                cell += count * (2 * rising - 1)
+                low = at + (cell + 1 - rising - node) * run
+                continue
+            high = max(min(at + (cell + rising - node) * run, stop), low)
+            high = stop if cell == last * rising else high
+            first, count = (0, RULES[0]) if (high - low) * scale < NARROW else RULES
+            for k in range(count):
+                t[k] = 2 * (low - left + (high - low) * nodes[first + k]) * scale - 1
             _densities(series[panel], t, count, later, values)
             for k in range(count):
-                mass, own = sizes[k] * values[k], cells[k]
-                up = (node - own) + slope * (lows[k] - at + offsets[k])
+                offset = (high - low) * nodes[first + k]
+                mass = (high - low) * weights[first + k] * values[k]
+                up = (node - cell) + slope * (low - at + offset)
                 variance += mass * up * (1 - up)
                 for row in range(len(factors)):
                     term = factors[row, -1]
                     for p in range(factors.shape[1] - 2, -1, -1):
-                        term = term * (lows[k] - about + offsets[k]) + factors[row, p]
-                    masses[row, own] += mass * term * (1 - up)
-                    masses[row, own + 1] += mass * term * up
+                        term = term * (low - about + offset) + factors[row, p]
+                    masses[row, cell] += mass * term * (1 - up)
+                    masses[row, cell + 1] += mass * term * up
+            low, cell, is_first = high, cell + 2 * rising - 1, False
     return variance

@@ -78,7 +78,7 @@ class Sliced(Binned):
     @cached_property
     def slopes(self) -> Slopes:  # type: ignore[override]
         rows = []
-        for piece, start, end in self.pieces:
+        for piece, start, end in self.own.pieces(*self.profile.edges[[0, -1]]):
             if slope := abs(self.own.slopes[0, piece]):
                 ends, mass, width, modes = self.profile.middle(start, end)
                 rows += [(*sorted(self.own(ends)[0]), mass, slope * width, modes)] * (mass > 0)

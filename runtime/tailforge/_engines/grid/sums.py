@@ -14,6 +14,7 @@ from ..._model.term import Draw, Escape, Grid, Product, Response, Spectrum, Tall
 from .counting import Counting, product
 from .draws import Binned, Either, Listed
 
+MOST_KEPT = 2**23  # frequencies of the parts' spectra, which take 128 MiB
 Lines = slice | Array  # of a part, among those of the whole
 
 
@@ -110,8 +111,9 @@ class Sum(Composite):
         )
 
     def line_means(self, grid: Grid, log_scale: float, rest: Array, event: Response) -> Array:
-        """Each part needs the product of the others. Those of √n blocks of parts are kept."""
-        size, found = math.isqrt(len(self.parts) - 1) + 1, np.zeros((grid.levels, self.lines))
+        """Each part needs the product of the others. Those of many are kept by √n blocks."""
+        size = max(math.isqrt(len(self.parts) - 1) + 1, MOST_KEPT // grid.size)
+        found = np.zeros((grid.levels, self.lines))
         blocks = [range(k, min(k + size, len(self.parts))) for k in range(0, len(self.parts), size)]
 
         def spectra(block: range) -> list[Scaled]:
