@@ -89,6 +89,16 @@ class Bulk:
         lows, highs = zip(*((x.low, x.high) for _, x in self.draws))
         return np.asarray((y != 0) & (y < min(lows)) & (y > 0) | (y < 0) & (y > max(highs)))
 
+    def heaviest(self, low: float, high: float) -> tuple[float, float]:
+        """Return the likeliest atom of a single draw in a range, and how often it is drawn."""
+        found = [(0.0, 0.0)]
+        for times, draw in self.draws:
+            values, chances, _ = draw.atoms
+            if len(used := np.flatnonzero((low <= values) & (values <= high) & (values != 0))):
+                found.append((times * chances[k := used[chances[used].argmax()]], values[k]))
+        rate, amount = max(found)
+        return float(amount), float(rate)
+
     @cached_property
     def spans(self) -> Spans:
         """The lattices of all atoms and kinks."""

@@ -10,12 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..._base.caching import cached_property
 from ..._base.types import Array
 from ..._numerics.estimate import Estimate
 from . import stencils
 from .bins import midpoint
 from .stencils import DENSITY
 from .table import NEIGHBOURS, Table, untilted
+
+JUMP = 4  # times the masses on the nodes beside it, that of an atom
+ONWARDS = np.array([-0.5, 1.5])  # from the means of two cells to the value at their end
 
 
 class Event(NamedTuple):
@@ -128,15 +132,29 @@ class Functional:
             return _added((1.0, self._at(level, True)), (-1.0, self._at(level, False)))
         return self._share(level)
 
+    @cached_property
+    def _is_on_jump(self) -> bool:
+        """Whether the threshold is on a node of every level, which holds far more than the next."""
+        table = self.table
+        if not table.segment or self.u % (table.segment * table.grid.coarsest):
+            return False
+        before, own, after = -np.diff(table.cells[0][int(self.u) - table.first - 2 :][:4])
+        return bool(own > JUMP * (abs(before) + abs(after)))
+
     def _share(self, level: int) -> Stencil:
         """Return a tail with as much of an atom as it takes."""
         table, event = self.table, self.event
         target = math.exp(math.log(event.share if self.is_own else event.rest) - table.plan.level)
-        if table.is_rough and self.u:  # each level splits a node of its own
+        if (
+            table.is_rough and self.u and not self._is_on_jump
+        ):  # each level splits a node of its own
             (cell,), (taken,) = table.crossing(np.array([target]), level)
             return Stencil((table.first >> level) + int(cell) - 1, np.array([taken, 1 - taken]))
         closed, beyond = self._at(level, True), self._at(level, False)
-        if not (self.u.is_integer() and table.has_atom(self.u)):
+        if table.is_rough and self.u:  # a longer stencil would meet other atoms
+            node = int(self.u) >> level
+            closed, beyond = Stencil(node - 2, ONWARDS), Stencil(node, ONWARDS[::-1])
+        elif not (self.u.is_integer() and table.has_atom(self.u)):
             return beyond
         most, least = self._applied(level, closed), self._applied(level, beyond)
         taken = (target - least) / (most - least)
@@ -199,7 +217,7 @@ class Functional:
         if self.event.kind == "share":  # the threshold was found on another table
             target = math.exp(math.log(self.event.share) - table.plan.level * self.is_own)
             error += abs(float(table.extrapolated(self.masses)[0]) / target - 1) * size
-            if table.is_rough:
+            if table.is_rough and not self._is_on_jump:
                 own = np.exp(
                     np.log([self.event.share if self.is_own else self.event.rest])
                     - table.plan.level

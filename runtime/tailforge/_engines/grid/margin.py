@@ -152,8 +152,10 @@ class GridMargin(Margin):
             return Cut(*rows)
         cut, kind = Cut(*rows).single(), "point" if self._is_at(given, self.high) else "tail"
         is_all = given < self.low or (self._is_at(given, self.low) and not cut.log_probability)
-        event = None if is_all else Event(kind, given, closed)
-        return cut._replace(conditioned=partial(GridMeasure, self, event))
+        event = (
+            None if is_all else Event(kind, given, closed, cut.probability, math.exp(self.log_low))
+        )
+        return cut._replace(conditioned=partial(self._given, event))
 
     @np.errstate(all="ignore")
     def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
@@ -182,7 +184,15 @@ class GridMargin(Margin):
         cut = self.all_worst(np.array([share]), np.array([rest]), rtol).single()
         kind = "point" if self._is_at(cut.threshold, self.high) else "share"
         event = Event(kind, cut.threshold, False, share, rest)
-        return cut._replace(conditioned=partial(GridMeasure, self, event))
+        return cut._replace(conditioned=partial(self._given, event))
+
+    def _given(self, event: Event | None, rtol: float) -> Measure:
+        """A tail from the least value on is all but an atom, beside which the density may soar."""
+        direct = partial(GridMeasure, self, event, rtol)
+        if not (event and event.is_tail and self._is_at(event.y, self.low) and event.rest):
+            return direct()
+        whole, atom = (GridMeasure(self, x, rtol) for x in (None, Event("point", self.low)))
+        return Blend([Part(1 / event.share, whole), Part(-event.rest / event.share, atom)], direct)
 
     @np.errstate(all="ignore")
     def _on_ends(self, shares: Array, rests: Array) -> Cut:
@@ -225,7 +235,8 @@ class GridMargin(Margin):
             def crossing(table: Table) -> float:
                 return float(View(table, self.sign).crossings(shares[[k]], rests[[k]])[0][0])
 
-            return k, self.tables.searched(y, crossing)
+            found = self.tables.searched(y, crossing)
+            return k, found and self.tables.on_atom(found, crossing, float(smaller[k]))
 
         question = Question(answer, start, lambda places: self.sign * rows[0, places])
         self.tables.solve(question, rows, np.flatnonzero(np.isnan(rows[0])), rtol)

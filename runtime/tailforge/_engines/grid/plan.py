@@ -61,6 +61,8 @@ class Plan:
         self.spans = (
             spans if spans.of_all * 2**22 > self.width * 8 else bulk.spans_within(self.window)
         )
+        if bulk.heaviest(y, y)[1]:
+            self.spans = self.spans._replace(of_likeliest=abs(y))
         self._tilt(side)
 
     @np.errstate(all="ignore")

@@ -17,6 +17,10 @@ from .table import Table
 
 MOST_KEPT, MOST_PLANS = 2**23, 48  # cells in all tables, and plans
 MOST_MOVES = 80  # of a plan towards a quantile
+NEAR, HEAVY = (
+    2.0,
+    0.01,
+)  # cells from a quantile, and the part of its tail, of an atom that may be it
 BATCH = 2**15  # points at a time
 LOST = 1e3  # stands for the relative error of an answer that says nothing
 
@@ -131,6 +135,15 @@ class Tables:
             ):
                 return ladder
         return None
+
+    def on_atom(self, ladder: Ladder, crossing: Callable[[Table], float], share: float) -> Ladder:
+        """Return a ladder that has a node on a heavy atom, if a quantile may lie on one."""
+        if not (table := ladder.finest).is_rough:
+            return ladder
+        ends = (crossing(table) + np.array([-NEAR, NEAR])) * table.step
+        atom, rate = self.bulk.heaviest(ends.min(), ends.max())
+        is_heavy = rate * math.exp(max(self.term.log_low, self.term.log_high)) > HEAVY * share
+        return (is_heavy and self.planned(atom)) or ladder
 
     def _between(self, low: float, high: float) -> float:
         """Halve a range, on a logarithmic scale about the nearest of the centre and the ends."""
