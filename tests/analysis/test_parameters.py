@@ -66,6 +66,45 @@ def test_a_books_counts_sizes_and_limit():
     assert whole == close(loss.expected_shortfall(0.99), 1e-6)
 
 
+T, A, B, C = sp.symbols("t a b c")
+DERIVED = {
+    "layers of a wide count": (
+        {"counts.n": 3.0, "counts.p": 0.2, "claims.b": 2.2, "claims.scale": 2.0},
+        lambda n, p, b, s: tf.Compound(
+            stats.nbinom(n, p), stats.pareto(b, scale=s), [1, 5, np.inf]
+        ),
+    ),
+    "a size with no formula": (
+        {"counts.p": 0.3, "claims.a": 3.5, "claims.loc": 1.0},
+        lambda p, a, loc: tf.Compound(stats.binom(20, p), stats.invgamma(a, loc)),
+    ),
+    "a cgf with an atom and a drift": (
+        {"a": 2.0, "b": 3.0, "c": 1.5},
+        lambda *x: tf.from_cgf(C * ((1 - B * T) ** -A - 1 - T), [T], dict(zip((A, B, C), x))),
+    ),
+    "a sum": (
+        {"laws.0.psi": 0.9, "laws.1.claims.s": 0.8, "laws.2.law.scale": 2.0},
+        lambda psi, s, scale: tf.independent(
+            GH(-0.7, 1.2, psi, 0.1, 2, 0.3),
+            tf.Compound(stats.poisson(5), stats.lognorm(s)),
+            stats.norm(1, scale),
+        ),
+    ),
+}
+
+
+@pytest.mark.parametrize(("values", "make"), DERIVED.values(), ids=DERIVED)
+def test_books_cgfs_and_sums_need_no_differences(values, make, monkeypatch):
+    monkeypatch.setattr("tailforge._analysis.decisions.parameters.differenced", lambda *_: None)
+    found, x = tf.parameter_sensitivities(make(*values.values()).total(), 0.99), [*values.values()]
+    change = x * np.linspace(1, -0.7, len(x))
+    own = [
+        change @ [by[key] for key in values]
+        for by in (found.value_at_risk, found.expected_shortfall)
+    ]
+    assert own == close(slope(lambda h: risks(make(*(x + h * change)).total(), 0.99), 2e-4), 1e-6)
+
+
 def test_a_cgf_beside_a_singular_wishart_law():
     v, a, b = sp.symbols("v a b")
     alone = tf.Wishart(3, np.eye(2), np.ones((2, 2)))

@@ -66,6 +66,41 @@ def test_few_irregular_claims_against_every_outcome():
         assert abs(value - getattr(totals, name)(0.99)) <= error
 
 
+def test_two_wide_books_of_claims_that_are_far_below_one_step():
+    """A geometric number of exponential claims is exponential."""
+    books = (
+        tf.Compound(stats.geom(p), stats.expon(scale=x)) for p, x in ((1e-5, 1.0), (1e-3, 30.0))
+    )
+    tail, (a, b) = tf.independent(*books).total().tail(threshold=8e5, method="grid"), (1e5, 3e4)
+    first, second = a * np.exp(-8e5 / a), b * np.exp(-8e5 / b)
+    assert tail.probability == close((first - second) / (a - b), 1e-8)
+    assert tail.mean() == close(8e5 + (a * first - b * second) / (first - second), 1e-8)
+    assert tail.contributions().sum() == close(tail.mean(), 1e-8)
+
+
+def test_a_quantile_on_a_listed_claim_is_that_claim():
+    amounts = np.array([1, math.e, math.pi, 10 * math.sqrt(2)])
+    listed = tf.Compound(stats.poisson(0.04), tf.Scenarios(amounts))
+    loss = tf.independent(listed, tf.Compound(stats.poisson(0.01), stats.expon())).total()
+    tail = loss.tail(level=0.995)
+    assert tail.threshold == close(amounts[-1], 1e-14)
+    assert tail.contributions().sum() == close(tail.mean(), 1e-7)
+
+
+@pytest.mark.parametrize("mean", [250, 25_000])
+def test_many_claims_of_two_sizes_have_ripples_that_the_bound_covers(mean):
+    sizes = np.array([1234.56, 7891.23])
+    n = np.arange(round(mean - 7 * mean**0.5), round(mean + 8 * mean**0.5))
+    chances, totals = (
+        np.outer(*[stats.poisson.pmf(n, mean)] * 2),
+        sizes[0] * n + sizes[1] * n[:, None],
+    )
+    loss = tf.Compound(stats.poisson(2 * mean), tf.Scenarios(sizes))[0]
+    y = mean * sizes.sum() + np.hypot(*sizes) * mean**0.5 * np.array([1.9, 2.1, 2.3])
+    value, error = loss.sf(y, rtol=1e-2, return_error=True)
+    assert (np.abs(value - [chances[totals > x].sum() for x in y]) <= error).all()
+
+
 def test_a_tolerance_that_is_given_is_kept_or_refused():
     claims = tf.Scenarios(np.random.default_rng(0).lognormal(size=40))
     loss = tf.Compound(stats.poisson(3), claims)[0]

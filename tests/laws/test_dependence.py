@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -95,6 +96,25 @@ def test_a_long_and_a_short_obligor():
     loss = tf.Defaults([0.03, 0.02], [0.55673, 4.92417]).total([1, -1])
     assert loss.value_at_risk(0.95) == close(0, abs=1e-9)
     assert loss.expected_shortfall(0.95) == close(0.55673 * 0.03 * 0.98 / 0.05, 1e-6)
+
+
+@pytest.mark.parametrize("large", [7.0, 5 * np.sqrt(2)])
+def test_a_crowd_of_obligors_against_binomial_laws(large):
+    counts, chances, loading = np.array([1200, 40]), np.array([0.05, 0.1]), 0.4
+    factor = np.linspace(-8, 8, 801)
+    given = special.ndtr((special.ndtri(chances) + loading * factor[:, None]) / np.sqrt(0.84))
+    small, big = (np.arange(n + 1) for n in counts)
+    first, second = (stats.binom.pmf(k, k[-1], p[:, None]) for k, p in zip((small, big), given.T))
+    masses = first.T * stats.norm.pdf(factor) * 0.02 @ second
+    parts = np.stack(np.meshgrid(small, large * big, indexing="ij"), -1).reshape(-1, 2)
+    exact = tf.Scenarios(parts, masses.ravel() / masses.sum()).total().tail(level=0.99)
+    law = tf.Defaults(np.repeat(chances, counts), np.repeat([1, large], counts), loading)
+    tail = law.total().tail(level=0.99)
+    assert tail.mean() == close(exact.mean(), 1e-6)
+    with warnings.catch_warnings(action="ignore"):  # of the ripples that two sizes make
+        parts, errors = np.array(tail.contributions(return_error=True))[:, [0, -1]] * counts
+    assert (np.abs(parts - exact.contributions()) <= errors + 1e-9 * parts).all()
+    assert (errors < 1e-3 * parts).all()
 
 
 def test_one_sector_has_negative_binomial_defaults():

@@ -108,8 +108,13 @@ class Conditional(Linear, Shown):
             )
         return self._reported(lambda event: event.expected(terms), what, return_error)
 
-    def contributions(self) -> Array:
+    def contributions(self, *, return_error: bool = False) -> Numbers:
         """Return the conditional mean of each weighted line. They sum to that of the loss.
+
+        Parameters
+        ----------
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -129,7 +134,7 @@ class Conditional(Linear, Shown):
         >>> loss.given(100).contributions().round(4)
         array([40.734, 59.266])
         """
-        return np.asarray(self._reported(lambda event: event.contributions(), "a contribution"))
+        return self._reported(lambda event: event.contributions(), "a contribution", return_error)
 
     def covariance(self) -> Array:
         """Return the covariance matrix of the weighted lines. It sums to the loss's variance.
@@ -168,7 +173,7 @@ class Conditional(Linear, Shown):
         """Return the contributions, even of a loss that has a constant besides."""
         joint, form = self._variable.joint, self._variable.form
         if not self._variable.constant:
-            return self.contributions()
+            return np.asarray(self.contributions())
         found = self._answer(lambda event: event.measure.means(joint.shares(form)), is_plain=False)
         return np.asarray(found.checked("a contribution", self._rtol))
 

@@ -263,7 +263,7 @@ class Tail(Conditional):
         """
         return self._reported(lambda tail: tail.standardised(4), "the kurtosis", return_error)
 
-    def contributions(self, order: int = 1) -> Array:
+    def contributions(self, order: int = 1, *, return_error: bool = False) -> Numbers:
         """Return each weighted line's part in a tail moment.
 
         Order 1 gives the conditional means, which sum to `mean`. Order k gives
@@ -273,6 +273,8 @@ class Tail(Conditional):
         ----------
         order : int
             From 1 to 12.
+        return_error : bool
+            Whether to return, as a pair, a bound on the absolute error too.
 
         Returns
         -------
@@ -298,9 +300,10 @@ class Tail(Conditional):
         """
         check_order(order := _checks.integer("order", order, 1))
         if order == 1:
-            return super().contributions()
-        found = self._reported(lambda tail: tail.central_contributions(order), "a contribution")
-        return np.asarray(found)
+            return super().contributions(return_error=return_error)
+        return self._reported(
+            lambda tail: tail.central_contributions(order), "a contribution", return_error
+        )
 
 
 def tails_of(tail: Tail) -> Tails:

@@ -26,17 +26,22 @@ class Count(NamedTuple):
 
     @classmethod
     def of(cls, counts: Distribution) -> Count | None:
-        """Read a frozen scipy distribution, if it is of these families."""
+        """Read a frozen scipy distribution, if it is of these families and starts at zero."""
+        found = cls.shifted(counts)
+        return found[1] if found and not found[0] else None
+
+    @classmethod
+    def shifted(cls, counts: Distribution) -> tuple[float, Count] | None:
+        """Read one as its start, and the count beyond that."""
         if (name := _distributions.name_of(counts)) not in ("poisson", "nbinom", "binom", "geom"):
             return None
         given = {key: float(value) for key, value in _distributions.spelled_out(counts).items()}
-        if given["loc"] != -(name == "geom"):
-            return None
+        start = given["loc"] + (name == "geom")
         if name == "poisson":
-            return cls(given["mu"])
+            return start, cls(given["mu"])
         n, p = given.get("n", 1.0), given["p"]
         trials, odds = (n, p) if name == "binom" else (-n, -(1 - p) / p)
-        return cls(trials * odds, trials, odds) if trials * odds else cls(0.0)
+        return start, cls(trials * odds, trials, odds) if trials * odds else cls(0.0)
 
     @classmethod
     def exactly(cls, number: float) -> Count:

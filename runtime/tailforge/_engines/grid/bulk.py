@@ -11,6 +11,7 @@ from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Term, Window
 from ..._numerics.spans import common_span
+from .ripples import Revivals
 
 COMMON = 0.05  # of all atoms, the share of one that is worth a node of its own
 SMOOTHED = 30.0  # minus the log of a revival of the transform that no result can feel
@@ -83,6 +84,11 @@ class Bulk:
         if not (sizes := [abs(x.mode) for _, x in self.draws if x.mode]):
             return 0.0
         return min(sizes) * (2 * math.pi**2 * self.smoothing < SMOOTHED * min(sizes) ** 2)
+
+    @cached_property
+    def revivals(self) -> Revivals:
+        """Those of the transform of its atoms."""
+        return Revivals.of(self.draws)
 
     def is_hollow(self, y: Array) -> Array:
         """Tell which points lie between zero and the least that a draw can add to it."""

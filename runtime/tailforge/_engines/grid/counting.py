@@ -152,6 +152,44 @@ class Parametric(Counting):
         return scale, values
 
 
+class Shifted(Counting):
+    """A fixed number of claims, and some more. Its table could be millions long."""
+
+    def __init__(self, fixed: float, more: Counting) -> None:
+        self.fixed, self.more = Tabled(np.array([fixed]), np.ones(1)), more
+        self.mean = self.usual = fixed + more.mean
+        self.variance, self.support = more.variance, (fixed, fixed + more.support[1])
+        self.is_memoryless = more.is_memoryless
+
+    def cgf(self, s: Array) -> Array:
+        return np.asarray(self.fixed.cgf(s) + self.more.cgf(s))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self.fixed.sample(size, rng) + self.more.sample(size, rng)
+
+    def log_chance(self, number: float, log_each: float) -> float:
+        return self.fixed.mean * log_each + self.more.log_chance(number - self.fixed.mean, log_each)
+
+    def composed(
+        self,
+        log_scale: float,
+        claim: Array,
+        grid: Lattice,
+        offsets: Array,
+        derivative: bool = False,
+    ) -> tuple[float, Array]:
+        scale, first = self.fixed.composed(log_scale, claim, grid, offsets)
+        own, second = self.more.composed(log_scale, claim, grid, 0 * offsets)
+        if not derivative:
+            return scale + own, product(first, second, grid)
+        left, right = (
+            x.composed(log_scale, claim, grid, offsets, True) for x in (self.fixed, self.more)
+        )
+        top = max(left[0] + own, right[0] + scale)
+        shares = math.exp(left[0] + own - top), math.exp(right[0] + scale - top)
+        return top, shares[0] * left[1] * second + shares[1] * right[1] * first
+
+
 class Tabled(Counting):
     """Any count, as whole numbers in order and their probabilities."""
 

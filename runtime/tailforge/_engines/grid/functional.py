@@ -230,8 +230,7 @@ class Functional:
                     * size
                     / (abs(self.event.y) + bulk.spread)
                 )
-        elif self.event.kind == "tail" and table.hidden:
-            error += (
-                table.hidden * abs(float(table.read(u).value[DENSITY, 0])) * self.unit / mass * size
-            )
+        hidden = {"tail": table.hidden, "share": table.ripples[1] * (value.size > 1)}
+        if length := hidden.get(self.event.kind):
+            error += length * abs(float(table.read(u).value[DENSITY, 0])) * self.unit / mass * size
         return Estimate(value, np.where(error == error, error, np.inf), np.abs(value))

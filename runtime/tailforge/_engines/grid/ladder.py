@@ -100,6 +100,8 @@ class Climb:
     def _after(self, miss: float) -> Table | None:
         table = self.table
         self._earlier = None if self._earlier and self._earlier[0].grid.is_smooth else self._earlier
+        if self.is_thrifty and miss < FLOOR and not table.is_rough and table.is_resolved:
+            return None
         if not (wanted := self._wanted(miss)):
             return None
         if (
@@ -110,7 +112,7 @@ class Climb:
             return None  # rounding has taken over
         have = table.grid.cells
         wanted = min(
-            max(wanted, 1.4 * have), max((16 if self.ladder.plan.is_rough else 4) * have, ALWAYS)
+            max(wanted, 1.4 * have), max((32 if self.ladder.plan.is_rough else 4) * have, ALWAYS)
         )
         finer = self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2)))
         return finer if finer.grid.cells > have or finer.is_exact else None
@@ -135,6 +137,12 @@ class Climb:
         most = FOR_DEFAULT * self.thrift if self.is_thrifty else MOST_CELLS
         if needed(self.rtol) <= most * (1 if self.is_thrifty else 4) and 1.4 * have < most:
             return min(needed(self.rtol), most)
+        if (
+            power > 0.9
+            and have >= ALWAYS
+            and max(FOR_ENOUGH, have) < have * miss / QUIET <= self.most
+        ):
+            return have * miss / QUIET  # beside an atom, the error falls only as the step does
         if miss > ENOUGH and 1.4 * have < (
             most := FOR_ENOUGH * (self.thrift if miss < QUIET else 1)
         ):

@@ -140,7 +140,9 @@ class GridMeasure(Measure):
             table: Table | None = climb.table
             while table is not None:
                 if table.covers(table.snapped(np.array(margin.sign * event.y))):
-                    found.append(attempt(Functional(table, event, margin.sign)))
+                    last = attempt(Functional(table, event, margin.sign))
+                    # A finer table may show atoms that the coarser ones all smoothed away.
+                    found = [*(_beside(x, last) if table.is_rough else x for x in found), last]
                 table = climb.after(min(map(Estimate.miss, found), default=math.inf))
         if not found:
             refuse("no grid suits this tail")
@@ -190,3 +192,7 @@ class GridMeasure(Measure):
             return Estimate(found.value, found.error + shared * found.scale, scale)
 
         return self._climbed(attempt, self.rtol)
+
+
+def _beside(coarser: Estimate, finer: Estimate) -> Estimate:
+    return coarser._replace(error=np.fmax(coarser.error, np.abs(coarser.value - finer.value)))

@@ -230,6 +230,18 @@ class Plan:
         has_many = bulk.rounding > FEW_CLAIMS * EPSILON and not bulk.ripple
         return max(SMOOTH_CELLS[1], cells) if is_even and has_many else 0
 
+    @np.errstate(all="ignore")
+    def ripples(self, frequency: float) -> Array:
+        """Return the `Revivals.lengths` near y, as far as the claims with a density leave them."""
+        bulk, term = self.bulk, self.bulk.term
+        part = (
+            min(abs(np.float64(self.y) / bulk.centre), 1.0) if 0 in (term.low, term.high) else 1.0
+        )
+        if not (lengths := bulk.revivals.lengths(frequency, part)).any():
+            return lengths
+        (damping,) = term.cgf(np.zeros(1), self.window._replace(frequency=frequency))
+        return lengths * math.exp(min(part * damping, 0.0))
+
     def smooth(self, cells: int) -> Layout:
         """Return a grid that keeps each amount's moments, and a coarser one to check it."""
         return Layout(self._grid(self.period / cells, 2, WIDTH), 0, False, False)

@@ -18,7 +18,7 @@ from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Product
 from . import stencils
-from .plan import LEVELS, STENCIL, Layout, Plan
+from .plan import LEVELS, STENCIL, UNSEEN, Layout, Plan
 from .stencils import DENSITY, EXCESS, TAIL
 
 NEIGHBOURS = np.array([0.0, -5.9, -2.3, 2.3, 5.9])  # where the levels' differences are sampled too
@@ -197,15 +197,23 @@ class Table:
 
     @cached_property
     def hidden(self) -> float:
-        """The span of a lattice that is too fine for the grid to show, in steps."""
-        if self.is_exact:
-            return 0.0
+        """The span of a lattice or of ripples that are too fine for the grid to show, in steps."""
         bulk, step = self.plan.bulk, abs(self.step)
-        is_off = (self.is_rough or self.grid.is_smooth) and bulk.is_discrete
-        span = self.plan.spans.of_atoms / step if is_off else 0.0
-        return max(
-            span if span < math.inf else 0.0, bulk.ripple / step * (0 < bulk.ripple < 4 * step)
+        found = 0.0 if self.is_exact else bulk.ripple * (bulk.ripple < 4 * step)
+        span = self.plan.spans.of_atoms
+        if (self.is_rough or self.grid.is_smooth) and bulk.is_discrete and span < math.inf:
+            found = max(found, span)
+        return max(found / step, float(self.ripples[0]))
+
+    @cached_property
+    def ripples(self) -> Array:
+        """The `Revivals.lengths` of those that it wipes out, in steps."""
+        if not (self.is_rough or self.grid.is_smooth):
+            return np.zeros(2)
+        shown, most = (
+            (math.pi / UNSEEN, math.inf) if self.grid.is_smooth else (2 / self.smear, self.smear)
         )
+        return np.minimum(self.plan.ripples(shown / abs(self.step)) / abs(self.step), 2 * most)
 
     @property
     def rate(self) -> float:
@@ -298,7 +306,10 @@ class Table:
             np.inf,
         )
         is_better = inside & (error < bound)
-        u, error = np.where(is_better, u, rough), np.where(is_better, error, bound + self.hidden)
+        u, error = (
+            np.where(is_better, u, rough),
+            np.where(is_better, error, bound + self.hidden * self.grid.is_smooth),
+        )
         return np.where(on_knot, knot, u), np.where(on_knot, 0.0, error)
 
     @np.errstate(all="ignore")

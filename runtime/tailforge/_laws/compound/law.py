@@ -23,7 +23,7 @@ from ..._core.sums.random import CompoundJoint
 from ..._core.sums.repeated import check_whole
 from ..._core.treaties.largest import Largest
 from ..._engines.counts import Count
-from ..._engines.grid.counting import Counting, Tabled, counting
+from ..._engines.grid.counting import Counting, Shifted, Tabled, counting
 from ..._engines.grid.profile import Profile
 from ..._engines.table.joint import ScenarioJoint
 from ..._model.joint import Outcomes, Variable, joint_of
@@ -35,6 +35,8 @@ from .sizes import Size
 
 if TYPE_CHECKING:
     from ..._engines.grid.velocities import Moved
+
+WIDE = 30.0  # the standard deviation from which a count's formula is cheaper than its table
 
 
 @public
@@ -327,7 +329,9 @@ def _whole(numbers: Array) -> Array:
 
 
 def _tabled(counts: Any) -> Counting:
-    """Return the table of a count that is not Poisson, binomial or negative binomial."""
+    """Return a count that is not Poisson, binomial or negative binomial from zero on."""
+    if (found := Count.shifted(counts)) and found[1].variance > WIDE**2:
+        return Shifted(_whole(np.array(found[:1]))[0], counting(found[1]))
     if len(joint := joint_of(as_law("counts", counts))) != 1:
         raise InputError(f"counts must have one line, not {len(joint)}")
     numbers, chances, index, is_bounded = [], [], math.inf, True
