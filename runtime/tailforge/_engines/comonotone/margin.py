@@ -161,7 +161,9 @@ class CoupledMargin(Margin):
 
     def _plain_nodes(self) -> tuple[Total, tuple[Array, ...], Array]:
         coupling, latent = self.coupling, self.coupling.latent
-        scores, weights, groups = rules.rule(coupling.sizes[self.level], len(latent.importances))
+        scores, weights, groups = rules.rule(
+            coupling.sizes[self.level], len(latent.importances), latent.has_scale
+        )
         # Many nodes average out what a coarse rule in F makes of a kink. Few allow a fine one.
         fineness = min(max(len(weights) / 1000, 1 / 100) / 2**self.level, 1.0)
         scan = 0.0 if coupling.rises else max(0.5 * fineness / 1.2**self.level, 1e-3)

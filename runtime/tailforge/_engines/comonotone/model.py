@@ -29,6 +29,7 @@ class Latent(NamedTuple):
     importances: Array  # of the other factors, which are independent and standard normal
     placed: Callable[[Array], tuple[Array, Array]]  # from their scores: the offsets and the scales
     splines: Sequence[Pieces] = ()  # the link, and then the drive
+    has_scale: bool = False  # whether the first of the other factors scales all lines
 
 
 class Line:

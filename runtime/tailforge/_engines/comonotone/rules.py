@@ -17,6 +17,7 @@ MOST_HERMITE, REACH = 40, 9.0  # nodes, beyond which an even rule is better; and
 MOST_ALONG = 20_000  # nodes in one dimension
 FAINT = 1e-15  # the weight of a product's corners, which are left out
 SCRAMBLES, WIDER = 16, 1.1  # of Sobol points; and their spread, which fills the tails
+SCALE_SHIFT, SCALE_WIDER = 1.2, 1.6  # the same along a scale that all lines share
 
 
 class Rule(NamedTuple):
@@ -64,17 +65,21 @@ def _line(count: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=8)
-def rule(size: tuple[int, ...], dimensions: int) -> Rule:
-    """Return one rule."""
+def rule(size: tuple[int, ...], dimensions: int, has_scale: bool) -> Rule:
+    """Return one rule. If it `has_scale`, large scores in the first dimension make the tails."""
     if size and size[0] < 0:
         from scipy.stats import qmc
 
         points = [qmc.Sobol(dimensions, seed=k).random(-size[0]) for k in range(SCRAMBLES)]
         wider = 1 + (WIDER - 1) * np.minimum(12 / (1 + np.arange(dimensions)), 1) ** 2
         scores = special.ndtri(np.vstack(points) + 2.0**-31)
-        weights = np.exp(scores**2 @ (1 - wider**2) / 2).reshape(SCRAMBLES, -1)
+        shifts = np.zeros(dimensions)
+        if has_scale:
+            shifts[0], wider[0] = SCALE_SHIFT, SCALE_WIDER
+        moved = scores * wider + shifts
+        weights = np.exp((scores**2 - moved**2).sum(axis=1) / 2).reshape(SCRAMBLES, -1)
         weights /= weights.sum(axis=1, keepdims=True)
-        return Rule(scores * wider, weights.ravel(), np.repeat(np.arange(SCRAMBLES), -size[0]))
+        return Rule(moved, weights.ravel(), np.repeat(np.arange(SCRAMBLES), -size[0]))
     scores, weights = np.empty((1, 0)), np.ones(1)
     for own, shares in map(_line, size):
         earlier, later = np.nonzero(np.outer(weights, shares) > FAINT / math.prod(size) ** 0.5)

@@ -176,7 +176,11 @@ class StudentCopula(Elliptical):
             return scores[:, 1:] @ others.T, np.sqrt(half / np.where(z > 0, lower, upper))[places]
 
         return Latent(
-            loadings, np.append(3 * min(2 / math.sqrt(self.df), 1), sizes), placed, [self._link]
+            loadings,
+            np.append(3 * min(2 / math.sqrt(self.df), 1), sizes),
+            placed,
+            [self._link],
+            True,
         )
 
 
