@@ -1,4 +1,4 @@
-# seal: b391678d29a30027
+# seal: c7d8ee7926af79e6
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "a1700212f5220b6d"
+STAMP = "4db1ce9085b3984e"

@@ -1,4 +1,4 @@
-# seal: 0892c2df6532d505
+# seal: c7e3d9b1c8911197
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

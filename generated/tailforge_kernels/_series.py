@@ -1,4 +1,4 @@
-# seal: 2646e9c9d2980ef9
+# seal: 6e871d642857f613
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: 3b27bbb18ecc3ad3
+# seal: eaa993181e3c4de6
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: 484dfb77fe9c81b2
+# seal: 50caff069b4ec841
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: d4f5fbe3e658929a
+# seal: ce6101c73ee4594f
 # Generated from cgf_order.py.jinja by `tailforge generate`. Do not edit.
 """Elementary functions of a series in ν, to total order 4: the parts of a user's cgf.
 
@@ -9,14 +9,32 @@ Each series comes with a bound on its error, in units of the rounding error.
 from __future__ import annotations
 
 import cmath
+import math
 
 import numpy as np
 
-from ._jit import helper, kernel
+from ._jit import helper, inner, kernel
 from ._series import Array, compose, log_near, reciprocal, times
 from ._special import log_bessel_k, log_wave, polygamma
 
 ORDER = 4
+
+
+@helper
+def _sizes(x: Array) -> Array:
+    """Return absolute values. Like all loops here, this compiles far faster than numpy's own."""
+    found = np.empty(x.shape)
+    for k in range(len(x)):
+        for node in range(x.shape[1]):
+            found[k, node] = abs(x[k, node])
+    return found
+
+
+@inner
+def _add(total: Array, more: Array) -> None:
+    for k in range(len(more)):
+        for node in range(more.shape[1]):
+            total[k, node] += more[k, node]
 
 
 @helper
@@ -25,15 +43,17 @@ def _apply(c: Array, cancels: bool, u: Array, error: Array, pairs: Array) -> tup
 
     Coefficients that are polynomials in the first one may cancel down from its powers.
     """
-    slopes, size = np.abs(c[1:]), np.abs(u)
-    for k in range(len(slopes)):
-        for node in range(c.shape[1]):
-            if cancels and k:
-                slopes[k, node] += slopes[0, node] ** (k + 1) / (k + 1)
+    slopes, size = _sizes(c[1:]), _sizes(u)
+    for node in range(c.shape[1]):
+        size[0, node] = 0
+        for k in range(1, len(slopes)):
+            if cancels:
+                slopes[k, node] += math.pow(slopes[0, node], k + 1.0) / (k + 1)
             slopes[k, node] *= k + 1
-    size[0] = 0
-    carried = times(compose(slopes, size, pairs), error + size, pairs)
-    carried[0] += np.abs(c[0])
+    growth = compose(slopes, size, pairs)
+    _add(size, error)
+    carried = times(growth, size, pairs)
+    _add(carried, _sizes(c[:1]))
     return compose(c[:-1], u, pairs), carried
 
 
@@ -42,7 +62,10 @@ def product(
     x: Array, x_error: Array, y: Array, y_error: Array, pairs: Array
 ) -> tuple[Array, Array]:
     """Multiply two series."""
-    error = times(np.abs(x), y_error + np.abs(y), pairs) + times(x_error, np.abs(y), pairs)
+    size = _sizes(y)
+    error = times(x_error, size, pairs)
+    _add(size, y_error)
+    _add(error, times(_sizes(x), size, pairs))
     return times(x, y, pairs), error
 
 

@@ -1,4 +1,4 @@
-# seal: 0753d4b61150ddd6
+# seal: 9b9d356f5519d161
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

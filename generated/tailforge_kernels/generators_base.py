@@ -1,4 +1,4 @@
-# seal: 178cb24a1dcc4f60
+# seal: dd537793a44633c3
 # Generated from generators_base.py.jinja by `tailforge generate`. Do not edit.
 """The log-densities of the built-in generators up to a constant, and their scores, for z ≥ 0."""
 

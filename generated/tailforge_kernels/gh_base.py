@@ -1,4 +1,4 @@
-# seal: 61a179cf23a1eac2
+# seal: 5d0f807efa4e0a4d
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

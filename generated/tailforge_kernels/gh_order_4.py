@@ -1,4 +1,4 @@
-# seal: 9f3fd0841dc1fb78
+# seal: d156a15152bc57d2
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

@@ -1,4 +1,4 @@
-# seal: 0e652195ecf225c6
+# seal: 8b21ec1200e591be
 # Generated from likelihood_base.py.jinja by `tailforge generate`. Do not edit.
 """The derivatives that the gradient of the generalized hyperbolic log-likelihood is made of."""
 

@@ -1,4 +1,4 @@
-# seal: 2eacb3097f20bfe0
+# seal: f7d33771698db0c0
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

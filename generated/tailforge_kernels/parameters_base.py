@@ -1,4 +1,4 @@
-# seal: 6132e26f13f9899a
+# seal: 74bf3c13e429eb41
 # Generated from parameters_base.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives in the parameters: of the Wishart cgf, a tail given W, counts and claim sizes."""
 

@@ -1,4 +1,4 @@
-# seal: 144e2162252f4391
+# seal: 5a74a50776b6833b
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 85c611e980461a14
+# seal: c1024fcce664ad06
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

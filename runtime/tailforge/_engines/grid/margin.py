@@ -189,7 +189,9 @@ class GridMargin(Margin):
     def _given(self, event: Event | None, rtol: float) -> Measure:
         """A tail from the least value on is all but an atom, beside which the density may soar."""
         direct = partial(GridMeasure, self, event, rtol)
-        if not (event and event.is_tail and self._is_at(event.y, self.low) and event.rest):
+        if self.is_discrete or not (
+            event and event.is_tail and event.rest and self._is_at(event.y, self.low)
+        ):
             return direct()
         whole, atom = (GridMeasure(self, x, rtol) for x in (None, Event("point", self.low)))
         return Blend([Part(1 / event.share, whole), Part(-event.rest / event.share, atom)], direct)

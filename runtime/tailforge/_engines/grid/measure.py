@@ -81,6 +81,8 @@ class GridMeasure(Measure):
         side = -int(np.sign(escapes[0].amount)) if escapes else 0
         whole = Estimate(0.0, 0.0, 0.0) if escapes else self._plain(product)
 
+        paces = np.abs(weights).max(axis=1) / np.abs(self.form.coefficients).max()
+
         def attempt(event: Functional) -> Estimate:
             table, factorial = event.table, product.grid.factorials[-1]
             scale, values, _ = self.term.spectrum(table.grid, product)
@@ -88,6 +90,9 @@ class GridMeasure(Measure):
             noise = (
                 float(np.exp(table.log_noise(scale, tails) - table.grid.tilt * event.u)) * factorial
             )
+            far = abs(event.u * table.step) + table.plan.period
+            far = float(np.prod((paces * far + np.abs(offsets)) ** product.powers))
+            noise += table.plan.wrapped(event.u * table.step) * far / (1 + product.grid.order)
             size, periodic = np.abs(values[-1, 0]) * factorial + whole.scale, table.periodic(tails)
             plain, noise = (
                 np.array(whole.value * event.is_complement),
@@ -170,8 +175,12 @@ class GridMeasure(Measure):
             return super().line_means(joint)
         if self.event is None:
             return Estimate(means, (bulk.error + 16 * EPSILON) * np.abs(means), np.abs(means))
-        is_top = self.event.kind == "point" and self.event.y == self.margin.high
-        if is_top and (known := self.term.means_at_end(self.margin.sign)) is not None:
+        end = (
+            {self.margin.low: -1, self.margin.high: 1}.get(self.event.y)
+            if self.event.kind == "point"
+            else 0
+        )
+        if end and (known := self.term.means_at_end(end * self.margin.sign)) is not None:
             return Estimate(known, (bulk.error + 16 * EPSILON) * np.abs(known), np.abs(known))
 
         def attempt(event: Functional) -> Estimate:

@@ -71,8 +71,10 @@ class Plan:
         bulk, term = self.bulk, self.bulk.term
         first = reach = max(self.top - bulk.centre, bulk.centre - self.bottom) + 5 * bulk.spread
         while True:
-            sizes = reach, term.high - self.bottom, self.top - term.low
-            self.window = Window(*(size + term.leeway for size in sizes))
+            sizes = np.array([reach, term.high - self.bottom, self.top - term.low]) + term.leeway
+            if bulk.is_discrete and 1e-9 * first < (span := bulk.spans.of_atoms) < math.inf:
+                sizes = span * np.ceil(sizes / span)  # as a grid on that lattice rounds the clamps
+            self.window = Window(*sizes.tolist())
             self.width = min(self.window[:3])
             self.tilts = np.append(-TILTS[::-1], TILTS) / self.width
             self.cgf = np.nan_to_num(term.cgf(self.tilts, self.window), nan=np.inf, posinf=np.inf)
@@ -160,6 +162,7 @@ class Plan:
         )
         end = bulk.term.high if self.side > 0 else bulk.term.low
         wrapped = np.where(self.side * (end - probes) < self.period, -np.inf, beyond.min(axis=1))
+        self._wrapped = np.maximum(wrapped, -1e300)
         wrapped = np.logaddexp(wrapped + math.log(SAFETY), -abs(self.tilt) * self.period)
         self._errors = np.logaddexp(wrapped, self._clamping(probes))
         peaks = self._peak - self.tilt * probes
@@ -178,6 +181,10 @@ class Plan:
             math.log(self.bulk.outside + 5e-324) - 99 * (not self.bulk.outside),
         )
         return np.asarray(np.exp(np.minimum(logs - self.level, 700.0)))
+
+    def wrapped(self, y: float) -> float:
+        """Bound the part of that which comes from a period farther out, where moments are large."""
+        return math.exp(min(float(np.interp(y, self._probes, self._wrapped)) - self.level, 700.0))
 
     def suits(self, y: Array) -> Array:
         """Tell where a plan of its own would be no better."""

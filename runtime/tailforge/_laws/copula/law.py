@@ -173,7 +173,7 @@ class CoupledJoint(SumJoint):
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         own, count = self._coupling(np.ones(len(self))), len(self)
-        loadings, importances, placed, splines = own.latent
+        loadings, importances, placed, splines, _ = own.latent
         common = rng.standard_normal(size)
         offsets, scales = placed(rng.standard_normal((size, len(importances))))
         common = own.splines.at(count + 1, common) if splines[1:] else common
