@@ -15,6 +15,7 @@ from .._model.form import Form
 from .._model.joint import Joint
 from .._model.margin import Cut, Margin, Steps
 from .._model.measure import Factor, Measure
+from .._numerics.budget import NODE
 from .._numerics.estimate import Estimate, second_moments
 from .choice import miss_of
 from .interpolated import Interpolated
@@ -26,6 +27,7 @@ BATCH_COST = 6.0  # that many points may have together, against the finest rule 
 FEW = 10  # points, beyond which a table is cheaper
 # A table's moments, and its cheaper probabilities, have the budget of one among so many points.
 TABLE_POINTS, CHANCE_POINTS = 100, 40
+TABLE_ERROR = 1e-3  # a tolerance that a table is sure to meet
 FAR = 1e-4  # a probability below which a table's goal is eased
 
 Result = TypeVar("Result", Cut, Estimate)
@@ -121,7 +123,7 @@ class Refining(Margin):
 
     def _is_curve(self, points: Numbers, rtol: float) -> bool:
         is_dear = np.size(points) > FEW and not (self.points or self.rules.is_discrete)
-        return is_dear and rtol <= RTOL
+        return is_dear and not RTOL < rtol < TABLE_ERROR
 
     def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
         """Each band of probabilities is refined for itself, and the far ones less."""
@@ -185,7 +187,8 @@ class RefiningMeasure(Measure):
         self.margin, self._given = margin, cache(lambda k: condition(margin.make(k), rtol))
 
     def _best(self, ask: Callable[[Measure], Estimate]) -> Estimate:
-        return self.margin.best(lambda k: ask(self._given(k)), self.rtol)
+        rtol = max(self.rtol / NODE, min(self.rtol, 2 * RTOL))  # a central moment adds up several
+        return self.margin.best(lambda k: ask(self._given(k)), rtol)
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         return Estimate(*map(float, self._best(lambda measure: measure.moment(factors))))

@@ -19,7 +19,7 @@ from ..grid.pooled import Pooled
 from .splines import GOAL, Pieces, quantiles
 
 FAINT = 1e-45  # that of an atom which the quantiles do not reach
-WEIGHTY = 1e-7  # the probability of atoms that slows a product rule down
+ROUGH = 1e-3  # the weight of kinks from which Sobol points beat a product rule
 
 
 class Latent(NamedTuple):
@@ -48,7 +48,7 @@ class Line:
         )
         self.ends, self.indices = (law.low, law.high), (margin.mirror.tail_index, margin.tail_index)
         self.has_atoms, self.is_discrete = law.chances.sum() > 0, not law.slopes
-        self.is_smooth = law.chances.sum() < WEIGHTY and not self.pieces.has_kinks()
+        self.is_smooth = law.chances.sum() < ROUGH / 10 and self.pieces.roughness() < ROUGH
         profiles = [each.profile for each in amounts]
         self.error = GOAL + max(x.error + 1e3 * x.doubt for x in profiles)
         self.blur = max(x.profile.blur * float(np.abs(x.shapes.slopes).max()) for x in amounts)

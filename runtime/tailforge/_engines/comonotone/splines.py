@@ -15,7 +15,6 @@ from ..._base.types import EPSILON, Array
 from ..._numerics import panels
 
 FARTHEST = 13.5  # score, whose probability is 1e-41
-FAR = 5.2  # the same for 1e-7
 GOAL = 1e-10  # for the error in an amount, against its size. It is eased in the far tails
 MOST_PIECES = 40_000
 BUCKETS = 4096  # into which a look-up first narrows its search
@@ -35,11 +34,16 @@ class Pieces(NamedTuple):
         """Return the score as a function of the amount."""
         return Pieces(self.amounts, self.scores, 1 / self.slopes)
 
-    def has_kinks(self) -> bool:
-        """Tell whether the amount or its slope jumps anywhere but in the far tails."""
-        is_inner = np.abs(self.scores[1:, 0]) < FAR
-        jumps = (~np.isclose(x[1:, 0], x[:-1, 1], 1e-4, 0) for x in (self.amounts, self.slopes))
-        return any((each & is_inner).any() for each in jumps)
+    @np.errstate(all="ignore")
+    def roughness(self) -> float:
+        """Return the largest relative jump in the slope or the amount, times φ, but for atoms."""
+        scores, amounts, slopes = (x[self.amounts[:, 0] < self.amounts[:, 1]] for x in self)
+        after, before = slopes[1:, 0], slopes[:-1, 1]
+        jumps = np.fmin(
+            np.where(after == before, 0.0, np.abs(after - before) / (after + before)), 1
+        )
+        jumps[~np.isclose(amounts[1:, 0], amounts[:-1, 1], 1e-4, 0)] = 1.0
+        return float((jumps * np.exp(-(scores[1:, 0] ** 2) / 2)).max(initial=0.0))
 
     @np.errstate(all="ignore")
     def cubics(self) -> Array:

@@ -133,8 +133,8 @@ class Table:
         weights, differences = self._neville
         changes = levels - levels[..., :1]
         error = SAFETY * np.abs(changes @ differences.T).max(axis=-1)
-        if self.grid.is_smooth:
-            return levels[..., 0], error
+        if self.grid.is_smooth or self.is_rough:
+            return levels[..., 0] + changes @ weights, error
         # Beside a singular density the levels converge so slowly that the differences flatter.
         first, second, third = np.moveaxis(np.diff(changes), -1, 0)
         ratio = second / first
