@@ -24,7 +24,6 @@ from .._numerics.budget import REFUSED, UNDERFLOW, WARNED
 from .._numerics.estimate import Estimate
 
 MOST_KEPT = 8  # losses whose tables and nodes a law remembers
-MANY_CLAIMS = 5000  # from which on a fine enough grid costs more than the contour
 # The contour's cost grows with the lines. Beyond a few, the default aim is not worth a second try.
 FEW_LINES, GOOD_ENOUGH = 4, 1e-6
 MANY_LINES = 12  # beyond which its contributions, whose cost is quadratic, are a last resort
@@ -75,8 +74,7 @@ def chosen(joint: Joint, form: Form, method: str) -> Margin:
 
     if method != "auto":
         return grid() if method == "grid" else contour()
-    is_grid_first = joint.suits_grid and not (len(joint) <= FEW_LINES and joint.draws > MANY_CLAIMS)
-    first, second = (grid, contour) if is_grid_first else (contour, grid)
+    first, second = (grid, contour) if joint.suits_grid else (contour, grid)
     try:
         margin = first()
     except InputError:

@@ -12,7 +12,7 @@ from scipy import fft, sparse, special
 
 from ..._base import jobs
 from ..._base.caching import cached_property
-from ..._base.types import Array
+from ..._base.types import EPSILON, Array
 from ..._model.term import Draw, Escape, Grid, Product, Response, Spectrum, Tally, Term, Window
 from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.kernels.series import Arithmetic, Series
@@ -38,6 +38,13 @@ class Factors(NamedTuple):
     means: Array  # each obligor's plain chance
     error: float  # relative, that the rule leaves in a probability
     outside: float  # the probability of the factors that it leaves out
+
+    @classmethod
+    def independent(cls, chances: Array) -> Factors:
+        """Return the one node of obligors that share no factor."""
+        distinct, kinds = np.unique(chances, return_inverse=True)
+        scores = special.ndtri(distinct.clip(1e-300))[None]
+        return cls(np.ones((1, 1)), np.ones(1), scores, kinds, chances, 16 * EPSILON, 0.0)
 
 
 class Job(NamedTuple):
@@ -113,7 +120,7 @@ def _exponential(logs: Array, series: Lattice) -> Array:
 def _merged(factors: Factors) -> tuple[Array, Array]:
     """Return the slopes of fewer kinds, each the mean of like ones, and each obligor's kind."""
     steps = np.round(factors.slopes.T * np.abs(factors.nodes).max(axis=0) / ALIKE)
-    keys, kinds = np.unique(steps @ [1, 1j], return_inverse=True)
+    keys, kinds = np.unique(steps @ [1, 1j][: len(factors.slopes)], return_inverse=True)
     if 2 * len(keys) > len(kinds):
         return factors.slopes, factors.kinds
     kinds = kinds[factors.kinds]
