@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from types import ModuleType
 
 import numpy as np
@@ -11,7 +12,9 @@ from tailforge_kernels._jit import inner, kernel
 from tailforge_kernels._series import norm
 
 from ..._base.types import EPSILON, Array
-from .lattice import Lattice
+from . import store
+from .lattice import Lattice, lattice
+from .series import cumulants
 
 NUDGE = 1e-6  # small enough that a moment responds linearly
 
@@ -33,6 +36,22 @@ def moment_from_cumulants(
     found = grid.derivative(kernels.moments(tuple(runs), grid.pairs))
     value, size, nudged = found.reshape(3, -1)
     return value, EPSILON * (grid.order * size.real + 2 / NUDGE * np.abs(nudged.real - size.real))
+
+
+def product_of_multiples(
+    derivatives: Sequence[Array], factors: Sequence[tuple[float, float, int]]
+) -> tuple[Array, Array]:
+    """The same for one variable X, given its cgf's derivatives at each node.
+
+    A factor (a, b, p) is ``(aX + b)^p``.
+    """
+    slopes, offsets, powers = zip(*factors)
+    grid = lattice(tuple(map(int, powers)))
+    kernels = store.of_order("cgf", grid.order)
+    by_degree = np.array([0 * derivatives[0], *derivatives], complex)[grid.degrees]
+    series = grid.exponential(np.array(slopes))[:, None] * by_degree
+    by_order = cumulants(series, grid, kernels.ORDER)
+    return moment_from_cumulants(kernels, grid, by_order, np.array(offsets))
 
 
 @kernel
