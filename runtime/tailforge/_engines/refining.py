@@ -15,7 +15,7 @@ from .._model.form import Form
 from .._model.joint import Joint
 from .._model.margin import Cut, Margin, Steps
 from .._model.measure import Factor, Measure
-from .._numerics.budget import NODE
+from .._numerics.budget import NODE, REFUSED
 from .._numerics.estimate import Estimate, second_moments
 from .choice import miss_of
 from .interpolated import Interpolated
@@ -43,6 +43,7 @@ class Rules(NamedTuple):
     enough: float
     are_compared: bool = True
     is_discrete: bool = False  # whether the loss takes few values, and each rule keeps their tails
+    has_reserve: bool = False  # whether the last rule is tried only to avert a refusal
 
 
 @np.errstate(all="ignore")
@@ -91,10 +92,11 @@ class Refining(Margin):
     def best(self, ask: Callable[[int], Result], rtol: float, points: int = 0) -> Result:
         """Return the first answer that is good enough, or else the last that can be afforded."""
         points = points or self.points or 1
-        (costs, enough, are_compared, _), found = self.rules, list[Result]()
+        (costs, enough, are_compared, _, has_reserve), found = self.rules, list[Result]()
         fewest = COMPARED if are_compared else 1
+        costs = costs[: len(costs) - has_reserve]
         count = max(sum(points * cost <= BATCH_COST * costs[-1] for cost in costs), fewest)
-        for k in range(count):
+        for k in range(count + (has_reserve and points == 1)):
             found.append(ask(k))
             last = _compared(found) if are_compared else found[-1]
             miss = (
@@ -102,7 +104,7 @@ class Refining(Margin):
                 if isinstance(last, Cut)
                 else last.miss()
             )
-            if miss <= max(rtol, enough * (rtol <= RTOL)):
+            if miss <= max(rtol, enough * (rtol <= RTOL), REFUSED / 2 * (k == count - 1)):
                 break
         return last
 

@@ -35,6 +35,7 @@ class Total(NamedTuple):
     weights: Array
     scan: float  # the step at which to look for roots
     cell: float  # the length of a Gauss rule
+    finer: float  # the most by which that shrinks where a large scale makes the lines steep
 
 
 class Integrand(NamedTuple):
@@ -126,20 +127,20 @@ def _integrate(
     sums: Array,
 ) -> None:
     """Integrate from the point nearest to zero outwards, until the integrand is spent."""
-    middle = min(max(0.0, start), end)
+    middle, cell = min(max(0.0, start), end), total.cell / min(max(scale / 2, 1.0), total.finer)
     for limit in (start, end):
         f, whole = middle, 0.0
         while f != limit:
-            step, part = min(max(limit - f, -total.cell), total.cell), 0.0
+            step, part = min(max(limit - f, -cell), cell), 0.0
             for k in range(len(NODES)):
                 point = f + step * NODES[k]
                 _lines(total, offsets, scale, point, x)
                 mass = weight * abs(step) * WEIGHTS[k] * math.exp(-point * point / 2) / ROOT_2PI
                 part += _add(integrand, x, mass, sums)
-            f, whole = limit if abs(step) < total.cell else f + step, whole + part
+            f, whole = limit if abs(step) < cell else f + step, whole + part
             if abs(f) >= FARTHEST:
                 sums[CUT_OFF] += part / abs(step)
-            if part < SPENT * whole * total.cell and abs(f) > 5:
+            if part < SPENT * whole * cell and abs(f) > 5:
                 break
 
 

@@ -110,7 +110,7 @@ def coupled_margin(
     ]
     is_discrete = coupling.atoms is not None
     make = partial(kind or (DiscreteMargin if is_discrete else CoupledMargin), coupling, form)
-    return Refining(make, Rules(costs, ENOUGH, are_products, is_discrete))
+    return Refining(make, Rules(costs, ENOUGH, are_products, is_discrete, not are_products))
 
 
 def _plainest(low: float, high: float) -> float:
@@ -167,8 +167,8 @@ class CoupledMargin(Margin):
         # Many nodes average out what a coarse rule in F makes of a kink. Few allow a fine one.
         fineness = min(max(len(weights) / 1000, 1 / 100) / 2**self.level, 1.0)
         scan = 0.0 if coupling.rises else max(0.5 * fineness / 1.2**self.level, 1e-3)
-        cell = ROUGH_CELL if groups[-1] else CELL * fineness
-        total = Total(*coupling.splines, latent.loadings, np.array(coupling.weights), scan, cell)
+        cell = (ROUGH_CELL, 1.0) if groups[-1] else (CELL * fineness, 1.6**self.level)
+        total = Total(*coupling.splines, latent.loadings, np.array(coupling.weights), scan, *cell)
         floors, roots = np.full(len(weights), -FARTHEST), np.zeros(len(weights))
         return total, (*latent.placed(scores), weights, floors, roots), groups
 

@@ -32,7 +32,7 @@ def sizes(importances: Array, lines: int, is_smooth: bool) -> list[tuple[int, ..
     """Return each rule's nodes along each dimension, or else in each scramble with a minus sign."""
     if (count := len(importances)) > (MOST_SMOOTH if is_smooth else MOST_KINKED):
         most = max(math.floor(math.log2(MOST_WORK / lines / SCRAMBLES)), 8)
-        return [(-(2**k),) for k in range(most % 2 + 6, most + 1, 2)]
+        return [(-(2**k),) for k in range(most % 2 + 6, most + 3, 2)]  # the last is a reserve
     shares = np.sqrt(importances / importances.max(initial=0.0)).clip(0.3)
     found: list[tuple[int, ...]] = []
     for level in range(12):

@@ -187,15 +187,14 @@ class Plan:
         return math.exp(min(float(np.interp(y, self._probes, self._wrapped)) - self.level, 700.0))
 
     def suits(self, y: Array) -> Array:
-        """Tell where a plan of its own would be no better."""
+        """Tell where a plan of its own would be no better. One that says nothing suits no other."""
         bulk, term = self.bulk, self.bulk.term
         scales = np.minimum(
             np.maximum(np.abs(y - bulk.centre), bulk.spread),
             2 * np.minimum(y - term.low, term.high - y),
         )
-        is_fine = (np.interp(y, self._probes, self._quality) < max(self._own, self.goal) + 3) & (
-            8 * scales >= self.scale
-        )
+        is_fine = np.interp(y, self._probes, self._quality) < min(max(self._own, self.goal) + 3, 0)
+        is_fine &= 8 * scales >= self.scale
         return np.asarray(is_fine & (self.start <= y) & (y <= self.end) | (y == self.y))
 
     @property
