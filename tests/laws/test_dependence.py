@@ -92,6 +92,15 @@ def test_two_obligors_under_a_t_copula():
     assert tf.Defaults([0.1, 0.3], 1, [0.4, 0.5], df=4).total().sf(1) == close(both, 1e-4)
 
 
+@pytest.mark.parametrize("short", [2.15, 0.35, 1.45, 2.9])
+def test_a_quantile_on_the_least_total_of_obligors(short):
+    chances, amounts = np.array([0.42, 0.18, 0.05]), np.array([1.65, -short, 0.8])
+    tail = tf.Defaults(chances, abs(amounts)).total(np.sign(amounts)).tail(level=0.03)
+    assert tail.threshold == pytest.approx(-short)
+    expected = (chances * amounts - 0.03 * amounts.clip(max=0)) / 0.97
+    assert tail.contributions() == pytest.approx(expected, rel=1e-7)
+
+
 def test_a_long_and_a_short_obligor():
     loss = tf.Defaults([0.03, 0.02], [0.55673, 4.92417]).total([1, -1])
     assert loss.value_at_risk(0.95) == close(0, abs=1e-9)

@@ -44,8 +44,8 @@ class Table:
         self.plan, (self.grid, self.segment, self.is_rough, self.is_kinked) = plan, layout
         grid, term = self.grid, plan.bulk.term
         self.step, self.is_exact = grid.step, grid.levels == 1
-        ends = sorted(y / self.step for y in (plan.start, plan.end))
-        support = sorted(y / self.step for y in (term.low, term.high))
+        limits = self.snapped(np.array([[plan.start, plan.end], [term.low, term.high]]))
+        ends, support = np.sort(limits).tolist()
         margin = 0 if self.is_exact else (STENCIL + 2) * grid.coarsest // 2
         # A stencil may reach past the plan's range only where the support ends.
         self.range = (
