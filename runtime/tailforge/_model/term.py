@@ -101,6 +101,7 @@ class Tally(NamedTuple):
     lost_behind: float
     lost_ahead: float
     variances: Array  # that each level adds
+    stray: float = 0.0  # how far every level alike may move an atom's mass, on average
 
     def times(self, factor: float) -> Tally:
         """Return that of so many draws."""

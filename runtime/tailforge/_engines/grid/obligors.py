@@ -25,6 +25,7 @@ MOST_WORK, FEWEST_CELLS = 2**24, 2**13  # cells times nodes, which take about a 
 CELLS_EACH, FIRST_CELLS = 3, 2**16  # that cost less than the amounts do, for each and in all
 CROWD = -DEAD / 2  # amounts that are in doubt, below which no frequency can be dead
 ALIKE = 0.05  # the difference in their scores within which obligors are planned for as one
+NEAR_NODE = 0.25  # cells from a node of all levels, within which they all err alike
 NEAREST = 1e-4  # of the largest amount, the least one that has a class of its own
 
 
@@ -285,7 +286,10 @@ class Obligors(Term):
         behind, ahead = (
             float(chances @ np.where(side * lost > 1e-6, side * lost, 0.0)) for side in (-1, 1)
         )
-        tally = Tally(float(chances @ places), behind, ahead, variances)
+        # A likely amount is taken as paid and then given back, and is shared out both times.
+        gaps = np.abs(places - grid.coarsest * np.round(places / grid.coarsest))
+        stray = float(gaps[gaps < NEAR_NODE].sum())
+        tally = Tally(float(chances @ places), behind, ahead, variances, stray)
         return Spectrum(scale, self._summed(_spectra, job, series, offsets), tally)
 
     def _plain(self, rows: Array, offsets: Array, series: Lattice) -> Array:
