@@ -136,10 +136,10 @@ class GridMeasure(Measure):
             near = NEAR_END if event.kind == "point" else 0.1
             y += inwards * max(near * margin.spread, 1e-3 * min(abs(y), margin.spread))
         if (ladder := margin.tables.ladder(y, side)) is not None:
-            # A derivative magnifies the rounding of a fine grid.
+            # A derivative magnifies the rounding of a fine grid, and a smooth one's shortest waves.
             is_fine = rtol < ROUGHLY and event.kind not in ("density", "slope")
             start = ladder.finest if is_fine else ladder.first
-            if event.kind == "point" or not start.grid.is_smooth:
+            if not event.is_tail or not start.grid.is_smooth:
                 start = ladder.plain(ALWAYS * is_fine)
             climb = ladder.climb(start, rtol, SPECTRA)
             table: Table | None = climb.table

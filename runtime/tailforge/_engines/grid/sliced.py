@@ -20,7 +20,7 @@ from .draws import Binned, Slopes
 from .profile import Line, Profile
 from .tabulation import Tabulation
 
-STRIDE = 8  # cells over which one Gauss rule integrates any wave that a grid can hold
+STRIDE = 8  # cells for one Gauss rule, which errs only in the shortest waves that a grid holds
 
 
 class Sliced(Binned):

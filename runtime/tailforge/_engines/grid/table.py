@@ -322,7 +322,9 @@ class Table:
         (tail, _, area), (doubt, _, error) = self.read(u)
         error = error + slip * np.minimum(np.abs(tail - targets) + doubt, np.maximum(targets, 1.0))
         if self.tally.stray:
-            error += self.smeared(targets) * min(2 * self.tally.stray / self.smear, 1.0) * (slip == 0)
+            error += (
+                self.smeared(targets) * min(2 * self.tally.stray / self.smear, 1.0) * (slip == 0)
+            )
         if self.grid.levels < LEVELS or not (slip > 0.1).any():
             return area, error
         levels = np.empty((len(u), len(self.sums)))
