@@ -26,6 +26,7 @@ SMOOTH_GOAL, ROUGH_GOAL = 1e-12, 1e-10  # for rounding and aliasing, against Che
 FEW_CLAIMS = 30  # up to which atoms off the nodes limit the accuracy, so the rough goal will do
 LATTICE_GOAL, SMALL_LATTICE = 1e-15, 2**13  # the same where the window has so few points
 USABLE = 1e-4  # the same, up to which a table is kept
+WIDER = 8, 2  # than a point's own, the scale that suits it; and among atoms, where cells are dear
 SAFETY = 10.0  # on bounds that come from outlines
 # How far the clamps move out where both tails are heavy: for the full goal, and at the most.
 AFFORDABLE, FARTHEST = 2.0**5, 2.0**11
@@ -194,7 +195,7 @@ class Plan:
             2 * np.minimum(y - term.low, term.high - y),
         )
         is_fine = np.interp(y, self._probes, self._quality) < min(max(self._own, self.goal) + 3, 0)
-        is_fine &= 8 * scales >= self.scale
+        is_fine &= WIDER[bool(self.is_rough)] * scales >= self.scale
         return np.asarray(is_fine & (self.start <= y) & (y <= self.end) | (y == self.y))
 
     @property
