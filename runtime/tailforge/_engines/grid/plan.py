@@ -246,7 +246,8 @@ class Plan:
         )
         if not (lengths := bulk.revivals.lengths(frequency, part)).any():
             return lengths
-        (damping,) = term.cgf(np.zeros(1), self.window._replace(frequency=frequency))
+        lowest = bulk.revivals.frequencies[bulk.revivals.frequencies >= frequency][0]
+        (damping,) = term.cgf(np.zeros(1), self.window._replace(frequency=lowest))
         return lengths * math.exp(min(part * damping, 0.0))
 
     def smooth(self, cells: int) -> Layout:
