@@ -104,7 +104,7 @@ class Refining(Margin):
                 if isinstance(last, Cut)
                 else last.miss()
             )
-            if miss <= max(rtol, enough * (rtol <= RTOL), REFUSED / 2 * (k == count - 1)):
+            if miss <= max(rtol, enough * (rtol <= RTOL), 0.9 * REFUSED * (k == count - 1)):
                 break
         return last
 

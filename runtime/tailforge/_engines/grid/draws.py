@@ -219,17 +219,17 @@ def _thinned(values: Array, chances: Array) -> Points:
     order = np.argsort(values)
     values, chances = values[order], chances[order]
     first, median, last = _quantiles(values, chances, [0.25, 0.5, 0.75])
-    distances = np.abs(values - median)
-    unit = max(last - first or distances[distances > 0].min(initial=1.0), 1e-100 * distances.max())
-    classes = np.floor(OUTLINE * np.arcsinh((values - median) / unit))
-    is_new = classes[1:] != classes[:-1]
-    kept = np.unique(values[np.append(True, is_new) | np.append(is_new, True)])
-    left = np.minimum(np.searchsorted(kept, values, "right") - 1, max(len(kept) - 2, 0))
-    right = np.minimum(left + 1, len(kept) - 1)
-    up = (values - kept[left]) / np.maximum(kept[right] - kept[left], 1e-300)
-    masses = np.bincount(left, chances * (1 - up), len(kept)) + np.bincount(
-        right, chances * up, len(kept)
-    )
+    ends = values[[0, -1]] - median
+    if not (unit := last - first):
+        unit = np.abs(values[values != median] - median).min(initial=1.0)
+    unit = max(unit, 1e-100 * np.abs(ends).max())
+    classes = np.arange(*np.floor(OUTLINE * np.arcsinh(ends / unit)) + 1)
+    breaks = np.searchsorted(values, median + unit * np.sinh(classes / OUTLINE))
+    kept = np.unique(values.take([0, len(values), *breaks, *breaks - 1], mode="clip"))
+    starts = np.searchsorted(values, kept)
+    above = values - np.repeat(kept, np.diff(starts, append=len(values)))
+    moved = np.add.reduceat(chances * above, starts)[:-1] / np.diff(kept)
+    masses = np.add.reduceat(chances, starts) - np.append(moved, 0) + np.append(0, moved)
     return Points(kept, masses / masses.sum(), 0 * kept)
 
 

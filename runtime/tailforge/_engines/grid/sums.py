@@ -15,6 +15,7 @@ from .counting import Counting, product
 from .draws import Binned, Either, Listed
 
 MOST_KEPT = 2**23  # frequencies of the parts' spectra, which take 128 MiB
+FEW_KEPT = 2**17  # the same between calls, which is 2 MB
 Lines = slice | Array  # of a part, among those of the whole
 
 
@@ -68,6 +69,17 @@ class Sum(Composite):
             axis=0
         ).tolist()
         self.location = math.fsum(x.location for x in parts)
+        self._last: tuple[Grid | None, dict[int, Spectrum]] = None, {}
+
+    def _plain(self, grid: Grid | None, k: int) -> Spectrum:
+        """Return a part's own spectrum. Those of the last grid are kept, if they are small."""
+        last, kept = self._last
+        if grid != last:
+            self._last = grid, (kept := {})
+        found = kept.get(k) or self.parts[k].spectrum(grid, Product.empty(self.parts[k].lines))
+        if found.values.size * len(self.parts) <= FEW_KEPT:
+            kept[k] = found
+        return found
 
     def centred(self) -> Sum:
         return Sum([part.centred() for part in self.parts], self.places, self.lines)
@@ -90,7 +102,7 @@ class Sum(Composite):
             if own.weights.any() or shift.any():
                 each = part.spectrum(grid, own._replace(offsets=shift))
             else:
-                each = part.spectrum(grid, Product.empty(part.lines))
+                each = self._plain(grid, k)
             if found is not None:
                 is_plain = min(len(found.values), len(each.values)) == 1
                 values = (
@@ -117,7 +129,7 @@ class Sum(Composite):
         blocks = [range(k, min(k + size, len(self.parts))) for k in range(0, len(self.parts), size)]
 
         def spectra(block: range) -> list[Scaled]:
-            each = (self.parts[k].spectrum(grid, Product.empty(self.parts[k].lines)) for k in block)
+            each = (self._plain(grid, k) for k in block)
             return [(x.log_scale, x.values) for x in each]
 
         products = [reduce(_times, spectra(block)) for block in blocks if blocks[1:]] or [
