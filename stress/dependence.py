@@ -36,7 +36,10 @@ def _judged(loss: tf.Loss, level: float, exact: Callable[[float], tuple[Any, Any
     found = np.array([var, es, *parts])[:count]
     bounds = np.array([slip, slack, *[(1e-2 if caught else 1e-5) * size] * len(parts)])[:count]
     misses = np.maximum(np.abs(found - expected) - doubts - SECOND_ROUTE * size, 0.0)
-    relative, detail = float(misses.max() / size), f"{found[:4]} ± {bounds[:2]}, not {expected[:4]}"
+    relative, detail = (
+        float(misses.max() / (size or 1.0)),
+        f"{found[:4]} ± {bounds[:2]}, not {expected[:4]}",
+    )
     if (misses > bounds).any():
         return Verdict("wrong" if relative > 1e-5 else "uncovered", detail, relative)
     # Many lines, or lines with atoms, are stated to give fewer digits, so a warning is right.
@@ -241,7 +244,7 @@ def horizons(rng: np.random.Generator) -> Verdict:
     else:
         rate, size = log_uniform(rng, 0.5, 1.7), log_uniform(rng, -0.3, 0.7)
         law = tf.Compound(stats.poisson(rate), stats.gamma(size))
-        n = np.arange(1, 100 + 40 * rate)
+        n = np.arange(1, 100 + 1.3 * rate * times.max())
         masses = chances @ stats.poisson.pmf(n, rate * times[:, None])
 
         def tails(y: float) -> Any:
