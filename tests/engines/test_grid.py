@@ -122,3 +122,13 @@ def test_without_a_tolerance_a_large_error_warns_and_a_huge_one_is_refused():
         judge("VaR", 2e-2, tolerance(None))
     with pytest.raises(tf.AccuracyError):
         judge("VaR", 2e-10, tolerance(1e-10))
+
+
+@pytest.mark.parametrize("weight", [1, -1])
+@pytest.mark.parametrize("margin", [1e-4, 3e-3, 3e-2])
+def test_a_quantile_just_past_the_atom_at_zero(weight, margin):
+    """A geometric number of exponential claims is zero or exponential."""
+    loss = tf.Compound(stats.nbinom(1, 0.8), stats.expon()).total([weight])
+    level = 0.8 + margin if weight > 0 else 0.2 - margin
+    value = loss.value_at_risk(level, method="grid")
+    assert value == close(-weight * math.log1p(-margin / 0.2) / 0.8, 1e-6)

@@ -120,6 +120,9 @@ class TailEvent(Event):
         found = own.joint.tail_shares(self.margin.form, y, self.cut.probability)
         if found is not None and not own.constant:
             return found._replace(value=self.sign * found.value)
+        mean = np.array([self.sign * (self.margin.location + self.cut.mean)])
+        if self.margin.engine and len(own.joint) == 1 and not own.constant and np.isfinite(mean):
+            return Estimate(mean, np.array([self.cut.mean_error]), abs(mean) + self.cut.spread)
         found = super().contributions()
         if not self.margin.engine:
             return found

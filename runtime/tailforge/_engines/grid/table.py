@@ -230,7 +230,12 @@ class Table:
     @cached_property
     def _falling(self) -> list[Array]:
         """Each level's cells, negated and made monotone, for searches."""
-        return [-np.maximum.accumulate(cells[::-1])[::-1] for cells in self.cells]
+        found, width = [cells.copy() for cells in self.cells], self.grid.width
+        for level, cells in enumerate(found if self.grid.is_smooth else []):
+            zero = -(self.first >> level)  # an atom there makes the cells around it overshoot
+            start, end = np.clip([zero - width, zero + width], 0, len(cells) - 1)
+            cells[start:end] = cells[start:end].clip(cells[end], cells[start])
+        return [-np.maximum.accumulate(cells[::-1])[::-1] for cells in found]
 
     @property
     def smear(self) -> float:
@@ -270,7 +275,7 @@ class Table:
         )
         if self.is_exact:  # a target that is within rounding of a step is meant to be on it
             return early if is_own_side else late, (late - early) * (doubt > 1e-9 * targets)
-        bound = 1 + SMEAR * self.smear + (late - early)
+        bound = 1 + SMEAR * self.smear + (late - early) + 2 * self.grid.width * self.grid.is_smooth
         low, high = (
             np.maximum(rough - bound, self.range[0]),
             np.minimum(rough + bound, self.range[1]),
