@@ -32,13 +32,6 @@ ALIASES = {"pareto": ("lomax", 1.0, {}), "fisk": ("burr12", 0.0, {"b": 1.0})}
 STEP = 3e-4  # relative, in a shape whose score is differenced
 
 
-def inner_nodes(spans: Array) -> Array:
-    """Return the panels' nodes, with those at the ends just inside."""
-    x = chebyshev.nodes(spans)
-    x[:, [0, -1]] = np.nextafter(spans, spans[:, ::-1])
-    return x
-
-
 def still(joint: Joint, weights: Array) -> Moved:
     """Return a total that has no velocities."""
     return Moved(Total(term_of(joint, weights), weights[None]), np.ones(1), {})
@@ -53,7 +46,7 @@ def of_slopes(
         return None
     if len((profile := Tabulation(variable).profile()).chances):
         return None
-    x = inner_nodes(spans := panels.between(profile.edges))
+    x = chebyshev.inner_nodes(spans := panels.between(profile.edges))
     with np.errstate(all="ignore"):
         found: list[Any] = [slopes(margin, y, RTOL) for y in x.ravel().tolist()]
     if not all(found):
@@ -66,7 +59,7 @@ def of_slopes(
 def of_univariate(frozen: Distribution, amount: Amount) -> Moved:
     """Return a multiple of one scipy law."""
     spans, slope = panels.between(amount.profile.edges), amount.shapes.slopes[0, 0]
-    found = of_scipy(frozen, amount.profile, inner_nodes(spans))
+    found = of_scipy(frozen, amount.profile, chebyshev.inner_nodes(spans))
     return moving(*amount[1:], spans, {f"law.{key}": slope * x for key, x in found.items()})
 
 
@@ -81,7 +74,7 @@ def of_scipy(frozen: Distribution, profile: Profile, x: Array) -> dict[str, Arra
     scale, shapes = given["scale"], {k: v for k, v in given.items() if k not in ("loc", "scale")}
     density = profile.at(x.ravel())[0].reshape(x.shape)
     found = {"loc": density, "scale": density * x / scale}
-    own = inner_nodes(panels.between(profile.edges))
+    own = chebyshev.inner_nodes(panels.between(profile.edges))
     heights = profile.at(own.ravel())[0].reshape(own.shape)
     for name in shapes:
         if (scores := _scores(frozen, shapes, name, own / scale, heights)) is not None:

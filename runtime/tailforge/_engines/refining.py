@@ -28,6 +28,7 @@ FEW = 10  # points, beyond which a table is cheaper
 # A table's moments, and its cheaper probabilities, have the budget of one among so many points.
 TABLE_POINTS, CHANCE_POINTS = 100, 40
 TABLE_ERROR = 1e-3  # a tolerance that a table is sure to meet
+SAFE = 0.9 * REFUSED  # an error that needs no rule from the reserve
 FAR = 1e-4  # a probability below which a table's goal is eased
 
 Result = TypeVar("Result", Cut, Estimate)
@@ -104,7 +105,7 @@ class Refining(Margin):
                 if isinstance(last, Cut)
                 else last.miss()
             )
-            if miss <= max(rtol, enough * (rtol <= RTOL), 0.9 * REFUSED * (k == count - 1)):
+            if miss <= max(rtol, enough * (rtol <= RTOL), SAFE * (k == count - 1)):
                 break
         return last
 

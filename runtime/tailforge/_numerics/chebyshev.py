@@ -21,6 +21,13 @@ def nodes(spans: Array) -> Array:
     return np.asarray(x)
 
 
+def inner_nodes(spans: Array) -> Array:
+    """The same with those at the ends just inside, where a function may jump."""
+    x = nodes(spans)
+    x[:, [0, -1]] = np.nextafter(spans, spans[:, ::-1])
+    return x
+
+
 def misfit(values: Array) -> tuple[Array, Array]:
     """Return each panel's error, and whether its coefficients have stopped falling."""
     sizes = np.abs(values @ TO_SERIES[-9:].T)

@@ -45,6 +45,7 @@ SCAN_COST, STEP_COST = 8, 24  # of looking for several roots, and of bisecting a
 MOST_ATOMS = 400  # of a total, whose tails are then kept one by one
 KEPT = 64  # thresholds whose sums are kept, since layers ask for the same ones again
 CELL, ROUGH_CELL = 1.5, 3.0  # the longest Gauss rule in F; and under Sobol points, which need less
+FINER = 1.6  # by how much more each rule may shorten that at a large scale, so its error shows
 NUDGE = 2e-3  # in spreads, over which a density is differenced
 
 
@@ -110,7 +111,9 @@ def coupled_margin(
     ]
     is_discrete = coupling.atoms is not None
     make = partial(kind or (DiscreteMargin if is_discrete else CoupledMargin), coupling, form)
-    return Refining(make, Rules(costs, ENOUGH, are_products, is_discrete, not are_products))
+    return Refining(
+        make, Rules(costs, ENOUGH, are_products, is_discrete, has_reserve=not are_products)
+    )
 
 
 def _plainest(low: float, high: float) -> float:
@@ -167,7 +170,7 @@ class CoupledMargin(Margin):
         # Many nodes average out what a coarse rule in F makes of a kink. Few allow a fine one.
         fineness = min(max(len(weights) / 1000, 1 / 100) / 2**self.level, 1.0)
         scan = 0.0 if coupling.rises else max(0.5 * fineness / 1.2**self.level, 1e-3)
-        cell = (ROUGH_CELL, 1.0) if groups[-1] else (CELL * fineness, 1.6**self.level)
+        cell = (ROUGH_CELL, 1.0) if groups[-1] else (CELL * fineness, FINER**self.level)
         total = Total(*coupling.splines, latent.loadings, np.array(coupling.weights), scan, *cell)
         floors, roots = np.full(len(weights), -FARTHEST), np.zeros(len(weights))
         return total, (*latent.placed(scores), weights, floors, roots), groups

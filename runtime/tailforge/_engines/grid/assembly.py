@@ -13,7 +13,6 @@ from ..._model.term import Term
 from ..counts import Count
 from .counting import Parametric
 from .draws import Binned, Either, Listed
-from .obligors import Factors, Obligors
 from .sliced import Idle, Projected
 from .sums import Lines, RandomSum, Sum
 
@@ -58,6 +57,8 @@ def side_by_side(joints: Sequence[Joint], places: Sequence[slice], weights: Arra
 
 def _policies(tables: Mapping[int, Outcomes], weights: Array) -> list[tuple[Term, Lines]]:
     """Return lines that each have two outcomes, as a constant and obligors that share no factor."""
+    from .obligors import Factors, Obligors  # which few programs need, and is slow to import
+
     lines = np.array(list(tables))
     values, chances = (np.array([table[k].ravel() for table in tables.values()]) for k in (0, 1))
     order = np.argsort(-chances, axis=1)

@@ -83,8 +83,7 @@ def refined(pdf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
     """Return panels, and on each the density at its nodes, its mass, and the error of that."""
 
     def evaluate(spans: Array) -> Array:
-        x, widths = chebyshev.nodes(spans), np.diff(spans)[:, 0]
-        x[:, [0, -1]] = np.nextafter(spans, spans[:, ::-1])  # the density may jump there
+        x, widths = chebyshev.inner_nodes(spans), np.diff(spans)[:, 0]
         values = np.nan_to_num(pdf(x), posinf=0.0)
         (error, has_stalled), top = chebyshev.misfit(values), values.max(axis=1)
         is_done = has_stalled & (error < NOISE * top) | (error < 4 * EPSILON * top) | (top < LEAST)

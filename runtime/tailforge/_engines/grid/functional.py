@@ -145,9 +145,7 @@ class Functional:
         """Return a tail with as much of an atom as it takes."""
         table, event = self.table, self.event
         target = math.exp(math.log(event.share if self.is_own else event.rest) - table.plan.level)
-        if (
-            table.is_rough and self.u and not self._is_on_jump
-        ):  # each level splits a node of its own
+        if table.is_rough and self.u and not self._is_on_jump:  # each level splits its own node
             (cell,), (taken,) = table.crossing(np.array([target]), level)
             return Stencil((table.first >> level) + int(cell) - 1, np.array([taken, 1 - taken]))
         closed, beyond = self._at(level, True), self._at(level, False)

@@ -93,7 +93,7 @@ class Climb:
             return None  # rounding has taken over
         if cells < MOST_SMOOTH * max(self.thrift, 0.5 * (miss > ENOUGH)) and miss * FAST < before:
             return self.ladder.table(4 * cells, True)
-        if miss < (FLOOR if self.is_thrifty else self.rtol):
+        if self.is_thrifty and miss < FLOOR:
             return None
         return self.ladder.table(int(ALWAYS * self.thrift))
 

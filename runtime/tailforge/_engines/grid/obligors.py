@@ -72,6 +72,11 @@ def _chances_at(scores: Array) -> tuple[Array, Array]:
     return np.where(scores > 0, 1 - smaller, smaller), np.where(scores > 0, smaller, 1 - smaller)
 
 
+def _at_ends(chances: Array, rests: Array, sides: Array) -> Array:
+    """Return the log-probabilities of the least total and the greatest."""
+    return np.asarray(np.log(chances) @ sides + np.log(rests) @ sides[:, ::-1])
+
+
 def _spectra(job: Job, series: Lattice, offsets: Array) -> Array:
     def whole(log: float, factors: Array, logs: Array) -> Array:
         values = factors * np.exp(logs[0] + log)
@@ -169,24 +174,24 @@ class Obligors(Term):
         left, shape = places.astype(int), (len(sizes) + 1, slopes.shape[1])
         shares = np.append(1 + left - places, places - left)
         members = sparse.csr_array((shares, (np.append(left, left + 1), np.tile(kinds, 2))), shape)
-        paid, ends = [], []
+        paid, ends, sides = [], [], self._sides(kinds)
         for nodes in np.array_split(factors.nodes, factors.nodes.size * shape[1] // 2**20 + 1):
             chances, rests = _chances_at(nodes @ slopes)
             paid.append(chances @ members[:-1].T)
-            ends.append(self._at_ends(chances, rests, kinds))
+            ends.append(_at_ends(chances, rests, sides))
         self.sizes, self.counts, self.paid = sizes, members[:-1].sum(axis=1), np.vstack(paid)
         self._ends = np.vstack(ends).T + np.log(factors.chances)  # the log-probability of each
-        is_used = self._ends > (1 + ALIKE) * self._ends.max(axis=1, keepdims=True) + DEAD
-        for k in np.flatnonzero(is_used.any(axis=0)) if kinds is not factors.kinds else ():
-            exact = self._at_ends(*_chances_at(factors.nodes[k] @ factors.slopes), factors.kinds)
-            self._ends[:, k] = exact + math.log(factors.chances[k])
+        if kinds is not factors.kinds:  # the nodes that count are worked out for each kind
+            is_used = self._ends > (1 + ALIKE) * self._ends.max(axis=1, keepdims=True) + DEAD
+            sides = self._sides(factors.kinds)
+            for k in np.flatnonzero(is_used.any(axis=0)):
+                exact = _at_ends(*_chances_at(factors.nodes[k] @ factors.slopes), sides)
+                self._ends[:, k] = exact + math.log(factors.chances[k])
         self.log_low, self.log_high = special.logsumexp(self._ends, 1).tolist()
 
-    def _at_ends(self, chances: Array, rests: Array, kinds: Array) -> Array:
-        """Return the log-probabilities of the least total and the greatest, given some kinds'."""
-        signs = (side * self.amounts > 0 for side in (-1, 1))
-        sides = np.transpose([np.bincount(kinds, x, chances.shape[-1]) for x in signs])
-        return np.asarray(np.log(chances) @ sides + np.log(rests) @ sides[:, ::-1])
+    def _sides(self, kinds: Array) -> Array:
+        """Count each kind's gains, and its losses."""
+        return np.transpose([np.bincount(kinds, side * self.amounts > 0) for side in (-1, 1)])
 
     def swing(self, side: int, share: float) -> float:
         means, chances = side * self.paid @ self.sizes, self.factors.chances

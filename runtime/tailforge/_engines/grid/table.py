@@ -18,15 +18,13 @@ from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Product
 from . import stencils
-from .plan import LEVELS, STENCIL, UNSEEN, Layout, Plan
+from .plan import STENCIL, UNSEEN, Layout, Plan
 from .stencils import DENSITY, EXCESS, TAIL
 
 NEIGHBOURS = np.array([0.0, -5.9, -2.3, 2.3, 5.9])  # where the levels' differences are sampled too
 AROUND = np.linspace(-0.4, 0.4, 7)  # the plan's threshold, in its scale
 SAFETY = 4.0  # on those differences
-SMEAR = 4.0  # standard deviations by which sharing amounts between nodes may move the total
 NOISE = 4.0  # standard deviations of rounding
-NEWTON_STEPS = 4
 
 
 class Reading(NamedTuple):
@@ -162,6 +160,10 @@ class Table:
             found[EXCESS, :, level] *= size
         return found
 
+    def limits(self, u: Array) -> Array:
+        """Return the values of `read` alone, which cost far less than their errors."""
+        return np.asarray(self._levels(u, False) @ self._neville[0])
+
     @np.errstate(all="ignore")
     def read(self, u: Array, closed: bool = False) -> Reading:
         """Return the limits at some points, in the clamped law."""
@@ -230,12 +232,15 @@ class Table:
     @cached_property
     def _falling(self) -> list[Array]:
         """Each level's cells, negated and made monotone, for searches."""
-        found, width = [cells.copy() for cells in self.cells], self.grid.width
-        for level, cells in enumerate(found if self.grid.is_smooth else []):
-            zero = -(self.first >> level)  # an atom there makes the cells around it overshoot
-            start, end = np.clip([zero - width, zero + width], 0, len(cells) - 1)
-            cells[start:end] = cells[start:end].clip(cells[end], cells[start])
+        found = map(self._calmed, range(self.grid.levels)) if self.grid.is_smooth else self.cells
         return [-np.maximum.accumulate(cells[::-1])[::-1] for cells in found]
+
+    def _calmed(self, level: int) -> Array:
+        """Return a smooth level's cells without the overshoot around an atom at zero."""
+        cells, zero, width = self.cells[level].copy(), -(self.first >> level), self.grid.width
+        start, end = np.clip([zero - width, zero + width], 0, len(cells) - 1)
+        cells[start:end] = cells[start:end].clip(cells[end], cells[start])
+        return cells
 
     @property
     def smear(self) -> float:
@@ -256,89 +261,6 @@ class Table:
         with np.errstate(all="ignore"):
             share = np.nan_to_num((targets + falling[cell]) / (falling[cell] - falling[cell - 1]))
         return cell, share.clip(0, 1)
-
-    @np.errstate(all="ignore")
-    def quantiles(self, targets: Array, is_own_side: bool) -> tuple[Array, Array]:
-        """Return where the tail passes each target, and the error. That may be out of range.
-
-        On a plateau, a quantile on the table's own side is the first point, and else the last.
-        """
-        cell, share = self.crossing(targets)
-        rough = self.first + cell + 0.5 - share
-        doubt = 2 * self.floor(rough) + targets * (self.plan.bulk.error + self.rounding)
-        if not is_own_side or self.plan.level > -10:  # the level that was asked for is rounded
-            doubt += EPSILON * math.exp(min(-self.plan.level, 700))
-        # Out of range, only the direction counts, and the doubt there could turn that round.
-        doubt[(rough < self.range[0] - 1) | (rough > self.range[1] + 1)] = 0.0
-        early, late = (
-            self.first + 0.0 + self.crossing(targets + sign * doubt)[0] for sign in (1, -1)
-        )
-        if self.is_exact:  # a target that is within rounding of a step is meant to be on it
-            return early if is_own_side else late, (late - early) * (doubt > 1e-9 * targets)
-        bound = 1 + SMEAR * self.smear + (late - early) + 2 * self.grid.width * self.grid.is_smooth
-        low, high = (
-            np.maximum(rough - bound, self.range[0]),
-            np.minimum(rough + bound, self.range[1]),
-        )
-        span = self.segment * self.grid.coarsest
-        knot = np.round(rough / span) * span if span else 0 * rough
-        on_knot = np.zeros(len(targets), bool)
-        if (near := np.flatnonzero((low <= knot) & (knot <= high))).size:
-            before, after = (self.read(knot[near], closed) for closed in (True, False))
-            slack = before.error[TAIL] + after.error[TAIL]
-            is_before, is_after = (
-                targets[near] > before.value[TAIL] - slack,
-                targets[near] < after.value[TAIL] + slack,
-            )
-            on_knot[near] = ~is_before & ~is_after
-            low[near] = np.where(is_after & ~is_before, knot[near], low[near])
-            high[near] = np.where(
-                is_before & ~is_after, np.nextafter(knot[near] - 1e-9, -np.inf), high[near]
-            )
-        u = np.minimum(np.maximum(rough, low), high)
-        inside = self.covers(rough)
-        u = np.where(inside, u, np.clip(rough, *self.range))
-        for _ in range(NEWTON_STEPS):
-            tail, density, _ = self._levels(u, False) @ self._neville[0]
-            move = np.where(inside & (density > 0), (tail - targets) / density, 0.0)
-            u = np.where(inside, np.minimum(np.maximum(u + move, low), high), u)
-            if not (np.abs(move) > 1e-7).any():
-                break
-        (tail, density, _), (tail_error, density_error, _) = self.read(u)
-        error = np.where(
-            density > 2 * density_error,
-            (np.abs(tail - targets) + tail_error) / (density - density_error),
-            np.inf,
-        )
-        is_better = inside & (error < bound)
-        u, error = (
-            np.where(is_better, u, rough),
-            np.where(is_better, error, bound + self.hidden * self.grid.is_smooth),
-        )
-        return np.where(on_knot, knot, u), np.where(on_knot, 0.0, error)
-
-    @np.errstate(all="ignore")
-    def shortfalls(self, u: Array, slip: Array, targets: Array) -> tuple[Array, Array]:
-        """Return the integral of the tail from quantiles on, as ES needs it, and its error.
-
-        ES is stationary in the quantile, so the error of that hardly counts. Beside an atom that
-        is off the nodes, each level's own ES converges where its tail does not.
-        """
-        (tail, _, area), (doubt, _, error) = self.read(u)
-        error = error + slip * np.minimum(np.abs(tail - targets) + doubt, np.maximum(targets, 1.0))
-        if self.tally.stray:
-            error += (
-                self.smeared(targets) * min(2 * self.tally.stray / self.smear, 1.0) * (slip == 0)
-            )
-        if self.grid.levels < LEVELS or not (slip > 0.1).any():
-            return area, error
-        levels = np.empty((len(u), len(self.sums)))
-        for level, sums in enumerate(self.sums):
-            cell, _ = self.crossing(targets, level)
-            levels[:, level] = 2**level * sums[cell] + (self.first + 2**level * cell - u) * targets
-        own = 2 * np.abs(np.diff(levels) / [1, 2, 4]).max(axis=1) + self.floor(u) * self.grid.cells
-        own += self.smeared(targets)
-        return np.where(own < error, levels[:, 0], area), np.fmin(own, error)
 
 
 BLOCK = 64  # cells whose exponentials come from one, by a table

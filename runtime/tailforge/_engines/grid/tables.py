@@ -17,10 +17,7 @@ from .table import Table
 
 MOST_KEPT, MOST_PLANS = 2**23, 48  # cells in all tables, and plans
 MOST_MOVES = 80  # of a plan towards a quantile
-NEAR, HEAVY = (
-    2.0,
-    0.01,
-)  # cells from a quantile, and the part of its tail, of an atom that may be it
+NEAR, HEAVY = 2.0, 0.01  # of an atom that may be a quantile: cells from it, and part of its tail
 BATCH = 2**15  # points at a time
 LOST = 1e3  # stands for the relative error of an answer that says nothing
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._base.types import EPSILON, Array
 from ..._model.margin import Cut
 from ..._numerics.estimate import Estimate
+from .quantiles import quantiles, shortfalls
 from .stencils import DENSITY, EXCESS, TAIL
 from .table import Table
 
@@ -72,12 +73,12 @@ class View:
     @np.errstate(all="ignore")
     def crossings(self, shares: Array, rests: Array) -> tuple[Array, Array]:
         """Return where the quantiles lie on the table, or beyond it, and their errors."""
-        return self.table.quantiles(self._targets(shares, rests), self.is_own)
+        return quantiles(self.table, self._targets(shares, rests), self.is_own)
 
     @np.errstate(all="ignore")
     def worst(self, u: Array, error: Array, shares: Array, rests: Array) -> Cut:
         """Return the worst shares, from their quantiles."""
-        found = self.table.shortfalls(u, error, self._targets(shares, rests))
+        found = shortfalls(self.table, u, error, self._targets(shares, rests))
         excess, slack = np.multiply(self._premiums(u, *found), np.exp(self.level - np.log(shares)))
         y = u * self.table.step * self.sign
         spread = np.where(excess > slack, excess, self.table.plan.bulk.spread)

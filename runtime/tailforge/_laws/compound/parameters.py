@@ -16,7 +16,7 @@ from ..._core import fluxes
 from ..._engines.grid.amounts import Amount
 from ..._engines.grid.counting import Counting
 from ..._engines.grid.velocities import Counted, Moved, moving
-from ..._numerics import panels
+from ..._numerics import chebyshev, panels
 
 
 def moved(
@@ -31,7 +31,7 @@ def moved(
     is_thinned = origin + profile.support[0] >= 0 and counts[1].support[0] == 0
     first = -origin if is_thinned else profile.edges[0]
     edges = np.union1d(profile.edges, (amount.breaks - origin).clip(first, profile.edges[-1]))
-    x = fluxes.inner_nodes(spans := panels.between(np.union1d(edges, [first])))
+    x = chebyshev.inner_nodes(spans := panels.between(np.union1d(edges, [first])))
     middles = origin + spans.mean(axis=1)
     slopes = amount.slopes[0, np.searchsorted(amount.breaks, middles), None]
     density, survival, _ = (each.reshape(x.shape) for each in profile.at(x.ravel()))
@@ -43,18 +43,14 @@ def moved(
     given = _distributions.spelled_out(counts[0]) if family and is_thinned else {"loc": 1}
     for name in given if given["loc"] == 0 else ():
         if function := getattr(derived, f"{family}_by_{name}", None):
-            at_zero, factor = _factors(function, given, np.full(1, 1e-3))
+            at_zero, factor = fluxes.called(function, given | {"u": np.full(1, 1e-3)})
             found[f"counts.{name}"] = at_zero * slopes * survival
             if np.ndim(factor):
-                factors[f"counts.{name}"] = partial(_factors, function, given)
+                factors[f"counts.{name}"] = partial(_factor, function, given)
     one = moving(profile, amount, spans, found)
-    lines = [
-        (int(np.flatnonzero(one.maps[key])[0]), lambda u, both=both: both(u)[1])
-        for key, both in factors.items()
-        if key in one.maps
-    ]
+    lines = [(int(np.flatnonzero(one.maps[k])[0]), x) for k, x in factors.items() if k in one.maps]
     return one._replace(term=Counted(counts[1], one.term, lines))
 
 
-def _factors(function: Callable[..., Any], given: dict[str, Any], u: Array) -> Any:
-    return fluxes.called(function, given | {"u": u})
+def _factor(function: Callable[..., Any], given: dict[str, Any], u: Array) -> Any:
+    return fluxes.called(function, given | {"u": u})[1]

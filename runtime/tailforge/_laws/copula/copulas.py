@@ -180,7 +180,7 @@ class StudentCopula(Elliptical):
             np.append(3 * min(2 / math.sqrt(self.df), 1), sizes),
             placed,
             [self._link],
-            True,
+            has_scale=True,
         )
 
 
