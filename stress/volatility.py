@@ -109,7 +109,7 @@ def _truths(loss: Any, exponent: Any, bend: float, side: str, y: float) -> dict[
     x = LONG(Path(*Contour.of(margin.row(margin.centred(sign * y), 1e-6)).path).x)
     found = []
     for growth in 1.1, 1.07:
-        ends, sums = [LONG(0), min(x, margin.transform.edge - x) / 4], np.zeros(3, LONG)
+        ends, sums = [LONG(0), min(x, margin.cgf.facts.edge - x) / 4], np.zeros(3, LONG)
         direction, peak = (
             bend * np.sign(sign * y) + 1j,
             exponent(sign * (x + 0j)).real - x * sign * y,

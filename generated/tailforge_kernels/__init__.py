@@ -1,4 +1,4 @@
-# seal: c7d8ee7926af79e6
+# seal: 6b4d591b78757fad
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "4db1ce9085b3984e"
+STAMP = "93ac0b4f6b92c372"

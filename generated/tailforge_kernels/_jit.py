@@ -1,4 +1,4 @@
-# seal: c7e3d9b1c8911197
+# seal: ee2625a1146718e0
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 6e871d642857f613
+# seal: 5e9e156c4ea88e55
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: eaa993181e3c4de6
+# seal: e55ac3f4ccd129c0
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 
@@ -163,7 +163,9 @@ def _miller(mu: float, z: complex) -> tuple[complex, complex]:
 def bessel_k(order: float, z: complex) -> tuple[complex, complex]:
     """Return a logarithm of ``z^ν e^z K_ν(z)``, and ``z K_(ν+1) / K_ν``.
 
-    Needs ν ≥ 0 and Re z ≥ 0. The recurrence climbs in ν, the direction in which it is stable.
+    Needs ν ≥ 0 and Re z ≥ 0. The recurrence climbs in ν, the direction in which it is stable. Its
+    factors have Re ≥ 0, and are gathered only while the phase cannot wrap, so the logarithm is
+    continuous.
     """
     steps = int(order + 0.5)
     mu = order - steps
@@ -176,7 +178,7 @@ def bessel_k(order: float, z: complex) -> tuple[complex, complex]:
     for step in range(1, steps + 1):
         value *= ratio
         ratio = 2 * (mu + step) + z * (z * reciprocal(ratio))
-        if not 1e-100 < norm(value) < 1e100:
+        if value.real <= 0 or not 1e-100 < norm(value) < 1e100:
             logarithm, value = logarithm + cmath.log(value), 1 + 0j
     return logarithm + cmath.log(value), ratio
 

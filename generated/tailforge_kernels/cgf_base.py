@@ -1,4 +1,4 @@
-# seal: 50caff069b4ec841
+# seal: b7c33cefa97c2cef
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

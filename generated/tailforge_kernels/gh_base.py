@@ -1,4 +1,4 @@
-# seal: 5d0f807efa4e0a4d
+# seal: 8a7515f273f4b63e
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: 30bfa8e8aa1e664d
+# seal: dd961fc21beac213
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

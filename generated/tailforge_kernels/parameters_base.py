@@ -1,4 +1,4 @@
-# seal: 74bf3c13e429eb41
+# seal: b4f3ecc98a1899a8
 # Generated from parameters_base.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives in the parameters: of the Wishart cgf, a tail given W, counts and claim sizes."""
 

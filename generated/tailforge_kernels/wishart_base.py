@@ -1,4 +1,4 @@
-# seal: 5a74a50776b6833b
+# seal: 76215ce5ea81b0c2
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: c1024fcce664ad06
+# seal: 11e05f93e907e0ed
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

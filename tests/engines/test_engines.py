@@ -9,11 +9,10 @@ from scipy import stats
 
 import tailforge as tf
 from cases import close
+from tailforge._engines.contour.cgfs.algebra import Sum
 from tailforge._engines.contour.margin import FourierMargin
 from tailforge._engines.contour.periodic import LatticeMargin
-from tailforge._engines.contour.sums.algebra import Multiple, Sum
-from tailforge._engines.contour.sums.leaves import TransformLeaf
-from tailforge._engines.contour.sums.margin import Side, SummandMargin
+from tailforge._engines.contour.polyline.margin import Side, SumMargin
 from tailforge._engines.mixing.margin import MixtureMargin
 from tailforge._engines.mixing.projection import Projection
 from tailforge._engines.table.margin import ScenarioMargin
@@ -24,14 +23,13 @@ from tailforge._model.measure import Factor
 RTOL, T = 1e-10, sp.Symbol("t")
 
 
-def transform(law):
+def cgf(law):
     joint = joint_of(law)
-    return joint.transform(joint.total)
+    return joint.cgf(joint.total)
 
 
 def chi_square(df):
-    law = tf.Wishart(df, [[1.0]])
-    return TransformLeaf(joint_of(law), np.ones(1), transform(law))
+    return cgf(tf.Wishart(df, [[1.0]]))
 
 
 def student(df):
@@ -40,9 +38,9 @@ def student(df):
 
 
 MARGINS = {
-    "contour": (lambda: FourierMargin(transform(tf.Wishart(5, [[1.0]]))), stats.chi2(5)),
+    "contour": (lambda: FourierMargin(cgf(tf.Wishart(5, [[1.0]]))), stats.chi2(5)),
     "contour of a sum": (
-        lambda: SummandMargin(Side(Sum([chi_square(2), Multiple(chi_square(1.5), 2)]))),
+        lambda: SumMargin(Side(Sum([chi_square(2), Sum([chi_square(1.5)], 2)]))),
         stats.chi2(5),
     ),
     "mixing": (lambda: student(6), stats.t(6)),
@@ -65,7 +63,7 @@ def test_a_continuous_engine(name, share):
 
 
 def test_the_contour_on_a_lattice():
-    margin = LatticeMargin(transform(tf.from_cgf(7 * (sp.exp(T) - 1), T)))
+    margin = LatticeMargin(cgf(tf.from_cgf(7 * (sp.exp(T) - 1), T)))
     law = stats.poisson(7)
     assert margin.beyond(12.0, RTOL).probability == close(law.sf(12))
     assert margin.reaching(12.0, RTOL).probability == close(law.sf(11))

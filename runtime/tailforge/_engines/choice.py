@@ -34,7 +34,7 @@ Later = Callable[[], Margin | None]
 
 
 class SumJoint(Joint):
-    """A law that supplies `on_grid`, `summand` or both, in place of `margin`."""
+    """A law that supplies `on_grid`, `cgf` or both, in place of `margin`."""
 
     # Both engines are Fourier's, so that is "auto".
     methods: tuple[str, ...] = "auto", "contour", "grid", "fourier"
@@ -66,11 +66,11 @@ def chosen(joint: Joint, form: Form, method: str) -> Margin:
         return grid_margin(term, form)
 
     def contour() -> Margin:
-        from .contour.sums.stepped import summand_margin
+        from .contour.polyline.stepped import sum_margin
 
-        if (summand := joint.summand(form.coefficients)) is None:
+        if (cgf := joint.cgf(form)) is None:
             raise InputError("method='contour' needs a known transform, which this law lacks")
-        return summand_margin(summand)
+        return sum_margin(cgf)
 
     if method != "auto":
         return grid() if method == "grid" else contour()

@@ -22,9 +22,8 @@ from .margin import Margin
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
 
-    from .summand import Summand
+    from .cgf import Cgf
     from .term import Term
-    from .transform import Transform
     from .under import Condition
 
 Value = TypeVar("Value")
@@ -137,12 +136,8 @@ class Joint(ABC):
         """Return the possible outcomes, if there are finitely many."""
         return None
 
-    def transform(self, form: Form) -> Transform | None:
-        """Return the MGF of a loss, for a family that is inverted from that."""
-        return None
-
-    def summand(self, weights: Array) -> Summand | None:
-        """Return a total as a term of a sum, unless `outcomes` or `transform` describes it."""
+    def cgf(self, form: Form) -> Cgf | None:
+        """Return a loss as the contour sees it, unless its outcomes will do or nothing will."""
         return None
 
     def on_grid(self, weights: Array) -> Term | None:

@@ -16,3 +16,7 @@ class Row(NamedTuple):
     density_error: float
     excess_error: float
     memo: object = None  # where the integral was taken, for the moments in that tail
+
+    def miss(self, for_density: bool) -> float:
+        """Return the relative error of what was asked for."""
+        return self.density_error if for_density else max(self.error, self.excess_error)

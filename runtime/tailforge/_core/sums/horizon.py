@@ -14,18 +14,18 @@ from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array
 from ..._engines.choice import Chosen, SumJoint
-from ..._engines.contour.sums.clocked import Clocked
-from ..._engines.contour.sums.stepped import summand_margin
-from ..._engines.contour.sums.terms import summand_of
+from ..._engines.contour.cgfs.assembly import cgf_of
+from ..._engines.contour.cgfs.clocked import Clocked
+from ..._engines.contour.polyline.stepped import sum_margin
 from ..._engines.counts import Count
 from ..._engines.grid import books
 from ..._engines.grid.clock import PoissonMixture, condensed, jumps
 from ..._engines.grid.counting import Counting, Parametric, product
 from ..._engines.grid.sums import RandomSum
+from ..._model.cgf import Cgf
 from ..._model.form import Form
 from ..._model.joint import Stated, Tilted, joint_of, variable_of
 from ..._model.margin import Margin
-from ..._model.summand import Summand
 from ..._model.term import Term
 from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.kernels.series import Arithmetic, Series
@@ -139,15 +139,15 @@ class HorizonJoint(SumJoint):
         if method == "grid" or (method == "auto" and self.on_grid(form.coefficients) is not None):
             return super()._margin(form, "grid")
         regimes = cache(partial(horizons_margin, self.base, self.horizon, form))
-        if (summand := self.summand(form.coefficients)) is None:
+        if (cgf := self.cgf(form)) is None:
             return regimes()
-        return Chosen(summand_margin(summand), regimes, False, ENOUGH)
+        return Chosen(sum_margin(cgf), regimes, False, ENOUGH)
 
-    def summand(self, weights: Array) -> Summand | None:
+    def cgf(self, form: Form) -> Cgf | None:
         if not self.gamma or self.gamma[1]:
             return None
-        base, (shape, _, scale) = summand_of(self.base, weights), self.gamma
-        is_smooth = base.log_atoms == -math.inf or not base.spread
+        base, (shape, _, scale) = cgf_of(self.base, form.coefficients), self.gamma
+        is_smooth = base.facts.log_atoms == -math.inf or not base.facts.spread
         return Clocked(base, shape, scale) if is_smooth else None
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:

@@ -16,16 +16,16 @@ from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array
 from ..._engines.choice import SumJoint
-from ..._engines.contour.sums.algebra import Sum
-from ..._engines.contour.sums.terms import summand_of
+from ..._engines.contour.cgfs.algebra import Sum
+from ..._engines.contour.cgfs.assembly import cgf_of
 from ..._engines.grid.assembly import side_by_side
 from ..._engines.grid.books import Book
 from ..._engines.table.joint import ScenarioJoint
+from ..._model.cgf import Cgf
 from ..._model.event import everything
 from ..._model.form import Form
 from ..._model.joint import Joint, Narrowed, Outcomes, Stated, Tilted, joint_of
 from ..._model.margin import Margin
-from ..._model.summand import Summand
 from ..._model.term import Term
 from ..amounts.joint import HasBooks, books_of
 from ..amounts.univariate import as_law
@@ -157,8 +157,8 @@ class IndependentJoint(SumJoint, HasBooks):
     def _each(self, values: Array) -> list[tuple[Joint, Array]]:
         return [(part, values[lines]) for part, lines in zip(self.parts, self.lines)]
 
-    def summand(self, weights: Array) -> Summand:
-        return Sum([summand_of(*pair) for pair in self._each(weights)])
+    def cgf(self, form: Form) -> Cgf:
+        return Sum([cgf_of(*pair) for pair in self._each(form.coefficients)])
 
     def on_grid(self, weights: Array) -> Term:
         return side_by_side(self.parts, self.lines, weights)

@@ -9,9 +9,9 @@ import numpy as np
 from ..._base.errors import InputError
 from ..._engines.comonotone.model import Line
 from ..._engines.comonotone.splines import Splines
-from ..._engines.contour.sums.algebra import Multiple
-from ..._engines.contour.sums.margin import Side, SummandMargin
-from ..._engines.contour.sums.terms import summand_of
+from ..._engines.contour.cgfs.algebra import Sum
+from ..._engines.contour.cgfs.assembly import cgf_of
+from ..._engines.contour.polyline.margin import Side, SumMargin
 from ..._engines.refining import Refining, Rules
 from ..._model.atoms import AtomicMargin
 from ..._model.form import Form
@@ -29,31 +29,33 @@ SHORTEST = 1e-12  # of the median, a horizon that stands in for all shorter ones
 
 def horizons_margin(base: Joint, horizon: Variable, form: Form) -> Margin:
     """Return the distribution of a total. `base` is the law of one period."""
-    summand, rows = summand_of(base, form.coefficients), horizon.joint.outcomes()
-    if summand.spread and summand.log_atoms > -math.inf and not summand.has_density:
+    cgf, rows = cgf_of(base, form.coefficients), horizon.joint.outcomes()
+    if cgf.facts.spread and cgf.facts.log_atoms > -math.inf and not cgf.facts.has_density:
         raise InputError("over a random horizon, a law on a lattice must be stated as a Compound")
     line = Line(horizon, amounts_of(horizon))
     quantiles = Splines.of([line.pieces])
     least = SHORTEST * float(quantiles.at(0, np.array([0.0, 3.0])).mean())
 
-    index, drift = line.indices[1], sum(summand.place(summand.weights))
+    index, drift = line.indices[1], sum(cgf.place(cgf.weights))
 
-    def rule(level: int) -> list[tuple[float, SummandMargin]]:
+    def rule(level: int) -> list[tuple[float, SumMargin]]:
         if rows is None:
             scores, chances = np.polynomial.hermite_e.hermegauss(NODES[level])
             times, chances = quantiles.at(0, scores), chances / chances.sum()
         else:
             times, chances = rows.values[:, 0], rows.probabilities
         used = chances > FAINT
-        sides = (Side(Multiple(summand, time)) for time in times[used].clip(least).tolist())
-        return list(zip(chances[used].tolist(), map(SummandMargin, sides)))
+        sides = (Side(Sum([cgf], time)) for time in times[used].clip(least).tolist())
+        return list(zip(chances[used].tolist(), map(SumMargin, sides)))
 
     def margin(level: int) -> Margin:
         chances, regimes = zip(*rule(level))
-        if summand.spread:
+        if cgf.facts.spread:
             found = MixedMargin(np.array(chances), regimes, location=0.0)
-            found.tail_index = min(summand.index, index * (1 if drift > 0 else 2))
-            found.mirror.tail_index = min(summand.mirrored().index, index * (1 if drift < 0 else 2))
+            found.tail_index = min(cgf.facts.tail_index, index * (1 if drift > 0 else 2))
+            found.mirror.tail_index = min(
+                cgf.mirrored().facts.tail_index, index * (1 if drift < 0 else 2)
+            )
             return found
 
         def atom(rtol: float) -> Measure:

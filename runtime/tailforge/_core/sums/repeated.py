@@ -12,17 +12,17 @@ from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array
 from ..._engines.choice import SumJoint
-from ..._engines.contour.sums.algebra import Multiple
-from ..._engines.contour.sums.terms import drawn, summand_of
+from ..._engines.contour.cgfs.algebra import Sum
+from ..._engines.contour.cgfs.assembly import cgf_of, drawn
 from ..._engines.counts import Count
 from ..._engines.grid.assembly import term_of
 from ..._engines.grid.counting import counting
 from ..._engines.grid.sums import RandomSum
 from ..._engines.table.joint import ScenarioJoint
+from ..._model.cgf import Cgf
 from ..._model.form import Form
 from ..._model.joint import Joint, Outcomes, Stated, Tilted, joint_of
 from ..._model.margin import Margin
-from ..._model.summand import Summand
 from ..._model.term import Term
 from ..._numerics.kernels.series import Arithmetic, Series
 from ..law import Law, checked_law
@@ -87,10 +87,10 @@ class RepeatedJoint(SumJoint):
         self.base, self.times, self.draws = base, times, (1 + times) * base.draws
         self.suits_grid = base.suits_grid
 
-    def summand(self, weights: Array) -> Summand:
+    def cgf(self, form: Form) -> Cgf:
         if (outcomes := self.base.outcomes()) is not None:
-            return drawn(outcomes, weights, int(self.times))
-        return Multiple(summand_of(self.base, weights), self.times)
+            return drawn(outcomes, form.coefficients, int(self.times))
+        return Sum([cgf_of(self.base, form.coefficients)], self.times)
 
     def on_grid(self, weights: Array) -> Term | None:
         if not self.times.is_integer():

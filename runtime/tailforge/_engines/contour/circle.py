@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import EPSILON, Array
-from ..._model.transform import Transform
+from ..._model.leaves import GeneratedCgf
 from ..._numerics.budget import refuse
 from . import driver as contour
 
@@ -33,12 +33,12 @@ class Sum(NamedTuple):
 class Circle:
     """The MGF at the nodes that suit ``P(Y ≥ k)``. They serve nearby k too."""
 
-    def __init__(self, transform: Transform, k: int, log_zero: float) -> None:
+    def __init__(self, cgf: GeneratedCgf, k: int, log_zero: float) -> None:
         """`log_zero` is the log-probability of an atom at 0 that is worth taking out, or −∞."""
-        self.transform, self.k, span = transform, k, transform.span
+        self.cgf, self.k, span = cgf, k, cgf.facts.span
         self.log_zero = log_zero if k > 0 else -math.inf
-        cgf = transform.cgf()._replace(log_atom=float(self.log_zero))
-        x, width = contour.crossing(cgf, float((k - 0.5) * span))
+        callbacks = cgf.callbacks._replace(log_atom=float(self.log_zero))
+        x, width = contour.crossing(callbacks, float((k - 0.5) * span))
         self.x, deviation = x * span, 2 / (x * span * width)
         with np.errstate(all="ignore"):
             self._bound_aliasing(deviation)
@@ -46,14 +46,14 @@ class Circle:
 
     def _logs(self, z: Array) -> tuple[Array, Array]:
         """Return K and its error along a path."""
-        return self.transform.exponent(z / self.transform.span)
+        return self.cgf.callbacks.along(z / self.cgf.facts.span)
 
     def _without_zero(self, logs: Array) -> Array:
         """Take the atom at zero out of real values of K."""
         return np.asarray(logs + np.log(-np.expm1(np.minimum(self.log_zero - logs, -1e-300))))
 
     def _bound_aliasing(self, deviation: float) -> None:
-        room = min(self.transform.edge * self.transform.span - self.x, 64 / deviation)
+        room = min(self.cgf.facts.edge * self.cgf.facts.span - self.x, 64 / deviation)
         self.tilts = self.x + np.array([room * _STEPS, -self.x * _STEPS / 0.97])
         logs = self._without_zero(self._logs(np.append(self.x, self.tilts))[0].real)
         self.level = float(logs[0])
@@ -68,7 +68,7 @@ class Circle:
         """Take the nodes up to where |M| is negligible for good, which a survey shows."""
         step, half = 2 * math.pi / self.count, self.count // 2
         last, self.left_out = min(int(11 / deviation / step) + 8, half), 0.0
-        multiples = [round(f / self.transform.span) for f in self.transform.frequencies]
+        multiples = [round(f / self.cgf.facts.span) for f in self.cgf.facts.frequencies]
         if half - last > 8 * max(multiples) + 200:
             # |M| can return only where the terms of one frequency are in phase again.
             returns = [2 * math.pi * np.arange(1, m // 2 + 1) / m for m in multiples]

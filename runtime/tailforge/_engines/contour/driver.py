@@ -11,7 +11,7 @@ from typing import Any
 
 from tailforge_kernels._jit import inner, kernel
 
-from ..._model.callbacks import Cgf
+from ..._model.callbacks import Callbacks
 from ..._numerics.row import Row
 from .integrand import Path
 from .saddle import saddle_point
@@ -19,7 +19,6 @@ from .trapezoid import MOST_NODES, Walk, relative_error, settled, walk
 
 BENDS = (0.42, -0.42, 0.14, -0.14, 0.04, 0.0)
 FIRST_STEP = 0.05
-MOST_WORK = 1.2e7  # nodes times the steps of a cgf, so that a refusal is prompt
 
 
 Plain = tuple[float, ...]  # a record without its names crosses into Python microseconds faster
@@ -50,7 +49,7 @@ def _row(found: Walk, path: Path, log_rest: float, blur: float) -> Row:
 
 
 @kernel
-def crossing(cgf: Cgf, y: float) -> tuple[float, float]:
+def crossing(cgf: Callbacks, y: float) -> tuple[float, float]:
     """Return the saddle point, and the relative width there."""
     x, width, _ = saddle_point(cgf, y)
     return x, width
@@ -60,17 +59,17 @@ def crossing(cgf: Cgf, y: float) -> tuple[float, float]:
 def invert(
     fields: tuple[Any, ...], y: float, goal: float, density: bool
 ) -> tuple[Plain, Plain, float]:
-    """Integrate a `Cgf` at y. Return a `Row` without its memo, the `Path`, and its last u.
+    """Integrate `Callbacks` at y. Return a `Row` without its memo, the `Path`, and its last u.
 
     If nothing converges, the row holds Chernoff's bound, and its errors are infinite.
     """
-    cgf = Cgf(*fields)
+    cgf = Callbacks(*fields)
     x, width, saddle = saddle_point(cgf, y)
     log_rest, inf = math.log(-math.expm1(cgf.log_atom)), math.inf
     bound = 0.0 if saddle.peak > log_rest else saddle.peak - log_rest
     chernoff = Row(bound, bound + math.log(x), -x, 1 / x, inf, inf, inf, None)
     best = chernoff[:-1], Path(x, saddle.peak, width, 0.0, 1.0, inf)[:], 0.0
-    least, budget = 0.01, MOST_WORK / cgf.room if cgf.room > 10 else 3.0 * MOST_NODES
+    least, budget = 0.01, cgf.most_nodes
     first = len(BENDS) if not cgf.may_bend else len(BENDS) - 1 if y == 0 else 0
     for attempt in range(first, len(BENDS) + 1):
         bend, window, step, reach = 0.0, inf, FIRST_STEP, 0.0

@@ -14,7 +14,7 @@ from tailforge_kernels._series import norm
 from tailforge_kernels._special import exp, expm1
 
 from ..._base.types import EPSILON, Array
-from ..._model.callbacks import Cgf
+from ..._model.callbacks import Callbacks
 from ..._numerics.kernels.calling import call
 
 
@@ -41,14 +41,14 @@ class Node(NamedTuple):
 
 
 @inner
-def exponent(cgf: Cgf, z: complex, y: float, work: Array) -> tuple[complex, float]:
+def exponent(cgf: Callbacks, z: complex, y: float, work: Array) -> tuple[complex, float]:
     """Return ``K(z) − zy`` and its error. `work` carries logarithms' branches along a path."""
     call(cgf.exponent, z.real, z.imag, y, cgf.parameters, work)
     return complex(work[0], work[1]), work[2]
 
 
 @inner
-def node_at(cgf: Cgf, path: Path, y: float, u: float, work: Array) -> Node:
+def node_at(cgf: Callbacks, path: Path, y: float, u: float, work: Array) -> Node:
     """Evaluate the integrand."""
     rise = math.exp(u) / 2
     cosh, sinh = path.width * (rise + 0.25 / rise), path.width * (rise - 0.25 / rise)

@@ -1,61 +1,61 @@
-"""The distribution of a loss, from its transform."""
+"""The distribution of a loss, from its compiled cgf."""
 
 from __future__ import annotations
 
 import math
+from typing import cast
 
 import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.types import EPSILON, Numbers
 from ..._model.atoms import AtomicMargin
-from ..._model.callbacks import Cgf
+from ..._model.callbacks import Callbacks
+from ..._model.cgf import Cgf
 from ..._model.continuous import ContinuousMargin
+from ..._model.leaves import GeneratedCgf
 from ..._model.margin import Cut, Margin
 from ..._model.measure import Blend, Measure, Part
-from ..._model.transform import Transform
 from ..._numerics.budget import PAIR, PART
 from ..._numerics.row import Row
 from . import driver as contour
 from .integrand import Path
-from .measure import Contour, ContourMeasure, TiltedMeasure
+from .measure import Contour, ContourMeasure, TiltedMeasure, slip
 from .periodic import LatticeMargin
 from .rule import POINT, SLOPE, TAIL
 
 ONWARDS = np.append(-np.inf, 0.15 * np.arange(60))  # in u, after a place for the real axis
 
 
-def fourier_margin(transform: Transform) -> Margin:
-    """Return the margin of a transform, with its atom if it has one."""
-    if transform.span:
-        return LatticeMargin(transform)
-    if transform.log_atom == -math.inf:
-        return FourierMargin(transform)
-    rest = FourierMargin(transform) if transform.log_atom < 0 else None
+def fourier_margin(cgf: GeneratedCgf) -> Margin:
+    """Return the distribution of a loss, with its atom if it has one."""
+    if (facts := cgf.facts).span:
+        return LatticeMargin(cgf)
+    if facts.log_atom == -math.inf:
+        return FourierMargin(cgf)
+    rest = FourierMargin(cgf) if facts.log_atom < 0 else None
 
     def atom(rtol: float) -> Measure:
-        return TiltedMeasure(transform, rtol, on_atom=True)
+        return TiltedMeasure(cgf, rtol, on_atom=True)
 
-    return AtomicMargin(transform.form, transform.location, atom, transform.log_atom, rest)
+    return AtomicMargin(cgf.form, facts.location, atom, facts.log_atom, rest)
 
 
 class FourierMargin(ContinuousMargin):
-    """The law of a loss, given that it is not on its atom."""
+    """The law of a loss whose cgf is compiled, given that it is not on its atom."""
 
-    def __init__(self, transform: Transform) -> None:
-        self.transform, self._cgf = transform, transform.cgf()
-        self.form, self.location = transform.form, transform.location
-        self.residue = transform.residue
-        self.low, self.high = transform.low, transform.high
-        self._rest = -math.expm1(transform.log_atom)
-        self.mean = transform.mean / self._rest
-        self.mean_error = max(transform.mean_error, 8 * EPSILON * abs(transform.mean)) / self._rest
-        self.spread = self._cgf.spread
+    def __init__(self, cgf: Cgf) -> None:
+        self.cgf, self._callbacks, facts = cgf, cast(Callbacks, cgf.callbacks), cgf.facts
+        self.form, self.location, self.residue = cgf.form, facts.location, facts.residue
+        self.low, self.high, self.spread = facts.low, facts.high, self._callbacks.spread
+        self._rest = -math.expm1(facts.log_atom)
+        self.mean = facts.mean / self._rest
+        self.mean_error = max(facts.mean_error, 8 * EPSILON * abs(facts.mean)) / self._rest
         self.centre = self.mean if math.isfinite(self.mean) else 0.0
-        self.integrable = transform.edge > 0
+        self.integrable = facts.edge > 0
 
     def _mirrored(self) -> FourierMargin:
-        return FourierMargin(self.transform.mirrored())
+        return FourierMargin(self.cgf.mirrored())
 
     def _check_strip(self) -> None:
         if not self.integrable:
@@ -74,26 +74,28 @@ class FourierMargin(ContinuousMargin):
 
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         self._check_strip()
-        row = self._row(self._cgf, y, rtol, density)
-        if self.transform.surveyed:
+        row = self._row(self._callbacks, y, rtol, density)
+        if self.cgf.facts.may_revive:
             row = self._surveyed(row, y, rtol, density)
-        if _error(row, density) <= rtol / PART:
+        if row.miss(density) <= rtol / PART:
             return row
         path = Path(*Contour.of(row).path)
-        if _error(row, density) > rtol / PAIR and (deeper := self.transform.deepened(path.x)):
+        if row.miss(density) > rtol / PAIR and (deeper := self.cgf.deepened(path.x)):
             return FourierMargin(deeper).row(y, rtol, density)
-        if y > 0 and path.x > self.transform.edge / 2 and path.bend > 0:
+        if y > 0 and path.x > self.cgf.facts.edge / 2 and path.bend > 0:
             # An MGF that stays finite at the edge is nearly constant there, and that part cancels.
-            (level,), _ = self.transform.exponent(np.array([path.x + 0j]))
-            other = self._row(self._cgf._replace(baseline=float(level.real)), y, rtol, density)
-            return min(row, other, key=lambda each: _error(each, density))
+            (level,), _ = self._callbacks.along(np.array([path.x + 0j]))
+            other = self._row(
+                self._callbacks._replace(baseline=float(level.real)), y, rtol, density
+            )
+            return min(row, other, key=lambda each: each.miss(density))
         return row
 
-    def _row(self, cgf: Cgf, y: float, rtol: float, density: bool) -> Row:
-        found, path, reach = contour.invert(cgf[:], y, rtol / PART, density)
+    def _row(self, callbacks: Callbacks, y: float, rtol: float, density: bool) -> Row:
+        found, path, reach = contour.invert(callbacks[:], y, rtol / PART, density)
         log_p, log_f, score, excess, error, density_error, excess_error = found
-        excess_error += self.transform.slip(y, error)
-        where = Contour(self.transform, cgf, path, reach)
+        excess_error += slip(self.cgf.facts, y, error)
+        where = Contour(self.cgf, callbacks, path, reach)
         return Row(log_p, log_f, score, excess, error, density_error, excess_error, where)
 
     def _surveyed(self, row: Row, y: float, rtol: float, density: bool) -> Row:
@@ -102,16 +104,18 @@ class FourierMargin(ContinuousMargin):
         if bend:
             u = np.maximum(Contour.of(row).reach + ONWARDS, 0)
             z = x * (1 + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u)))
-            if self.transform.stays_small(z[np.abs(z) < 1e150], y, peak):
+            if self._callbacks.stays_small(z[np.abs(z) < 1e150], y, peak):
                 return row
-        height = self.transform.revival(x, x * width / 2)
-        if height <= self.transform.least_height and not bend:
+        height = self._callbacks.revival(x, x * width / 2)
+        if height <= self._callbacks.least_height and not bend:
             return row
-        height = float(max(height, self.transform.least_height))
-        return self._row(self._cgf._replace(least_height=height, may_bend=False), y, rtol, density)
+        height = float(max(height, self._callbacks.least_height))
+        return self._row(
+            self._callbacks._replace(least_height=height, may_bend=False), y, rtol, density
+        )
 
     def singular_density(self, y: float) -> float | None:
-        return self.transform.singular_density(y)
+        return self.cgf.singular_density(y)
 
     def tail(self, y: float, row: Row | None, rtol: float) -> Measure:
         return ContourMeasure(y, row or self.row(y, rtol), TAIL, rtol)
@@ -120,12 +124,8 @@ class FourierMargin(ContinuousMargin):
         return ContourMeasure(y, self.row(y, rtol, True), SLOPE if derivative else POINT, rtol)
 
     def everything(self, rtol: float) -> Measure:
-        whole = TiltedMeasure(self.transform, rtol)
+        whole = TiltedMeasure(self.cgf, rtol)
         if self._rest == 1:
             return whole
-        atom = TiltedMeasure(self.transform, rtol, on_atom=True)
+        atom = TiltedMeasure(self.cgf, rtol, on_atom=True)
         return Blend([Part(1 / self._rest, whole), Part(1 - 1 / self._rest, atom)])
-
-
-def _error(row: Row, density: bool) -> float:
-    return row.density_error if density else row.excess_error

@@ -15,10 +15,10 @@ import numpy as np
 
 from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array, Numbers
-from ..._model.callbacks import Cgf
+from ..._model.callbacks import Callbacks
+from ..._model.cgf import Cgf, Facts
 from ..._model.joint import Joint
 from ..._model.measure import Factor, Measure, sized
-from ..._model.transform import Transform
 from ..._numerics.budget import TERM, refuse
 from ..._numerics.estimate import Estimate, second_moments
 from ..._numerics.row import Row
@@ -61,8 +61,8 @@ class Mean(NamedTuple):
 class Contour(NamedTuple):
     """Where an integral was taken: of what, the fields of its `Path`, and its last u."""
 
-    transform: Transform
     cgf: Cgf
+    callbacks: Callbacks
     path: tuple[float, ...]
     reach: float
 
@@ -75,12 +75,21 @@ class Contour(NamedTuple):
 Summation = Callable[[Rule], Sums | None]
 
 
+def slip(facts: Facts, y: float, error: float) -> float:
+    """Bound how far, in spreads, rounded parameters move a law against y.
+
+    The `error` of the probability there includes that, so it is a bound too.
+    """
+    spread = facts.spread / math.sqrt(-math.expm1(facts.log_atom))
+    return min(error, max(facts.blur * (1 + abs(y) / spread), facts.mean_error / spread))
+
+
 class FourierMeasure(Measure):
     """Means as sums of tilted means over some nodes."""
 
-    def __init__(self, transform: Transform, rtol: float) -> None:
-        super().__init__(transform.form, transform.location, rtol)
-        self.transform = transform
+    def __init__(self, cgf: Cgf, rtol: float) -> None:
+        super().__init__(cgf.form, cgf.facts.location, rtol)
+        self.cgf = cgf
         # How much the rounding of the law's parameters can move a moment, relatively. One about
         # the mean feels more, since that rounding also moves the law against the threshold.
         self.blur, self.slip = 32 * EPSILON, 0.0
@@ -102,7 +111,7 @@ class FourierMeasure(Measure):
 
         def summation(nodes: Rule) -> Sums:
             if others:
-                values, rounding = self.transform.moment(nodes.z, others)
+                values, rounding = self.cgf.moment(nodes.z, others)
             else:
                 values, rounding = np.ones(len(nodes.z), complex), np.zeros(len(nodes.z))
             sums, noise = rule.apply(nodes.weights, nodes.noise, values, rounding)
@@ -126,7 +135,7 @@ class FourierMeasure(Measure):
 
     def line_means(self, joint: Joint) -> Estimate:
         def summation(nodes: Rule) -> Sums | None:
-            if found := self.transform.line_means(joint, nodes.z, nodes.weights):
+            if found := self.cgf.line_means(joint, nodes.z, nodes.weights):
                 sums, size = found
                 return Sums(sums, nodes.total_noise() * size, np.abs(sums[FINE]))
             return None
@@ -138,7 +147,7 @@ class FourierMeasure(Measure):
 
     def line_products(self, joint: Joint, centres: Array) -> Estimate:
         def summation(nodes: Rule) -> Sums | None:
-            if found := self.transform.line_products(joint, centres, nodes.z, nodes.weights):
+            if found := self.cgf.line_products(joint, centres, nodes.z, nodes.weights):
                 sums, squares = found
                 roots, size = np.sqrt(squares), np.sqrt(np.abs(sums[FINE].diagonal()))
                 return Sums(
@@ -155,10 +164,10 @@ class FourierMeasure(Measure):
 class TiltedMeasure(FourierMeasure):
     """The law itself, which is its tilt at z = 0, or its atom, which is its tilt at infinity."""
 
-    def __init__(self, transform: Transform, rtol: float, on_atom: bool = False) -> None:
-        super().__init__(transform, rtol)
+    def __init__(self, cgf: Cgf, rtol: float, on_atom: bool = False) -> None:
+        super().__init__(cgf, rtol)
         self.on_atom = on_atom
-        z = transform.atom_path if on_atom else np.zeros(1, complex)
+        z = cgf.atom_path if on_atom else np.zeros(1, complex)
         weights = np.zeros((1, len(z)), complex)
         weights[0, -1] = 1
         self.rule = Rule(z, weights, np.zeros(len(z)))
@@ -185,19 +194,19 @@ class ContourMeasure(FourierMeasure):
     """The law given a tail or a point, on the contour that gave its probability or density."""
 
     def __init__(self, y: float, row: Row, power: int, rtol: float) -> None:
-        transform, self.cgf, path, self.reach = Contour.of(row)
-        super().__init__(transform, rtol)
+        cgf, self.callbacks, path, self.reach = Contour.of(row)
+        super().__init__(cgf, rtol)
         error = row.error if power == TAIL else row.density_error
         if not error < math.inf:
             refuse("no contour gives a converging integral for this event")
-        self.blur += min(error, transform.blur)
-        self.slip = transform.slip(y, error)
+        self.blur += min(error, cgf.facts.blur)
+        self.slip = slip(cgf.facts, y, error)
         self.path, self.y, self.z_power = Path(*path), y, power
         self._nodes: dict[tuple[float, ...], Nodes] = {}
 
     @cached_property
     def line_blur(self) -> float:
-        return self.blur + self.transform.line_blur(self.path.x)
+        return self.blur + self.cgf.line_blur(self.path.x)
 
     def _is_centred(self, factor: Factor) -> bool:
         if factor.form is not None:
@@ -217,10 +226,10 @@ class ContourMeasure(FourierMeasure):
 
         found = self._refined(attempt, self.rtol / TERM)
         assert found is not None
-        slip = self.slip * self._is_centred(Factor(None, -centre))
+        moved = self.slip * self._is_centred(Factor(None, -centre))
         fields = zip(found.value.tolist(), found.error.tolist(), found.size.tolist())
         return [
-            Estimate(value, error + (k * self.blur + slip) * abs(value), scale)
+            Estimate(value, error + (k * self.blur + moved) * abs(value), scale)
             for k, (value, error, scale) in enumerate(fields, 1)
         ]
 
@@ -267,21 +276,21 @@ class ContourMeasure(FourierMeasure):
         if (nodes := self._nodes.get(key := (step, window, reach))) is None:
             x, peak, width, bend, _, _ = self.path
             path, count = (x, peak, width, bend, step, window), int(reach / step) + 1
-            nodes = self._nodes[key] = Nodes(*rule.lay(self.cgf[:], path, self.y, count))
+            nodes = self._nodes[key] = Nodes(*rule.lay(self.callbacks[:], path, self.y, count))
         return nodes
 
     def _rule(self, nodes: Nodes, factors: Array) -> Rule:
-        x, transform = self.path.x, self.transform
+        x, cgf = self.path.x, self.cgf
         base, noise, doubt = rule.weigh(nodes[:], x, self.z_power, factors, len(factors))
         z, base, noise = x * nodes.zeta, base[0], noise[0]
-        if self.cgf.baseline == -math.inf:
+        if self.callbacks.baseline == -math.inf:
             return Rule(z, base * nodes.value, noise, doubt)
         # The MGF includes the atom, so one more node, at infinity, takes that out again. Any other
         # baseline is taken out at the first node.
         weights, taken = base * (nodes.value + nodes.baseline), base @ nodes.baseline
         noise += 2 * EPSILON * np.abs(base[FINE] * nodes.baseline)
-        if self.cgf.baseline != transform.log_atom:
+        if self.callbacks.baseline != cgf.facts.log_atom:
             weights[:, 0] -= taken
             return Rule(z, weights, noise, doubt)
-        z, noise = np.append(z, transform.atom_path[-1]), np.append(noise, 0.0)
+        z, noise = np.append(z, cgf.atom_path[-1]), np.append(noise, 0.0)
         return Rule(z, np.column_stack([weights, -taken]), noise, doubt)

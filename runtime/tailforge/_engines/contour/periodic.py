@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._base.errors import AccuracyError, InputError
 from ..._base.types import EPSILON, Array, Numbers
+from ..._model.leaves import GeneratedCgf
 from ..._model.margin import Cut, Margin
 from ..._model.measure import Blend, Factor, Measure, Part
-from ..._model.transform import Transform
 from ..._numerics.bisection import first_true
 from ..._numerics.budget import STEERING, TERM, refuse
 from ..._numerics.estimate import Estimate
@@ -26,19 +26,19 @@ CERTAIN = -80.0  # the log-probability of a lower tail that no result can feel
 class LatticeMargin(Margin):
     """Y is a whole multiple k of `span`. Sums over a `Circle` give its tails."""
 
-    def __init__(self, transform: Transform) -> None:
-        self.transform, self.form, self.location = transform, transform.form, transform.location
-        self.span, self.spread = transform.span, transform.spread
-        ends = np.round(np.array([transform.low, transform.high]) / self.span)
+    def __init__(self, cgf: GeneratedCgf) -> None:
+        self.cgf, self.form, self.location = cgf, cgf.form, cgf.facts.location
+        self.span, self.spread = cgf.facts.span, cgf.facts.spread
+        ends = np.round(np.array([cgf.facts.low, cgf.facts.high]) / self.span)
         self.low, self.high = ends.tolist()
-        self.mean, self.width = transform.mean / self.span, max(self.spread / self.span, 1.0)
+        self.mean, self.width = cgf.facts.mean / self.span, max(self.spread / self.span, 1.0)
         self.log_zero = -math.inf
         if self.low == 0:
-            log_zero = transform.exponent(np.array([-700 / self.span]))[0][0].real
+            log_zero = cgf.callbacks.along(np.array([-700 / self.span]))[0][0].real
             self.log_zero = float(log_zero) if log_zero > -1 else -math.inf
 
     def _mirrored(self) -> LatticeMargin:
-        return LatticeMargin(self.transform.mirrored())
+        return LatticeMargin(self.cgf.mirrored())
 
     def _steps(self, y: Numbers) -> Numbers:
         """Return y in spans: a whole number if it is one but for rounding."""
@@ -59,11 +59,11 @@ class LatticeMargin(Margin):
         if k > self.high or k > 2**59:
             return Sum(-math.inf, 0.0, math.nan, 0.0)
         if self._is_certain(k):
-            return Sum(0.0, 0.0, self.mean - k, self.transform.mean_error / self.span)
+            return Sum(0.0, 0.0, self.mean - k, self.cgf.facts.mean_error / self.span)
         if circles and (found := circles[-1].reaching(k)).error <= goal:
             return found
         try:
-            circles[:] = [Circle(self.transform, k, self.log_zero)]
+            circles[:] = [Circle(self.cgf, k, self.log_zero)]
         except AccuracyError:
             if (bound := self._chernoff(k)) > -1e3:
                 raise
@@ -71,15 +71,13 @@ class LatticeMargin(Margin):
         return circles[-1].reaching(k)
 
     def _chernoff(self, k: int) -> float:
-        transform = self.transform
-        x = min(
-            transform.edge / 2, 1 / max(transform.spread, self.span), 1 / max(transform.frequencies)
-        )
-        return float(transform.exponent(np.array([x]))[0][0].real) - x * k * self.span
+        facts = self.cgf.facts
+        x = min(facts.edge / 2, 1 / max(facts.spread, self.span), 1 / max(facts.frequencies))
+        return float(self.cgf.callbacks.along(np.array([x]))[0][0].real) - x * k * self.span
 
     def _cut(self, y: float, k: int, found: Sum) -> Cut:
         certain = found.log_probability == 0 and not found.error
-        mean = self.transform.mean if certain else (k + found.excess) * self.span
+        mean = self.cgf.facts.mean if certain else (k + found.excess) * self.span
         spread = self.spread if certain else (found.excess + 1) * self.span
         p, error = math.exp(found.log_probability), found.excess_error * self.span
         return Cut(
@@ -180,7 +178,7 @@ class LatticeMargin(Margin):
 
     def _tail(self, k: int, rtol: float) -> Measure:
         if self._is_certain(k):
-            return TiltedMeasure(self.transform, rtol)
+            return TiltedMeasure(self.cgf, rtol)
         return CircleMeasure(self, k, rtol, is_tail=k < self.high)
 
     def has_atom(self, y: float) -> bool:
@@ -206,12 +204,12 @@ class CircleMeasure(FourierMeasure):
     """The law given ``Y ≥ k`` spans, or given ``Y = k`` spans."""
 
     def __init__(self, margin: LatticeMargin, k: int, rtol: float, is_tail: bool) -> None:
-        super().__init__(margin.transform, rtol)
+        super().__init__(margin.cgf, rtol)
         self.k, self.is_tail, self.span = k, is_tail, margin.span
         # A value below the mean is best reached with a tilt to that side.
         self.sign = 1 if is_tail or k > margin.mean else -1
         side = margin if self.sign > 0 else margin.mirror
-        self.circle = circle = Circle(side.transform, self.sign * k, side.log_zero)
+        self.circle = circle = Circle(side.cgf, self.sign * k, side.log_zero)
         kernel = 1 + circle.ratio if is_tail else np.ones(len(circle.z))
         self.phases = circle.phases(self.sign * k)
         self.mass = float((circle.values * self.phases @ kernel).real)

@@ -11,7 +11,7 @@ from tailforge_kernels._jit import inner, kernel
 from tailforge_kernels._series import norm, reciprocal
 
 from ..._base.types import EPSILON, Array
-from ..._model.callbacks import Cgf
+from ..._model.callbacks import Callbacks
 from ..._numerics.kernels.calling import zeros
 from .integrand import Path, node_at, taper
 from .trapezoid import averaging
@@ -33,8 +33,8 @@ class Nodes(NamedTuple):
 
 @kernel
 def lay(law: tuple[Any, ...], fields: tuple[float, ...], y: float, count: int) -> tuple[Any, ...]:
-    """Return the fields of `Nodes`, given those of a `Cgf` and a `Path`."""
-    cgf, path = Cgf(*law), Path(*fields)
+    """Return the fields of `Nodes`, given those of `Callbacks` and a `Path`."""
+    cgf, path = Callbacks(*law), Path(*fields)
     work = zeros(cgf.room)
     values, noise, rules = (
         np.empty((3, count), np.complex128),

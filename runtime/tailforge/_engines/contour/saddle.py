@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tailforge_kernels._jit import inner
 
 from ..._base.types import EPSILON
-from ..._model.callbacks import Cgf
+from ..._model.callbacks import Callbacks
 from ..._numerics.kernels.calling import call, zeros
 from .integrand import exponent
 
@@ -24,7 +24,7 @@ class Crossing(NamedTuple):
 
 
 @inner
-def _log_slopes(cgf: Cgf, x: float, y: float, with_peak: bool) -> Crossing:
+def _log_slopes(cgf: Callbacks, x: float, y: float, with_peak: bool) -> Crossing:
     work, has_atom = zeros(cgf.room), cgf.log_atom > -math.inf
     call(cgf.slopes, x, 0.0, y, cgf.parameters, work)
     first, second, blur = work[0], work[1], work[2]
@@ -41,7 +41,7 @@ def _log_slopes(cgf: Cgf, x: float, y: float, with_peak: bool) -> Crossing:
 
 
 @inner
-def saddle_point(cgf: Cgf, y: float) -> tuple[float, float, Crossing]:
+def saddle_point(cgf: Callbacks, y: float) -> tuple[float, float, Crossing]:
     """Minimise ``E(x) − log x − log(edge − x)``; return x, the relative width there, and E.
 
     The last term keeps x off the edge of the strip even where the MGF stays finite at it.

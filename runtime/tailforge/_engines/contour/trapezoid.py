@@ -13,7 +13,7 @@ from typing import NamedTuple
 from tailforge_kernels._jit import inner, portable
 from tailforge_kernels._series import norm, reciprocal
 
-from ..._model.callbacks import Cgf
+from ..._model.callbacks import Callbacks
 from ..._numerics.budget import NEGLIGIBLE_NODE
 from ..._numerics.kernels.calling import zeros
 from .integrand import Path, node_at, taper
@@ -76,7 +76,7 @@ def _closed(total: Sum, share: float, rest: float) -> Sum:
 
 
 @inner
-def walk(cgf: Cgf, path: Path, y: float, for_density: bool) -> Walk:
+def walk(cgf: Callbacks, path: Path, y: float, for_density: bool) -> Walk:
     """Sum along a contour until nothing is left of the integrand."""
     work, tapered, has_baseline = zeros(cgf.room), path.window < math.inf, cgf.baseline > -math.inf
     probability = excess = density = Sum(0.0, 0.0, 0.0, 0.0, 0.0)

@@ -10,16 +10,17 @@ import numpy as np
 
 from ..._base.types import EPSILON, RTOL, Array, Distribution
 from ..._core.sums.random import CompoundJoint
-from ..._engines.contour.sums.claims import Claim
-from ..._engines.contour.sums.integrand import moment_of
-from ..._engines.contour.sums.listed import ListedClaim
-from ..._engines.contour.sums.random_sum import RandomSum
+from ..._engines.contour.cgfs.claims import Claim
+from ..._engines.contour.cgfs.listed import ListedClaim
+from ..._engines.contour.cgfs.random_sum import RandomSum
 from ..._engines.counts import Count
 from ..._engines.grid.counting import counting
 from ..._engines.table.joint import ScenarioJoint
+from ..._model.cgf import Cgf, Directions
+from ..._model.form import Form
 from ..._model.joint import Joint, Outcomes, Stated, Tilted
-from ..._model.summand import Directions, Summand
 from ..._numerics.budget import refuse
+from ..._numerics.kernels.cumulants import moment_of
 from ..._numerics.kernels.lattice import lattice
 from ..._numerics.kernels.series import Arithmetic
 from .layered import LayeredClaim, Layers
@@ -42,8 +43,8 @@ class AnalyticJoint(CompoundJoint):
     @abstractmethod
     def _claim_mgf(self) -> Expr: ...
 
-    def summand(self, weights: Array) -> Summand:
-        return RandomSum(self.count, self.claim, weights, np.zeros(len(self)))
+    def cgf(self, form: Form) -> Cgf:
+        return RandomSum(self.count, self.claim, form.coefficients, np.zeros(len(self)))
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         rows = np.flatnonzero(powers)
@@ -61,7 +62,7 @@ class AnalyticJoint(CompoundJoint):
             value, _ = RandomSum(self.count, self.claim, v.real, 0 * v.real).exponent(one)
             return Tilted(value[0])
         series = self.count.cgf(claim.series(one, directions, False), do)
-        (moment,), (error,) = moment_of(series, directions, np.zeros(len(weights)))
+        (moment,), (error,) = moment_of(series, directions.grid, np.zeros(len(weights)))
         cgf = series.value[0, 0]
         if not (
             EPSILON * series.error[0, 0] <= RTOL * max(abs(cgf), 1)

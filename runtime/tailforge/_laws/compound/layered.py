@@ -12,8 +12,8 @@ import numpy as np
 from tailforge_kernels import compound_base
 
 from ..._base.types import EPSILON, Array
-from ..._engines.contour.sums.claims import MOST_EXPONENT, Claim, Points
-from ..._model.summand import Directions, Escape
+from ..._engines.contour.cgfs.claims import MOST_EXPONENT, Claim, Points
+from ..._model.cgf import Directions, Escape
 from ..._numerics.kernels.series import Series
 from .rays import Path, Sums
 from .sizes import Size

@@ -11,13 +11,13 @@ from ..._model.continuous import ContinuousMargin
 from ..._model.margin import Margin
 from ..._model.measure import Factor
 from ..._numerics.budget import refuse
-from .facts import Facts
+from .facts import Derived
 
 RTOL = 1e-8
 ROUGHEST = 1e-4  # an inversion that is less sure than this establishes nothing
 
 
-def check(margin: Margin, facts: Facts) -> None:
+def check(margin: Margin, facts: Derived) -> None:
     """Integrate above and below a point of the bulk, each on a contour of its own, and compare."""
     smooth = margin.rest if isinstance(margin, AtomicMargin) else margin
     if smooth is None:
@@ -33,7 +33,9 @@ def check(margin: Margin, facts: Facts) -> None:
     refuse(str(failure))
 
 
-def _unsettled(smooth: Margin, y: float, mean: float, variance: float, facts: Facts) -> str | None:
+def _unsettled(
+    smooth: Margin, y: float, mean: float, variance: float, facts: Derived
+) -> str | None:
     """Compare at y. Say why if the integrals do not settle there, and raise if they disagree."""
     expected = {
         "its mass is 1": (1.0, 1.0),
@@ -76,5 +78,5 @@ def _moments(margin: Margin, y: float) -> list[tuple[float, float]]:
     return [(p * value, p * (error + cut.error * value)) for value, error in pairs]
 
 
-def _failure(claim: str, reason: str, facts: Facts) -> str:
+def _failure(claim: str, reason: str, facts: Derived) -> str:
     return f"inverting this cgf could not establish that {claim}: {reason}. Derived: {facts}"

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._model.joint import Joint
+from .joint import CustomJoint
 
 
-def looks_divisible(joint: Joint) -> bool:
+def looks_divisible(joint: CustomJoint) -> bool:
     """Test Schoenberg's condition, that K(it) is conditionally positive definite, on some grids."""
     count, fine = 48, 16
     others = np.random.default_rng(0).standard_normal((4 * (len(joint) > 1), len(joint)))
     for weights in np.vstack([np.eye(len(joint)), others]):
-        transform = joint.transform(joint.form(weights))
-        if transform is None or not transform.spread:
+        if not (cgf := joint.cgf(joint.form(weights))).facts.spread:
             continue
-        for step in np.array([0.1, 0.37, 1.3, 5.1]) / transform.spread:
+        for step in np.array([0.1, 0.37, 1.3, 5.1]) / cgf.facts.spread:
             values, errors = (
                 each[::fine]
-                for each in transform.exponent(1j * step * np.arange(count * fine + 1) / fine)
+                for each in cgf.callbacks.along(1j * step * np.arange(count * fine + 1) / fine)
             )
             values[0], lags = 0, np.subtract.outer(*[np.arange(count)] * 2)
             matrix = np.where(lags < 0, values[np.abs(lags)].conj(), values[np.abs(lags)])

@@ -12,6 +12,7 @@ from tailforge_derive.facts import continuation, limits, periods
 
 from ..._base.errors import InputError
 from ..._base.types import EPSILON, Array
+from ..._model.callbacks import many_atoms
 from .ray import NotConvex
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Facts:
+class Derived:
     """Of ``Y = loss − location``."""
 
     location: float
@@ -42,7 +43,7 @@ class Facts:
     lattice: periods.Lattice | None = None
     may_bend: bool = False
 
-    def mirrored(self) -> Facts:
+    def mirrored(self) -> Derived:
         """Return the facts of −Y."""
         negated = {name: -getattr(self, name) for name in ("location", "slope", "mean")}
         (left, right), (low, high) = self.strip, self.support
@@ -105,7 +106,7 @@ def _edge(cgf: Compiled, direction: Array, unit: float, start: float) -> float:
 
 
 @np.errstate(all="ignore")
-def derive(cgf: Compiled, weights: Array) -> Facts:
+def derive(cgf: Compiled, weights: Array) -> Derived:
     """Return the facts of a weighted total."""
     mean, variance, radius = at_origin(cgf, weights)
     drift, direction = math.fsum(weights * cgf.drift), weights.tolist()
@@ -113,7 +114,7 @@ def derive(cgf: Compiled, weights: Array) -> Facts:
     if not variance >= -rounding:
         raise InputError(f"cgf is not that of a law: it gives this loss the variance {variance:g}")
     if variance <= rounding:
-        return Facts(drift + mean, mean, 0.0, 0.0)
+        return Derived(drift + mean, mean, 0.0, 0.0)
     steps, spread = (cgf.program, direction, cgf.constants), math.sqrt(variance)
     lattice = periods.lattice(*steps)
     atom = None if lattice else limits.atom(*steps)
@@ -131,7 +132,7 @@ def derive(cgf: Compiled, weights: Array) -> Facts:
         )
         end = sign * end - slope
         ends.append(end if abs(end) > 1e-14 * (spread + abs(slope)) else 0.0)
-    return Facts(
+    return Derived(
         drift + slope,
         slope,
         mean - slope,
@@ -141,13 +142,4 @@ def derive(cgf: Compiled, weights: Array) -> Facts:
         min(atom.log_mass, 0.0) if atom else -math.inf,
         lattice,
         not lattice and continuation.may_bend(*steps),
-    )
-
-
-def many_atoms() -> InputError:
-    """Return the error for a law whose transform neither dies out nor repeats."""
-    return InputError(
-        "this loss has many atoms, or nearly so, but does not lie on one lattice, so its transform "
-        "cannot be inverted; if its lines are on lattices, give weights with a common step, and "
-        "otherwise describe it with Scenarios"
     )

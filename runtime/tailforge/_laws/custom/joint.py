@@ -19,11 +19,11 @@ from ..._model.margin import Margin
 from ..._model.mixed import MixedMargin
 from ..._numerics.budget import refuse
 from . import expansion, facts
+from .cgf import CustomCgf
 from .check import check
 from .compiled import Compiled
 from .domain import Domain
-from .facts import Facts
-from .transform import CustomTransform
+from .facts import Derived
 
 MOST_KEPT = 32  # losses whose checked margins a law remembers
 
@@ -46,7 +46,7 @@ class CustomJoint(Joint):
         self.expression, self.variables, self.parameters = expression, variables, parameters
         self.compiled, self.domain = Compiled(expression, variables, parameters), domain
         self._margins: dict[Hashable, Margin] = {}
-        self._facts: dict[Hashable, Facts] = {}
+        self._facts: dict[Hashable, Derived] = {}
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         if size := np.abs(v.real).max():
@@ -67,14 +67,14 @@ class CustomJoint(Joint):
             refuse("v is on the edge of the strip, where cgf cannot be evaluated")
         return Tilted(complex(value))
 
-    def facts(self, form: Form) -> Facts:
+    def facts(self, form: Form) -> Derived:
         """Return what the cgf shows of a total."""
         if (found := self._facts.get(form.key)) is None:
             found = self._derived(form)
             self._facts = {form.key: found} | (self._facts if len(self._facts) < MOST_KEPT else {})
         return found
 
-    def _derived(self, form: Form) -> Facts:
+    def _derived(self, form: Form) -> Derived:
         found, weights = facts.derive(self.compiled, form.coefficients), form.coefficients
         for edge in found.strip if found.variance else ():
             if self.domain and math.isfinite(edge) and self.domain.admits(1.002 * edge * weights):
@@ -86,15 +86,15 @@ class CustomJoint(Joint):
                 )
         return found
 
-    def transform(self, form: Form) -> CustomTransform:
+    def cgf(self, form: Form) -> CustomCgf:
         self.margin(form, "auto")  # which checks the cgf
-        return CustomTransform(self.compiled, form, self.facts(form))
+        return CustomCgf(self, form, self.facts(form))
 
     def margin(self, form: Form, method: str) -> Margin:
         if (margin := self._margins.get(form.key)) is None:
             found = self.facts(form)
             margin = self._by_regime(form) if found.variance else None
-            margin = margin or fourier_margin(CustomTransform(self.compiled, form, found))
+            margin = margin or fourier_margin(CustomCgf(self, form, found))
             if not isinstance(margin, MixedMargin):  # whose regimes have checked themselves
                 check(margin, found)
             if len(self._margins) >= MOST_KEPT:

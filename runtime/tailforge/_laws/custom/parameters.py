@@ -50,14 +50,14 @@ class Varied(Arithmetic):
 
 def slopes(joint: CustomJoint, form: Form, value: float, rtol: float) -> Slopes:
     """Return those that the contour gives for the tail beyond a value of the loss."""
-    transform, cgf = joint.transform(form), joint.compiled
-    y, has_atom = value - transform.location, transform.log_atom > -np.inf
-    if transform.span or (has_atom and (y <= 0 or transform.facts.slope)):
+    own, cgf = joint.cgf(form), joint.compiled
+    y, has_atom = value - own.facts.location, own.facts.log_atom > -np.inf
+    if own.facts.span or (has_atom and (y <= 0 or own.derived.slope)):
         return {}
-    row, found = (rest := FourierMargin(transform)).row(y, rtol), {}
+    row, found = (rest := FourierMargin(own)).row(y, rtol), {}
     tail = ContourMeasure(y, row, rule.TAIL, rtol)
     logs = row.log_probability, rest.log_density(y, rtol).value
-    chance, density = np.exp(logs) * -np.expm1(transform.log_atom)
+    chance, density = np.exp(logs) * -np.expm1(own.facts.log_atom)
     for symbol in joint.parameters:
         try:
             changes, drift = (

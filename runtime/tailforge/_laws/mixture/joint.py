@@ -19,14 +19,15 @@ from ..._engines.mixing.projection import Projection
 from ..._engines.mixing.shape import NORMAL
 from ..._engines.mixing.variable import GigMixing
 from ..._model.atoms import AtomicMargin
+from ..._model.cgf import Cgf
 from ..._model.form import Form
 from ..._model.joint import Stated, Tilted
+from ..._model.leaves import Leaf
 from ..._model.margin import Margin
 from ..._model.measure import Measure
-from ..._model.summand import Summand
 from . import mgf
+from .cgf import GHCgf
 from .hyperbolic import HyperbolicMargin, HyperbolicMeasure, portfolio_risks
-from .transform import GHTransform
 
 if TYPE_CHECKING:
     from ..._model.under import Condition
@@ -48,10 +49,14 @@ class MixtureJoint(MeanVariance):
     def is_divisible(self) -> bool:  # type: ignore[override]
         return self.hyperbolic is not None
 
-    def summand(self, weights: Array) -> Summand:
-        from .leaves import mixture_leaf
+    def cgf(self, form: Form) -> Cgf:
+        from .averaged import AveragedCgf
 
-        return mixture_leaf(self, weights)
+        loss = Projection.of(self, form)
+        if not loss.sigma and (not loss.gamma or self.mixing.atoms() is not None):
+            self._constant(loss)  # which refuses a loss that is not constant
+            return Leaf(self, form)
+        return GHCgf(loss, self.hyperbolic) if self.hyperbolic else AveragedCgf(self, form)
 
     def sample_over(self, horizon: float, size: int, rng: np.random.Generator) -> Array:
         """Given W's own sum over the horizon, the lines are normal."""
@@ -82,7 +87,7 @@ class MixtureJoint(MeanVariance):
         if not loss.sigma and (not loss.gamma or self.mixing.atoms() is not None):
             return self._constant(loss)
         if hyperbolic and method == "fourier":
-            return FourierMargin(GHTransform(loss, hyperbolic))
+            return FourierMargin(GHCgf(loss, hyperbolic))
         return HyperbolicMargin(loss) if hyperbolic and loss.sigma else MixtureMargin(loss)
 
     def under(self, condition: Condition, plain: Margin) -> Margin:

@@ -16,7 +16,7 @@ from ..._engines.mixing.shape import NORMAL
 from ..._engines.mixing.variable import GigMixing, Mixing
 from ..._model.joint import Tilted
 from ..._numerics.budget import refuse
-from .transform import tilted_moment
+from .cgf import tilted_moment
 
 if TYPE_CHECKING:
     from .joint import MixtureJoint

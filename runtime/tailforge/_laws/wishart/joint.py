@@ -14,8 +14,8 @@ from ..._model.joint import Along, Joint, Stated, Tilted
 from ..._model.margin import Margin
 from ..._model.measure import Factor
 from . import mgf
+from .cgf import WishartCgf
 from .stack import Source
-from .transform import WishartTransform
 
 if TYPE_CHECKING:
     from ..._model.under import Condition
@@ -55,11 +55,11 @@ class MatrixJoint(Joint):
     def lines_of(self, samples: Array) -> Array:
         return samples.diagonal(axis1=-2, axis2=-1)
 
-    def transform(self, form: Form) -> WishartTransform:
-        return WishartTransform(self.source, form)
+    def cgf(self, form: Form) -> WishartCgf:
+        return WishartCgf(self, form)
 
     def margin(self, form: Form, method: str) -> Margin:
-        return fourier_margin(self.transform(form))
+        return fourier_margin(self.cgf(form))
 
     def under(self, condition: Condition, plain: Margin) -> Margin:
         from ..._engines.contour.pair import InvertedPair
@@ -67,7 +67,7 @@ class MatrixJoint(Joint):
 
         if plain.has_atom(0.0) or condition.margin.has_atom(0.0):
             raise InputError("under an event, a Wishart law needs beta above 0")
-        pair = WishartPair(self.transform(condition.form), plain.form)
+        pair = WishartPair(self.cgf(condition.form), plain.form)
         return InvertedPair(pair, condition, plain)
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
@@ -77,13 +77,13 @@ class MatrixJoint(Joint):
         return mgf.tilted(self.source.terms((self.date,), 0.0), v, powers)
 
     def along(self, form: Form, x: float, by_line: bool) -> Along | None:
-        transform, z = self.transform(form), np.array([x + 0j])
-        if x >= transform.edge:
+        cgf, z = self.cgf(form), np.array([x + 0j])
+        if x >= cgf.facts.edge:
             return None
         shares = self.shares(form) if by_line else []
-        means = [transform.moment(z, [Factor(share, 0.0)])[0][0].real for share in shares]
-        (cgf,), _ = transform.exponent(z)
-        return Along(cgf.real + x * transform.location, np.array(means))
+        means = [cgf.moment(z, [Factor(share, 0.0)])[0][0].real for share in shares]
+        (level,), _ = cgf.callbacks.along(z)
+        return Along(level.real + x * cgf.facts.location, np.array(means))
 
     def stated(self) -> Stated:
         from tailforge_derive import laws

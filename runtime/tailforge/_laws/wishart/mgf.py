@@ -14,10 +14,10 @@ from tailforge_kernels import wishart_base
 from ..._base.types import RTOL, Array
 from ..._model.joint import Tilted
 from ..._numerics.budget import refuse
+from .cgf import tilted_moment
 from .eigen import diagonalise
 from .spectrum import Spectrum
 from .stack import Terms
-from .transform import tilted_moment
 
 
 def tilted(parts: list[Terms], v: Array, powers: Array) -> Tilted | None:

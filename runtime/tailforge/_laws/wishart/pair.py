@@ -14,9 +14,9 @@ from ..._base.types import Array
 from ..._model.form import Form
 from ..._model.measure import Factor
 from ..._numerics.linalg import transposed
+from .cgf import Dates, WishartCgf, random_dates, tilted_moment
 from .spectrum import CHUNK
 from .stack import Terms
-from .transform import Dates, WishartTransform, random_dates, tilted_moment
 
 THINNING = 3  # of a general ω's nodes in time, since eight digits are all that is sought here
 FAINT = 1e-11  # the error in the mean that thinning may cause, and a node that is left out
@@ -59,9 +59,9 @@ class Both(NamedTuple):
 
 
 class WishartPair:
-    """`first` is the transform of the condition's loss."""
+    """`first` is the cgf of the condition's loss."""
 
-    def __init__(self, first: WishartTransform, second: Form) -> None:
+    def __init__(self, first: WishartCgf, second: Form) -> None:
         self.first, self.forms = first, (first.form, second)
         self.locations = np.array(list(map(first.certain_part, self.forms)))
         self.parts = self._parts(dates := random_dates(self.forms))

@@ -15,8 +15,8 @@ from ..._model.margin import Margin
 from ..._model.measure import Factor
 from ..._model.parameters import Slopes
 from ..._numerics.estimate import Estimate
+from .cgf import WishartCgf, random_dates
 from .stack import Source
-from .transform import WishartTransform, random_dates
 
 
 def stack_of(source: Source, form: Form) -> dict[str, Array] | None:
@@ -29,9 +29,7 @@ def stack_of(source: Source, form: Form) -> dict[str, Array] | None:
 
 def slopes(margin: Margin, y: float, rtol: float) -> Slopes | None:
     """Return the derivatives in the parameters of `stack_of`."""
-    if not isinstance(margin, FourierMargin) or not isinstance(
-        own := margin.transform, WishartTransform
-    ):
+    if not isinstance(margin, FourierMargin) or not isinstance(own := margin.cgf, WishartCgf):
         return None
     terms, *surplus = own.source.terms(own.dates, 0.0)
     if surplus:

@@ -45,6 +45,16 @@ def call(
 
 
 @intrinsic
+def onward(typing: object, pointer: Type, count: Type) -> Intrinsic:
+    """Return a pointer that is `count` numbers farther on."""
+
+    def generate(_: BaseContext, builder: ir.IRBuilder, __: object, values: Values) -> ir.Value:
+        return builder.gep(values[0], values[1:])
+
+    return pointer(pointer, types.int64), generate
+
+
+@intrinsic
 def zeros(typing: object, count: Type) -> Intrinsic:
     """Return a pointer to `count` zeros on the stack. They last until the caller returns."""
 

@@ -14,7 +14,7 @@ from tailforge_kernels._series import norm
 from ..._base.types import EPSILON, Array
 from . import store
 from .lattice import Lattice, lattice
-from .series import cumulants
+from .series import Series, cumulants
 
 NUDGE = 1e-6  # small enough that a moment responds linearly
 
@@ -38,6 +38,13 @@ def moment_from_cumulants(
     return value, EPSILON * (grid.order * size.real + 2 / NUDGE * np.abs(nudged.real - size.real))
 
 
+def moment_of(series: Series, grid: Lattice, offsets: Array) -> tuple[Array, Array]:
+    """The same, from the series of a cgf."""
+    kernels = store.of_order("cgf", grid.order)
+    values, errors = (cumulants(each, grid, kernels.ORDER) for each in series)
+    return moment_from_cumulants(kernels, grid, values, offsets, errors)
+
+
 def product_of_multiples(
     derivatives: Sequence[Array], factors: Sequence[tuple[float, float, int]]
 ) -> tuple[Array, Array]:
@@ -47,11 +54,9 @@ def product_of_multiples(
     """
     slopes, offsets, powers = zip(*factors)
     grid = lattice(tuple(map(int, powers)))
-    kernels = store.of_order("cgf", grid.order)
     by_degree = np.array([0 * derivatives[0], *derivatives], complex)[grid.degrees]
     series = grid.exponential(np.array(slopes))[:, None] * by_degree
-    by_order = cumulants(series, grid, kernels.ORDER)
-    return moment_from_cumulants(kernels, grid, by_order, np.array(offsets))
+    return moment_of(Series(series, series), grid, np.array(offsets))
 
 
 @kernel

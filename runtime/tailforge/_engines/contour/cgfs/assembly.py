@@ -1,4 +1,4 @@
-"""Any law as a term of a sum: by its own summand, its table or its transform."""
+"""Any law as a term of a sum: by its own cgf, or by its table."""
 
 from __future__ import annotations
 
@@ -8,29 +8,27 @@ import numpy as np
 
 from ...._base.errors import InputError
 from ...._base.types import Array
+from ...._model.cgf import Cgf
 from ...._model.joint import Joint, Outcomes
-from ...._model.summand import Summand
+from ...._model.leaves import Leaf
 from ...counts import Count
-from .leaves import Leaf, TransformLeaf
 from .listed import ListedClaim
 from .random_sum import RandomSum
 
 
-def summand_of(joint: Joint, weights: Array) -> Summand:
-    """Return a weighted total of a law's lines as a term."""
-    if (own := joint.summand(weights)) is not None:
-        return own
+def cgf_of(joint: Joint, weights: Array) -> Cgf:
+    """Return that of a weighted total of a law's lines."""
+    if (own := joint.cgf(form := joint.form(weights))) is not None:
+        # A family's kernels would make noise of a constant, far up a contour.
+        return Leaf(joint, form) if isinstance(own, Leaf) and not own.facts.spread else own
     if not weights.any():
-        return Leaf(joint, weights)
-    if (outcomes := joint.outcomes()) is not None:
-        return drawn(outcomes, weights, 1)
-    if (transform := joint.transform(joint.form(weights))) is None:
+        return Leaf(joint, form)
+    if (outcomes := joint.outcomes()) is None:
         raise InputError("method='contour' needs a known transform, which a part of this law lacks")
-    is_constant = transform.log_atom == 0 and not transform.span
-    return Leaf(joint, weights) if is_constant else TransformLeaf(joint, weights, transform)
+    return drawn(outcomes, weights, 1)
 
 
-def drawn(outcomes: Outcomes, weights: Array, times: int) -> Summand:
+def drawn(outcomes: Outcomes, weights: Array, times: int) -> Cgf:
     """Return the total of some draws from a table, measured from a row in its middle."""
     values, chances = outcomes
     totals = values @ weights

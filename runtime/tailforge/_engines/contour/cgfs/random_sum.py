@@ -8,47 +8,49 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...._base.types import EPSILON, Array
-from ...._model.summand import Directions, Escape, Levels, Place, Summand
+from ...._model.cgf import Cgf, Directions, Escape, Facts, Levels, Place
+from ...._model.form import STATIC, Form
 from ...._numerics.kernels.series import Arithmetic, Series
 from ...counts import Count
 from .claims import Claim
 
 
-class RandomSum(Summand):
+class RandomSum(Cgf):
     """`claim` makes one claim's side of a total. All lines are moved by `origin`."""
 
     def __init__(
         self, count: Count, claim: Callable[[Array], Claim], weights: Array, origin: Array
     ) -> None:
-        self.count, self._claim_of, self.weights, self.origin = count, claim, weights, origin
-        self.claim = one = claim(weights)
-        for name in "edge", "index", "turn", "cost", "has_density":
-            setattr(self, name, getattr(one, name))
+        self.count, self._claim_of, self.origin = count, claim, origin
+        self.form, self.claim = Form({STATIC: weights}), (one := claim(weights))
         fewest, most = count.support
-        self.low = (
-            one.low and one.low * (most if one.low < 0 else fewest)
-            if one.low < 0 or fewest
-            else 0.0
-        )
-        self.high = (
-            one.high and one.high * (most if one.high > 0 else fewest)
-            if one.high > 0 or fewest
-            else 0.0
-        )
-        self.hollow = max(one.low, -one.high, 0.0)
-        values, chances = one.atoms
-        self.is_stepped = bool(values.any())
-        self.log_atoms = 0.0 if not one.has_density else float(count.log_mean(chances.sum()))
-        if self.high == 0:
-            self.log_top = count.log_none(one.nonzero)
-        elif self.high < math.inf and (on_top := chances[values == one.high].sum()):
-            self.log_top = most * math.log(count.odds * on_top)
+        low = one.low * (most if one.low < 0 else fewest) if one.low < 0 or fewest else 0.0
+        high = one.high * (most if one.high > 0 else fewest) if one.high > 0 or fewest else 0.0
+        atoms, log_top = one.atoms, -math.inf
+        if high == 0:
+            log_top = count.log_none(one.nonzero)
+        elif high < math.inf and (on_top := atoms.chances[atoms.values == one.high].sum()):
+            log_top = most * math.log(count.odds * on_top)
         values, chances = one.sketch(count.mean)
         mean = float(chances @ values)
         variance = count.mean * (chances @ (values - mean) ** 2) + count.variance * mean**2
-        self.typical = count.mean * mean
-        self.spread = math.sqrt(variance / min(count.mean * one.nonzero, 1.0)) if variance else 0.0
-        self.blur = EPSILON * one.blur * count.mean * float(chances @ np.abs(values))
+        self.facts = Facts(
+            typical=count.mean * mean,
+            spread=math.sqrt(variance / min(count.mean * one.nonzero, 1.0)) if variance else 0.0,
+            edge=one.edge,
+            low=low,
+            high=high,
+            tail_index=one.index,
+            location=float(weights @ origin),
+            mean_error=EPSILON * one.blur * count.mean * float(chances @ np.abs(values)),
+            log_atoms=float(count.log_mean(atoms.chances.sum())) if one.has_density else 0.0,
+            log_top=log_top,
+            is_stepped=bool(atoms.values.any()),
+            has_density=one.has_density,
+            hollow=max(one.low, -one.high, 0.0),
+            turn=one.turn,
+            cost=one.cost,
+        )
 
     def mirrored(self) -> RandomSum:
         return RandomSum(self.count, self._claim_of, -self.weights, self.origin)
@@ -73,7 +75,7 @@ class RandomSum(Summand):
     def exponent(self, z: Array) -> Series:
         nothing = self.own._replace(weights=0 * self.own.weights)
         value, error = self.series(z, nothing, False)
-        near = np.abs(z) * self.spread < 30
+        near = self.is_central(z)
         if near.any():
             value[:, near], error[:, near] = self.series(z[near], nothing, True)
             value[0, near] += z[near] * self.place(self.weights).centre

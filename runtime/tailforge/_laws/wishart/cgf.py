@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -12,68 +12,83 @@ from tailforge_kernels import wishart_base
 from tailforge_kernels._jit import Deferred
 
 from ..._base.types import EPSILON, Array
+from ..._model.cgf import Facts
 from ..._model.form import Form
 from ..._model.joint import Joint
+from ..._model.leaves import GeneratedCgf
 from ..._model.measure import Factor
-from ..._model.transform import Transform
 from ..._numerics.kernels import store
 from ..._numerics.kernels.cumulants import moment_from_cumulants
 from ..._numerics.kernels.lattice import lattice
 from ..._numerics.linalg import transposed
 from .eigen import diagonalise
 from .spectrum import Columns, Spectrum
-from .stack import Source
+
+if TYPE_CHECKING:
+    from .joint import MatrixJoint
 
 Dates = tuple[float, ...]
 DEEPER, DEEPEST = 90.0, 540.0  # e-folds of age
 
 
-class WishartTransform(Transform):
+class WishartCgf(GeneratedCgf):
     """``tr[θx]``, summed over the dates of a form."""
 
     kernels = wishart_base
+    joint: MatrixJoint
 
     def __init__(
         self,
-        source: Source,
+        joint: MatrixJoint,
         form: Form,
         known: dict[Dates, list[Spectrum]] | None = None,
         depth: float = 0.0,
     ):
-        self.source, self.form, self._known, self.depth = source, form, known or {}, depth
-        self._deeper: dict[float, WishartTransform] = {}
-        self.size = len(next(iter(form.parts.values())))
-        self.location = self.certain_part(form)
-        self.dates = random_dates([form])
+        super().__init__(joint, form)
+        self.source, self._known, self.depth = joint.source, known or {}, depth
+        self._deeper: dict[float, WishartCgf] = {}
+        self.size, self.dates = len(joint), random_dates([form])
         tables = [spectrum.table for spectrum in self._spectra(self.dates)] or [np.empty((0, 6))]
         table = tables[0] if len(tables) == 1 else np.concatenate(tables)
         self._table = table = table.take(abs(table[:, 0]).argsort(), axis=0)
-        self.parameters, degrees, deltas, least, top, *moments = _summary(table)
-        if not degrees:
-            self.log_atom = -float(deltas) / 2
-            self.atom_path = np.array([1e150j / abs(table[0, 0]) if len(table) else 0j])
-        if len(table):
-            self.mean, self.mean_error, self.spread, self.blur = map(float, moments)
-            self.edge, self.high = (0.5 / float(top), math.inf) if top > 0 else (math.inf, 0.0)
-            self.low = -math.inf if least < 0 else 0.0
+        self.parameters, *numbers = _summary(table)
+        degrees, deltas, least, top, mean, mean_error, spread, blur = map(float, numbers)
+        log_atom = -math.inf if degrees else -deltas / 2
+        self.facts = Facts(
+            typical=mean,
+            spread=spread,
+            edge=0.5 / top if top > 0 else math.inf,
+            mean=mean,
+            low=-math.inf if least < 0 else 0.0,
+            high=math.inf if top > 0 else 0.0,
+            location=self.certain_part(form),
+            mean_error=mean_error,
+            blur=blur,
+            log_atoms=log_atom,
+            log_top=-math.inf if top > 0 else log_atom,
+        )
 
-    def mirrored(self) -> Transform:
+    @property
+    def atom_path(self) -> Array:
+        return np.array([1e150j / abs(self._table[0, 0]) if len(self._table) else 0j])
+
+    def mirrored(self) -> WishartCgf:
         known = {
             dates: [each.mirrored() for each in spectra]
             for dates, spectra in list(self._known.items())
             if dates == self.dates
         }
-        return WishartTransform(self.source, -self.form, known, self.depth)
+        return WishartCgf(self.joint, -self.form, known, self.depth)
 
-    def deepened(self, x: float) -> Transform | None:
+    def deepened(self, x: float) -> WishartCgf | None:
         """Near a bounded end, the tilt reaches surplus younger than the usual quadrature does."""
-        if self.edge < math.inf or not Columns(*self._table.T).checks.any():
+        if self.facts.edge < math.inf or not Columns(*self._table.T).checks.any():
             return None
-        depth = min(DEEPER * math.ceil((math.log(x * self.spread) - 25) / DEEPER), DEEPEST)
+        depth = min(DEEPER * math.ceil((math.log(x * self.facts.spread) - 25) / DEEPER), DEEPEST)
         if depth <= self.depth:
             return None
         if depth not in self._deeper:
-            self._deeper[depth] = WishartTransform(self.source, self.form, None, depth)
+            self._deeper[depth] = WishartCgf(self.joint, self.form, None, depth)
         return self._deeper[depth]
 
     def certain_part(self, form: Form) -> float:
@@ -103,7 +118,7 @@ class WishartTransform(Transform):
             return None
         eigenvalues, betas, deltas, checks, _, _ = Columns(*self._table.T)
         power = betas.sum() / 2
-        if self.low < 0 < self.high:
+        if self.facts.low < 0 < self.facts.high:
             return math.inf if power <= 1 and not checks.any() else None
         if checks.any() or power != 1:
             return math.inf if power < 1 and not checks.any() else -math.inf

@@ -10,8 +10,8 @@ import numpy as np
 from tailforge_kernels import compound_base
 
 from ...._base.types import EPSILON, Array
+from ...._model.cgf import Directions
 from ...._model.joint import Outcomes
-from ...._model.summand import Directions
 from ...._numerics.kernels.series import Series
 from .claims import MOST_EXPONENT, Claim, Points
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base.types import EPSILON, Array
-from ...._model.summand import Summand
+from ...._model.cgf import Cgf
 from ...._numerics.budget import NEGLIGIBLE_LOG
 
 DEEP = 60.0  # a valley this far below the bound, in logs, has narrow peaks beside it
@@ -53,13 +53,13 @@ class Ascent(NamedTuple):
 class Survey:
     """Tilts come from a ladder that all thresholds share, so that they share nodes too."""
 
-    def __init__(self, summand: Summand) -> None:
-        self.summand = summand
+    def __init__(self, cgf: Cgf) -> None:
+        self.cgf, self.facts = cgf, cgf.facts
         self._ladder, self._ascents = np.empty((2, 0)), dict[float, Ascent]()
 
     @np.errstate(all="ignore")
     def _with(self, tilts: Array) -> Array:
-        value, error = self.summand.exponent(tilts + 0j)
+        value, error = self.cgf.exponent(tilts + 0j)
         good = (EPSILON * error < 1e-11 * np.maximum(np.abs(value), 1)) & (
             np.abs(value.imag) < 1e-6
         )
@@ -69,7 +69,7 @@ class Survey:
 
     def saddle(self, y: float) -> tuple[float, float]:
         """Return a tilt at which ``K(x) − xy`` is nearly least, and that value."""
-        edge, spread = self.summand.edge, self.summand.spread
+        edge, spread = self.facts.edge, self.facts.spread
         if not edge:
             return 0.0, 0.0
         if not (ladder := self._ladder).size:
@@ -79,8 +79,8 @@ class Survey:
             )
             ladder = self._with(np.append(tilts[tilts < most], most))
         for _ in range(24):
-            x, cgf = ladder
-            heights = np.where(np.maximum.accumulate(cgf == np.inf), np.inf, cgf - x * y)
+            x, values = ladder
+            heights = np.where(np.maximum.accumulate(values == np.inf), np.inf, values - x * y)
             heights += np.log1p(1 / (x * spread)) - np.log1p(-x / edge)
             k = int((heights <= heights.min() + 0.25).argmax())
             finer = []
@@ -98,18 +98,16 @@ class Survey:
             j for j in np.flatnonzero(heights <= heights[k] + 1.5).tolist() if x[j] in self._ascents
         ]:
             k = min(known, key=heights.__getitem__)
-        return float(x[k]), float(cgf[k] - x[k] * y)
+        return float(x[k]), float(values[k] - x[k] * y)
 
     @np.errstate(all="ignore")
     def ascent(self, x: float) -> Ascent:
         """Look up the vertical line from x."""
         if (found := self._ascents.get(x)) is not None:
             return found
-        first = max(x / 8, 1 / self.summand.spread)
+        first = max(x / 8, 1 / self.facts.spread)
         heights = first * HEIGHTS
-        actual, bound = self.summand.levels(
-            x + 1j * np.append(heights[0] / 2**30 * (not x), heights)
-        )
+        actual, bound = self.cgf.levels(x + 1j * np.append(heights[0] / 2**30 * (not x), heights))
         fallen, bound = (
             actual[1:] < actual[0] - 0.5,
             np.nan_to_num(bound[1:] - actual[0], nan=np.inf, posinf=0.0),

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...._base.types import Array
-from ...._model.summand import Directions, Escape
+from ...._model.cgf import TURN, Directions, Escape
 from ...._numerics.kernels.series import Series
 
 MOST_EXPONENT = 300.0  # of a tilted claim, which stays in range when squared
@@ -31,7 +31,7 @@ class Claim(ABC):
     nonzero: float  # P(T ≠ 0)
     edge: float
     index: float = math.inf
-    turn: float = math.pi / 8
+    turn: float = TURN
     blur: float = 2.0  # of the mean, in units of the rounding error
     cost: int = 1
     has_density: bool = True

@@ -19,7 +19,8 @@ from ...._base.types import EPSILON, Array
 from ...._numerics import panels
 from ...._numerics.budget import NEGLIGIBLE_LOG
 from ...._numerics.panels import Integrals, Values
-from .integrand import TAIL, Integrand, Leg, Product, Tilts
+from ..rule import TAIL
+from .integrand import MOMENT, MOMENT_ERROR, Integrand, Leg, Product
 from .survey import Survey
 
 WIDEST = 16.0  # a vertical panel, in units of the height over which the integrand turns
@@ -62,13 +63,14 @@ class Inversion:
         power: int,
         allowed: Callable[[Array], Array],
     ) -> None:
-        self.summand, self.product, self.allowed = survey.summand, product, allowed
-        self.location = self.summand.place(self.summand.weights).location
-        self.y = y = y or NUDGE * self.summand.spread * (-1 if closed else 1)
+        self.cgf, self.product, self.allowed = survey.cgf, product, allowed
+        self.facts = self.cgf.facts
+        self.y = y = y or NUDGE * self.facts.spread * (-1 if closed else 1)
         self.x, peak = survey.saddle(y)
         self.ascent = survey.ascent(self.x)
-        self.integrand = Integrand(product, y, power, self.x, peak)
-        distance = abs(y - self.summand.typical) if self.x * self.summand.spread < 0.1 else 0.0
+        sizes = y - product.centre, self.facts.spread, product.decay
+        self.integrand = Integrand(float(y), power, self.x, peak, *map(float, sizes))
+        distance = abs(y - self.facts.typical) if self.x * self.facts.spread < 0.1 else 0.0
         # What is left of the transform beyond its first fall oscillates about zero, not the bulk.
         # The revivals that narrow modes cause do not.
         unit, heights, bounds, levels = self.ascent
@@ -104,20 +106,16 @@ class Inversion:
     def _attempts(self) -> Iterator[Callable[[], Integrals]]:
         """Yield contours, the cheapest first."""
         panel, ascent = WIDEST * self.unit, self.ascent
-        most = panel * MOST_WORK / self.summand.cost
+        most = panel * MOST_WORK / self.facts.cost
         height, rest = ascent.within(most)
-        if (
-            rest > 1
-            and not (farther := ascent.within(PATIENCE * most))[1]
-            and not self.summand.turn
-        ):
+        if rest > 1 and not (farther := ascent.within(PATIENCE * most))[1] and not self.facts.turn:
             height, rest = farther
         upright = partial(self._upright, height, rest)
         has_shifts = any(self.product.shift_range(self.x))
         if is_easy := rest < 1e-15 and height <= panel * FEW * (1 + 9 * has_shifts):
             yield upright
-        if self.summand.turn:
-            lowest = max(self.unit, self.x / math.tan(self.summand.turn), ascent.rough_until)
+        if self.facts.turn:
+            lowest = max(self.unit, self.x / math.tan(self.facts.turn), ascent.rough_until)
             corner = 2 * _power_of_two(lowest)
             last, tries = min(most / 2, math.inf if rest else height), 0
             while corner < last and tries < 4:
@@ -136,14 +134,14 @@ class Inversion:
         density = self.ascent.area_above(height)
         rest = rest if self.integrand.power == TAIL else density
         size = max(
-            abs(self.product.tilts(np.array([self.x + 1j * height]))[2, 0]),
+            abs(self.product.tilts(np.array([self.x + 1j * height]))[MOMENT, 0]),
             abs(value[1] / value[0]),
         )
         return Integrals(value, error + np.array([rest, rest * size, density, density * height]))
 
-    def _vertical(self, height: float, baseline: complex | None) -> Integrals:
+    def _vertical(self, height: float, baseline: float | None) -> Integrals:
         x, unit, integrand = self.x, self.unit, self.integrand
-        first = _power_of_two(min(x, unit, self.summand.edge - x)) if x else unit
+        first = _power_of_two(min(x, unit, self.facts.edge - x)) if x else unit
         heights = first * 2.0 ** np.arange(max(math.log2(WIDEST * unit / first), 1))
         heights = np.append(heights, WIDEST * unit * np.arange(1, height / unit / WIDEST + 1))
         # A corner must be met exactly. Any other end is rounded up, so that panels are shared.
@@ -157,20 +155,22 @@ class Inversion:
             leg, edges = Leg(0, 1j * first, 0.0), np.unique(np.append(-depths, np.log(heights)))
         is_live = np.ones(len(edges) - 1, bool)
         if len(edges) > MOST_WORK / 10 and baseline is None:
-            levels = self.summand.levels(leg.at(edges)).actual
+            levels = self.cgf.levels(leg.at(edges)).actual
             is_live = ~(np.maximum(levels[1:], levels[:-1]) < levels[0] + VALLEY)
         if is_live.sum() > 5 * MOST_WORK:
             return Integrals(np.full(4, np.nan), np.full(4, np.inf))
-        found = self._integrated(integrand.whole(leg, baseline), edges, is_live=is_live)
+        found = self._integrated(
+            integrand.whole(self.product, leg, baseline), edges, is_live=is_live
+        )
         return found if x else _added(found, self._through_zero(leg, edges[0], baseline))
 
     def _is_exact(self, height: float) -> bool:
         return math.frexp(height)[0] == 0.5
 
-    def _through_zero(self, leg: Leg, start: float, baseline: complex | None) -> Integrals:
+    def _through_zero(self, leg: Leg, start: float, baseline: float | None) -> Integrals:
         """Return the arc about zero, and the part of the line below the first panel."""
         z, decay = leg.at(np.array([start, start + 4])), self.product.decay
-        tilts = Tilts(*self.product.tilts(z))
+        tilts = self.product.near_zero(*z.tolist())
         rows = self.integrand.at(z, z, tilts, baseline).value
         value, error = (
             rows[:, 0] / decay,
@@ -180,14 +180,12 @@ class Inversion:
         error[[0, 2, 3]] = np.abs(rows[[0, 2, 3], 0]) / decay
         if self.integrand.power == TAIL:
             # The real part of the moment approaches its limit by the same power.
-            near, far = tilts.moment.real
+            near, far = tilts[MOMENT].real
             limit = near - (far - near) / math.expm1(4 * decay)
-            value[:2] += (
-                (0.5, limit / 2) if baseline is None else (0.0, (limit - baseline.real) / 2)
-            )
+            value[:2] += (0.5, limit / 2) if baseline is None else (0.0, (limit - baseline) / 2)
             error[:2] += (
                 EPSILON * (baseline is None),
-                tilts.moment_error[0].real * (1 + 1 / decay) / 4,
+                tilts[MOMENT_ERROR, 0].real * (1 + 1 / decay) / 4,
             )
         return Integrals(value, error)
 
@@ -205,7 +203,7 @@ class Inversion:
                 self.allowed(np.abs(part) + np.abs(before)) / (30 if self.x else 1000)
             )
 
-        most = 3 * len(edges) + int(50 / (self.summand.turn or 1))
+        most = 3 * len(edges) + int(50 / (self.facts.turn or 1))
         return panels.integrate(function, panels.between(edges)[is_live], allowed, most)
 
     def _turning(
@@ -216,17 +214,19 @@ class Inversion:
 
     def _with_arms(self, height: float) -> Callable[[], Integrals] | None:
         """Plan a contour that turns at some height, if the integrand dies out from there."""
-        corner, turn = complex(self.x, height), self.summand.turn
+        corner, turn = complex(self.x, height), self.facts.turn
         right, left = (
             Leg(corner, height * cmath.rect(1, math.pi / 2 + side * turn)) for side in (-1, 1)
         )
         low, high = self.product.shift_range(self.x)
-        if not (low <= self.y <= high or ties(np.array([low, high]), self.y, self.location).any()):
+        if not (
+            low <= self.y <= high or ties(np.array([low, high]), self.y, self.facts.location).any()
+        ):
             leg = right if self.y > high else left
             is_far = leg is right and self.integrand.gap > 0 and not self.x
             if (edges := self._until_negligible(leg, is_far)) is not None:
                 baseline = self.product.at_zero if is_far else None
-                arm = self.integrand.whole(leg, baseline)
+                arm = self.integrand.whole(self.product, leg, baseline)
                 return partial(
                     self._turning, height, baseline, partial(self._integrated, arm, edges)
                 )
@@ -236,12 +236,12 @@ class Inversion:
         """Return the edges of an arm, as far as it takes the whole integrand to die out."""
         for count in 16, len(ARM):
             z = leg.at(ARM[1:count])
-            size = self.summand.levels(z).bound - z.real * self.y - self.integrand.peak
+            size = self.cgf.levels(z).bound - z.real * self.y - self.integrand.peak
             size = np.maximum(size, -z.real * self.integrand.gap) if has_baseline else size
             if (small := size + 3 * ARM[1:count] < NEGLIGIBLE_LOG - 20 * has_baseline).any():
                 end = int(small.argmax()) + 1
                 # The moment has kinks of its own, so it may grow where the transform does not.
-                first, last = np.abs(self.product.tilts(z[[0, end - 1]])[2])
+                first, last = np.abs(self.product.tilts(z[[0, end - 1]])[MOMENT])
                 has_died = last * np.exp(size[end - 1]) <= 1e-17 * first
                 return ARM[: end + 1] if size[:end].max() < 20 and has_died else None
         return None

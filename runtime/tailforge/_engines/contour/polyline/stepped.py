@@ -1,4 +1,4 @@
-"""A summand's distribution. It may have an atom at zero, where the open and closed tails differ."""
+"""A sum's distribution. It may have an atom at zero, where the open and closed tails differ."""
 
 from __future__ import annotations
 
@@ -9,30 +9,30 @@ import numpy as np
 from ...._base.errors import InputError
 from ...._base.types import Array, Numbers
 from ...._model.atoms import AtomicMargin
+from ...._model.cgf import Cgf
 from ...._model.margin import Cut, Margin, Steps
 from ...._model.measure import Blend, Measure, Part
-from ...._model.summand import Summand
 from ...._numerics.budget import WEIGHTLESS, refuse
 from ...._numerics.estimate import Estimate
-from .margin import Side, SummandMargin
+from .margin import Side, SumMargin
 
 
-def summand_margin(summand: Summand) -> Margin:
-    """Return the distribution of a summand."""
-    whole = SummandMargin(side := Side(summand))
-    if summand.spread:
-        if summand.log_atoms == -math.inf:
+def sum_margin(cgf: Cgf) -> Margin:
+    """Return the distribution of a sum."""
+    whole = SumMargin(side := Side(cgf))
+    if cgf.facts.spread:
+        if cgf.facts.log_atoms == -math.inf:
             return whole
-        if not summand.has_density or (summand.is_stepped and summand.log_atoms > WEIGHTLESS):
+        if not cgf.facts.has_density or (cgf.facts.is_stepped and cgf.facts.log_atoms > WEIGHTLESS):
             raise InputError(
                 "method='contour' needs a loss whose only atom of any weight is at zero"
             )
         return SteppedMargin(side)
 
     def atom(rtol: float) -> Measure:
-        return Blend([Part(1.0, whole.everything(rtol), shift=-summand.typical)], of=constant)
+        return Blend([Part(1.0, whole.everything(rtol), shift=-cgf.facts.typical)], of=constant)
 
-    constant = AtomicMargin(whole.form, whole.location + summand.typical, atom)
+    constant = AtomicMargin(whole.form, whole.location + cgf.facts.typical, atom)
     return constant
 
 
@@ -42,15 +42,19 @@ class SteppedMargin(Margin):
     engine = "contour"
 
     def __init__(self, side: Side) -> None:
-        self.side, self.summand = side, side.summand
-        self.open, self.closed = SummandMargin(side), SummandMargin(side, closed=True)
-        self.form, self.location, self.high = self.open.form, self.open.location, side.summand.high
+        self.side, self.facts = side, side.cgf.facts
+        self.open, self.closed = SumMargin(side), SumMargin(side, closed=True)
+        self.form, self.location, self.high = (
+            self.open.form,
+            self.open.location,
+            side.cgf.facts.high,
+        )
         self.spread, self.tail_index = self.open.spread, self.open.tail_index
 
     def _mirrored(self) -> SteppedMargin:
         return SteppedMargin(self.side.mirror)
 
-    def _past(self, margin: SummandMargin, y: Numbers, rtol: float) -> Cut:
+    def _past(self, margin: SumMargin, y: Numbers, rtol: float) -> Cut:
         if isinstance(y, float):
             return margin.beyond(y, rtol)
         runs = (np.sign(y) == sign for sign in (-1, 0, 1))  # on each of which the tail is smooth
@@ -63,7 +67,7 @@ class SteppedMargin(Margin):
         return self._past(self.closed, y, rtol)
 
     def _check_off_atom(self, shares: Numbers, rtol: float) -> None:
-        if self.has_atom(0.0) and np.any(np.log(shares) + WEIGHTLESS < self.summand.log_atoms):
+        if self.has_atom(0.0) and np.any(np.log(shares) + WEIGHTLESS < self.facts.log_atoms):
             most, least = (tail(0.0, rtol).probability for tail in (self.reaching, self.beyond))
             if np.any((least <= shares) & (shares <= most)):
                 refuse("this quantile is on the atom at zero; use method='grid'")
@@ -80,8 +84,8 @@ class SteppedMargin(Margin):
         return self.open.all_worst(shares, rests, rtol)
 
     def has_atom(self, y: float) -> bool:
-        is_end = 0 in (self.summand.low, self.summand.high)
-        return y == 0 and (is_end or self.summand.log_atoms > WEIGHTLESS)
+        is_end = 0 in (self.facts.low, self.facts.high)
+        return y == 0 and (is_end or self.facts.log_atoms > WEIGHTLESS)
 
     def steps(self, low: float, high: float) -> Steps:
         return Steps(np.zeros(int(low <= 0 <= high)), False)

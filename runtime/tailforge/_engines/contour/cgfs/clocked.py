@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._base.types import Array
-from ...._model.summand import Directions, Escape, Levels, Place, Summand
+from ...._model.cgf import Cgf, Directions, Escape, Facts, Levels, Place
+from ...._model.form import STATIC, Form
 from ...._numerics.kernels.series import Arithmetic, Series
 from ...counts import Count
 
@@ -22,37 +23,44 @@ class Clock(Count):
         return np.asarray(np.abs(inner.imag) <= -CLEARANCE * inner.real)
 
 
-class Clocked(Summand):
+class Clocked(Cgf):
     """The base's location is a drift here, so this term has none."""
 
-    def __init__(self, base: Summand, shape: float, scale: float) -> None:
-        self.base, self.shape, self.scale, self.weights = base, shape, scale, base.weights
+    def __init__(self, base: Cgf, shape: float, scale: float) -> None:
+        self.base, self.shape, self.scale, own = base, shape, scale, base.facts
+        self.form = Form({STATIC: base.weights})
         self.clock, self.drift = Clock(shape * scale, -shape, -scale), base.place(base.weights)
-        location, pace = self.drift.location, self.drift.location + base.typical
-        self.low = 0.0 if location + base.low >= 0 else -math.inf
-        self.high = 0.0 if location + base.high <= 0 else math.inf
-        self.typical = self.clock.mean * pace
-        self.spread = math.sqrt(self.clock.mean * (base.spread**2 + scale * pace**2))
-        self.index, self.cost, self.blur = base.index, base.cost, self.clock.mean * base.blur
-        self.edge = self._edge()
-        has_shifts = base.is_stepped or any(base.shift_range(0.0, base.own))
-        self.turn = 0.0 if has_shifts else base.turn
+        location, pace = self.drift.location, self.drift.location + own.typical
+        spread = math.sqrt(self.clock.mean * (own.spread**2 + scale * pace**2))
+        can_rise = location + own.high > 0
+        has_shifts = own.is_stepped or any(base.shift_range(0.0, base.own))
+        self.facts = Facts(
+            typical=self.clock.mean * pace,
+            spread=spread,
+            edge=self._edge(spread) if can_rise else own.edge,
+            low=0.0 if location + own.low >= 0 else -math.inf,
+            high=math.inf if can_rise else 0.0,
+            tail_index=own.tail_index,
+            mean_error=self.clock.mean * own.displacement,
+            turn=0.0 if has_shifts else own.turn,
+            cost=own.cost,
+        )
 
     def _level(self, z: Array) -> Array:
         """Return K, with the drift."""
         return np.asarray(self.base.exponent(z).value + z * self.drift.location)
 
     @np.errstate(all="ignore")
-    def _edge(self) -> float:
+    def _edge(self, spread: float) -> float:
         """Return where K reaches the pole of K_T, or else its own edge."""
-        low, high = 0.0, min(self.base.edge * (1 - 1e-12), 1e12 / (self.spread or 1.0))
+        low, high = 0.0, min(self.base.facts.edge * (1 - 1e-12), 1e12 / (spread or 1.0))
         points = high * np.geomspace(1e-24, 1, 80)
-        for _ in range(12 if high and self.high > 0 else 0):
+        for _ in range(12 if high else 0):
             is_inside = self._level(points + 0j).real * self.scale < 1
             low = points[is_inside].max(initial=low)
             high = points[~is_inside].min(initial=high)
             points = np.linspace(low, high, 32)
-        return float(low) if self.high > 0 else self.base.edge
+        return float(low)
 
     def mirrored(self) -> Clocked:
         return Clocked(self.base.mirrored(), self.shape, self.scale)
