@@ -1,4 +1,4 @@
-# seal: 6b4d591b78757fad
+# seal: 8915e8600840e03c
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "93ac0b4f6b92c372"
+STAMP = "5a8cf8e4003e1404"

@@ -1,4 +1,4 @@
-# seal: ee2625a1146718e0
+# seal: 6726e6cb16bebbc1
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

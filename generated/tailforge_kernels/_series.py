@@ -1,4 +1,4 @@
-# seal: 5e9e156c4ea88e55
+# seal: c1af4f7c207a7c93
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

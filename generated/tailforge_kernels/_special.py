@@ -1,4 +1,4 @@
-# seal: e55ac3f4ccd129c0
+# seal: d585e32bd67c4c2a
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: b7c33cefa97c2cef
+# seal: 26ae9baf679f722a
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

@@ -1,4 +1,4 @@
-# seal: 5175866042db7535
+# seal: 14dce89bd3074253
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

@@ -1,4 +1,4 @@
-# seal: 99f8018046e7d797
+# seal: 938e71d64c9b104b
 # Generated from generators_base.py.jinja by `tailforge generate`. Do not edit.
 """The log-densities of the built-in generators up to a constant, and their scores, for z ≥ 0."""
 

@@ -1,4 +1,4 @@
-# seal: 8a7515f273f4b63e
+# seal: 061c62748c4db8ad
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

@@ -1,4 +1,4 @@
-# seal: f5c53c5b0f2f3de7
+# seal: e8cc7abba3290f83
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

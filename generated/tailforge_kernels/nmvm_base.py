@@ -1,4 +1,4 @@
-# seal: 6da079ee41dd0ae8
+# seal: 0fa590c1d5573360
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

@@ -1,4 +1,4 @@
-# seal: b4f3ecc98a1899a8
+# seal: 577f623efbe529eb
 # Generated from parameters_base.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives in the parameters: of the Wishart cgf, a tail given W, counts and claim sizes."""
 

@@ -1,4 +1,4 @@
-# seal: c210534543cf873e
+# seal: aada0f6a0860d096
 # Generated from quadratic_base.py.jinja by `tailforge generate`. Do not edit.
 """The MGF of a quadratic form in a GH vector, less a threshold and over W, weighted by W^k.
 

@@ -1,4 +1,4 @@
-# seal: 76215ce5ea81b0c2
+# seal: 7f9062a462016f20
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

@@ -1,4 +1,4 @@
-# seal: 11e05f93e907e0ed
+# seal: 3596b34e9cd2be1a
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -104,6 +104,13 @@ def test_a_uniform_law():
     assert [loss.value_at_risk(0.9), loss.expected_shortfall(0.9)] == close([2.8, 2.9])
 
 
+@pytest.mark.parametrize(
+    ("family", "seed"), [("volatility", 394), ("volatility", 511), ("cgf", 1716), ("cgf", 2627)]
+)
+def test_a_quotient_that_overflows_and_a_bend_that_grows(family, seed):
+    assert sweep.verdict(family, seed).outcome == "right"
+
+
 def test_hestons_own_form_equals_the_usual_one():
     values = dict(zip(volatility.SYMBOLS[1:7], [0.5, 2, 0.04, 0.3, -0.7, 0.04]))
     usual, own = (

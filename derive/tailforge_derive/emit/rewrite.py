@@ -163,10 +163,25 @@ class Rewriter:
             peak, argument = self._peaked(self._exponentials(logarithm.args[0]))
             return peak + sp.log(argument) if peak != 0 else logarithm
 
+        term = term.replace(lambda part: part.is_Mul and self.varies(part), self._reduced)
         return term.replace(lambda part: part.func is sp.log and self.varies(part), scaled)
 
+    def _reduced(self, product: sp.Expr) -> sp.Expr:
+        """Cancel the largest exponential in a quotient of sums, where both would overflow."""
+        groups: dict[sp.Expr, list[tuple[sp.Expr, sp.Expr, sp.Expr]]] = {}
+        for factor in product.args:
+            base, power = factor.as_base_exp()
+            parts = self._exponentials(base) if power.is_Integer else []
+            # Linear exponents are left as they are, since they show a lattice.
+            if len(parts) > 1 and not all(self._is_linear(each) for each, _ in parts):
+                peak, scaled = self._peaked(parts)
+                groups.setdefault(peak, []).append((factor, scaled, power))
+        balanced = (group for group in groups.values() if not sum(power for *_, power in group))
+        reduced = {factor: scaled**power for group in balanced for factor, scaled, power in group}
+        return sp.Mul(*(reduced.get(x, x) for x in product.args)) if reduced else product
+
     def _peaked(self, parts: list[tuple[sp.Expr, sp.Expr]]) -> tuple[sp.Expr, sp.Expr]:
-        powers = list(dict.fromkeys(power for power, _ in parts))
+        powers = sorted({power for power, _ in parts}, key=sp.default_sort_key)
         peak = sp.S.Zero if powers == [0] else Peak(*powers)
         return peak, sp.Add(*(f * sp.exp(power - peak) for power, f in parts))
 

@@ -19,6 +19,7 @@ from .trapezoid import MOST_NODES, Walk, relative_error, settled, walk
 
 BENDS = (0.42, -0.42, 0.14, -0.14, 0.04, 0.0)
 FIRST_STEP = 0.05
+CANCELLED = 1e-6  # rounding above this may come from a bend along which the integrand grows
 
 
 Plain = tuple[float, ...]  # a record without its names crosses into Python microseconds faster
@@ -102,7 +103,7 @@ def invert(
                 step /= 2
             elif not (long and also_long) and x * window < 1e290:
                 window = _longer(window, width, abs(x * y))
-            elif attempt > 0 or least > 1e-6:
+            elif not bend or (attempt > 0 and error < CANCELLED):
                 return best  # only rounding is left, and no other contour has much less
             else:
                 break
