@@ -1,4 +1,4 @@
-# seal: 8915e8600840e03c
+# seal: 0f96304b90762342
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "5a8cf8e4003e1404"
+STAMP = "86c4e79ad64c8061"

@@ -1,4 +1,4 @@
-# seal: 6726e6cb16bebbc1
+# seal: cc0831b102f8924c
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 
@@ -200,6 +200,11 @@ def helper(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A `helper` that makes no array. It counts no references, so it compiles and runs faster."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """An `inner` function in a hot loop, whose arrays and records would be dear to pass."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def portable(function: Function) -> Function:

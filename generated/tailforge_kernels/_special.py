@@ -1,4 +1,4 @@
-# seal: d585e32bd67c4c2a
+# seal: cc09da348cbfc4f5
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 
@@ -55,6 +55,13 @@ STIRLING = (
 
 
 @inner
+def modulus(z: complex) -> float:
+    """Return |z|, by the slow `hypot` only where the squares are out of range."""
+    squared = z.real * z.real + z.imag * z.imag
+    return math.sqrt(squared) if 1e-290 < squared < 1e290 or z == 0 else math.hypot(z.real, z.imag)
+
+
+@inner
 def exp(z: complex) -> complex:
     """Return ``exp(z)``, which is 0 at any phase once it underflows. cmath's compiles slowly."""
     size = math.exp(z.real)
@@ -72,7 +79,16 @@ def expm1(z: complex) -> complex:
 @inner
 def log(z: complex) -> complex:
     """Return the principal logarithm. cmath's compiles slowly."""
-    return complex(math.log(math.hypot(z.real, z.imag)), math.atan2(z.imag, z.real))
+    return complex(math.log(modulus(z)), math.atan2(z.imag, z.real))
+
+
+@inner
+def sqrt(z: complex) -> complex:
+    """Return the principal root, from above on the cut. cmath's is several times slower."""
+    larger = math.sqrt((modulus(z) + abs(z.real)) / 2)
+    smaller = abs(z.imag) / (2 * larger) if larger else 0.0
+    sign = -1.0 if z.imag < 0 else 1.0
+    return complex(larger, sign * smaller) if z.real >= 0 else complex(smaller, sign * larger)
 
 
 @helper
@@ -159,9 +175,9 @@ def _miller(mu: float, z: complex) -> tuple[complex, complex]:
     return value, mu + 0.5 + z + (mu * mu - 0.25) * ratio
 
 
-@helper
-def bessel_k(order: float, z: complex) -> tuple[complex, complex]:
-    """Return a logarithm of ``z^ν e^z K_ν(z)``, and ``z K_(ν+1) / K_ν``.
+@inner
+def bessel_parts(order: float, z: complex) -> tuple[complex, complex, complex]:
+    """Return ``z^ν e^z K_ν(z)`` as a logarithm and a factor, and ``z K_(ν+1) / K_ν``.
 
     Needs ν ≥ 0 and Re z ≥ 0. The recurrence climbs in ν, the direction in which it is stable. Its
     factors have Re ≥ 0, and are gathered only while the phase cannot wrap, so the logarithm is
@@ -180,6 +196,13 @@ def bessel_k(order: float, z: complex) -> tuple[complex, complex]:
         ratio = 2 * (mu + step) + z * (z * reciprocal(ratio))
         if value.real <= 0 or not 1e-100 < norm(value) < 1e100:
             logarithm, value = logarithm + cmath.log(value), 1 + 0j
+    return logarithm, value, ratio
+
+
+@helper
+def bessel_k(order: float, z: complex) -> tuple[complex, complex]:
+    """The same, with the factor in the logarithm."""
+    logarithm, value, ratio = bessel_parts(order, z)
     return logarithm + cmath.log(value), ratio
 
 

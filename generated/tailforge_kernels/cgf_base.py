@@ -1,4 +1,4 @@
-# seal: 26ae9baf679f722a
+# seal: d56580841918372c
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

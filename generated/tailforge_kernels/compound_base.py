@@ -1,4 +1,4 @@
-# seal: 14dce89bd3074253
+# seal: ac360f7d7916b900
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 

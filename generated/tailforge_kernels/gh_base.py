@@ -1,4 +1,4 @@
-# seal: 061c62748c4db8ad
+# seal: 3e8cf00a4a458f88
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

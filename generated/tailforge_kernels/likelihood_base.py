@@ -1,4 +1,4 @@
-# seal: 90091b5984e038bf
+# seal: ec3a4ef0138c31f7
 # Generated from likelihood_base.py.jinja by `tailforge generate`. Do not edit.
 """The derivatives that the gradient of the generalized hyperbolic log-likelihood is made of."""
 

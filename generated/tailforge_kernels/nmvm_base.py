@@ -1,4 +1,4 @@
-# seal: 0fa590c1d5573360
+# seal: f1e57b23e42b8d9a
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

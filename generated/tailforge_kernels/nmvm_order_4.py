@@ -1,4 +1,4 @@
-# seal: 3cdaed434783c12e
+# seal: 6d8dd86ebb03062d
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

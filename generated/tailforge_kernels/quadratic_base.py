@@ -1,82 +1,95 @@
-# seal: aada0f6a0860d096
+# seal: a63f101d346f765a
 # Generated from quadratic_base.py.jinja by `tailforge generate`. Do not edit.
 """The MGF of a quadratic form in a GH vector, less a threshold and over W, weighted by W^k.
 
-`spectrum` has a row (ω, d, e) for each eigenvalue. `scalars` holds λ, χ, ψ, c1 and c2.
+`spectrum` has a row (ω, d, e) for each eigenvalue.
 """
 
 from __future__ import annotations
 
-import cmath
 import math
 
-from ._jit import helper
-from ._series import Array, norm, reciprocal
-from ._special import bessel_k, exp, log
+from ._jit import inlined, inner
+from ._series import Array, norm, reciprocal, scaled
+from ._special import bessel_parts, exp, log, sqrt
 
 
-@helper
-def given_w(s: complex, y: float, spectrum: Array, scalars: Array) -> tuple[complex, ...]:
-    """Return the terms in 1/W, 1 and W of the cgf given W, and their size for rounding."""
-    first, second, third = -s * y, s * scalars[3], s * scalars[4]
-    size, product = norm(first) + norm(second) + norm(third), 1 + 0j
+@inlined
+def given_w(s: complex, spectrum: Array, c1: float, c2: float) -> tuple[complex, ...]:
+    """Return the terms in 1/W, 1 and W of the cgf given W, and a factor on its exponential.
+
+    The threshold adds −sy to the first.
+    """
+    first, second, third, product, sign = 0j, scaled(c1, s), scaled(c2, s), 1 + 0j, 1.0
     for row in range(len(spectrum)):
         omega, d, e = spectrum[row, 0], spectrum[row, 1], spectrum[row, 2]
         precision = -2*omega*s + 1
         inverse = reciprocal(precision)
-        over_w, times_w = (1/2)*d*d*inverse*s*s, (1/2)*e*e*inverse*s*s
-        first, second, third = first + over_w, second + d*e*inverse*s*s, third + times_w
-        size += norm(over_w) + norm(times_w)
-        # Logarithms are dear, so factors are gathered for as long as the phase cannot wrap.
-        if product.real <= 0 or not 1e-100 < norm(product) < 1e100 or precision.real <= 0:
-            second, product = second - log(product) / 2, 1 + 0j
-        product *= precision
-        if precision.real <= 0:
-            second, product = second - log(product) / 2, 1 + 0j
-    return first, second - log(product) / 2, third, complex(size)
+        common = inverse*s*s
+        first += scaled((1/2)*d*d, common)
+        second += scaled(d*e, common)
+        third += scaled((1/2)*e*e, common)
+        # Logarithms are dear, so one root is taken of the product. It turns sign across the cut.
+        was_below, product = product.imag < 0, product * precision
+        sign = -sign if (product.imag < 0) != was_below == (precision.imag < 0) else sign
+        if not 1e-50 < norm(product) < 1e50:
+            second -= math.log(norm(product)) / 2
+            product = scaled(1 / norm(product), product)
+    return first, second, third, scaled(sign, reciprocal(sqrt(product)))
 
 
-@helper
-def _without_psi(lam: float, chi: complex) -> complex:
-    """Return log Z at ψ = 0. Where that diverges, its finite part gives the true integral."""
+@inner
+def gamma_term(lam: float) -> complex:
+    """Return what no χ changes in log Z at ψ = 0. Where Z diverges, its finite part serves."""
     if lam >= 0 and lam == math.floor(lam):
-        shape = log(log(chi) * (2 * (lam % 2) - 1)) - math.lgamma(lam + 1)
-    else:
-        shape = complex(math.lgamma(-lam), math.pi * (lam > 0) * (1 - math.floor(lam) % 2))
-    return shape - (lam + 1) * math.log(2.0) + lam * log(chi)
+        return complex(-math.lgamma(lam + 1) - (lam + 1) * math.log(2.0), math.pi * (1 - lam % 2))
+    turn = math.pi * (lam > 0) * (1 - math.floor(lam) % 2)
+    return complex(math.lgamma(-lam) - (lam + 1) * math.log(2.0), turn)
 
 
-@helper
-def weighted(lam: float, chi: complex, psi_v: complex, level: complex, out: Array) -> complex:
-    """Write ``exp(level) Z`` for the orders λ, λ + 1, ..., and return the log of the first's size.
+@inlined
+def _without_psi(lam: float, chi: complex) -> complex:
+    """Return the rest of it."""
+    logarithm = log(chi)
+    return scaled(lam, logarithm) + (log(logarithm) if lam >= 0 and lam == math.floor(lam) else 0j)
 
-    The recurrence is stable away from order zero, so each side starts there.
+
+@inlined
+def weighted(
+    lam: float, chi: complex, psi_v: complex, level: complex, constant: complex, out: Array
+) -> tuple[float, complex]:
+    """Write ``exp(level) Z`` for the orders λ, λ + 1, ... `constant` is the first's `gamma_term`.
+
+    Return the first as a logarithm and a factor, which cannot overflow. The recurrence is stable
+    away from order zero, so each side starts there.
     """
-    count, first = len(out), 0j
+    count, first, factor = len(out), 0j, 1 + 0j
     if psi_v == 0:
-        first = level + _without_psi(lam, chi)
+        first = level + constant + _without_psi(lam, chi)
         out[0] = exp(first)
         for k in range(1, count):
-            is_finite = lam + k < 0
-            out[k] = (
-                out[k - 1] * chi * (-0.5 / (lam + k))
-                if is_finite
-                else exp(level + _without_psi(lam + k, chi))
-            )
-        return first
-    z, start = cmath.sqrt(chi) * cmath.sqrt(psi_v), lam
+            if lam + k < 0:
+                out[k] = scaled(-0.5 / (lam + k), out[k - 1] * chi)
+            else:
+                out[k] = exp(level + gamma_term(lam + k) + _without_psi(lam + k, chi))
+        return first.real, factor
+    z, start = sqrt(chi) * sqrt(psi_v), lam
     negatives = min(max(math.ceil(-start), 0), count)
     for side in (-1, 1):
         k = negatives - (side < 0)
         if 0 <= k < count:
-            lam = start + k
-            value, quotient = bessel_k(abs(lam), z)
-            value += level - z + (lam*log(chi) if side < 0 else -lam*log(psi_v))
-            out[k], over, factor = exp(value), reciprocal(chi if side < 0 else psi_v), 1 + 0j
+            lam, over = start + k, reciprocal(chi if side < 0 else psi_v)
+            value, part, quotient = bessel_parts(abs(lam), z)
+            if lam == 0.5 and k:  # K is even in its order
+                out[k] = out[k - 1] * z * over
+            else:
+                value += level - z + (lam*log(chi) if side < 0 else -lam*log(psi_v))
+                out[k] = exp(value) * part
             while 0 <= k + side < count:
                 k += side
-                out[k], factor = out[k - side] * quotient * over, factor * quotient * over
+                out[k] = out[k - side] * quotient * over
+                part *= quotient * over if side < 0 else 1 + 0j
                 quotient = 2 * abs(start + k) + z * z * reciprocal(quotient)
             if side < 0 or not negatives:
-                first = value + math.log(abs(factor)) if side < 0 else value
-    return first
+                first, factor = value, part
+    return first.real, factor

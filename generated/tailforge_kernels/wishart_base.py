@@ -1,4 +1,4 @@
-# seal: 7f9062a462016f20
+# seal: dfca53ba4ee72255
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

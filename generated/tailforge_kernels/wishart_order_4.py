@@ -1,4 +1,4 @@
-# seal: 3596b34e9cd2be1a
+# seal: ce3225da35d795cb
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

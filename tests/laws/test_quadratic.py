@@ -35,6 +35,22 @@ def test_against_broda_and_zambranos_package(mixing, matrix):
     assert mean == close(tail.mean(), 1e-6)
 
 
+@pytest.mark.parametrize("lines", [7, 150])
+def test_the_root_of_many_factors_keeps_its_branch(lines):
+    zero, identity = np.zeros(lines), np.eye(lines)
+    pairs = (
+        (GH.normal(zero, identity), stats.chi2(lines)),
+        (
+            GH.student_t(5, zero, identity),
+            stats.f(lines, 5, scale=lines),
+        ),
+    )
+    for law, exact in pairs:
+        loss, shares = law.quadratic(0, identity), np.geomspace(1e-9, 0.9, 100)
+        assert loss.sf(exact.isf(shares)) == close(exact.sf(exact.isf(shares)), 1e-10)
+        assert exact.sf(loss.isf(0.01)) == close(0.01, 1e-9)
+
+
 @pytest.mark.parametrize("df", [3, 10, 12])
 def test_a_student_t_gives_the_f_law(df):
     loss, law = (

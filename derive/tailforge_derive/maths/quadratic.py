@@ -18,16 +18,21 @@ s, d, e, omega, inverse = sp.symbols("s d e omega inverse")
 
 @cache
 def one_direction() -> Formula:
-    """What one eigenvalue ω adds to the terms in 1/W, 1 and W, with ``inverse = 1/(1 − 2sω)``."""
+    """What one eigenvalue ω adds to the terms in 1/W, 1 and W: multiples of a `common` factor.
+
+    `inverse` stands for one over the `precision`.
+    """
     z, root = sp.Symbol("z"), sp.Symbol("root", positive=True)
     exponent = s * ((d / root + e * root) * z + omega * z**2) - z**2 / 2
     (peak,) = sp.solve(exponent.diff(z), z)
     precision = -exponent.diff(z, 2)
     value = sp.expand(sp.cancel(exponent.subs(z, peak) * precision)) * inverse
-    names = {"over_w": -2, "plain": 0, "times_w": 2}
-    terms = (Equation(sp.Symbol(n), sp.expand(value).coeff(root, k)) for n, k in names.items())
+    common = value.factor().as_independent(s, inverse, as_Add=False)[1]
+    powers = {"over_w": -2, "plain": 0, "times_w": 2}
+    terms = {name: sp.expand(value / common).coeff(root, k) for name, k in powers.items()}
+    named = {"precision": precision, "common": common} | terms
     return Formula(
-        "A quadratic form given W", (Equation(sp.Symbol("precision"), precision), *terms)
+        "A quadratic form given W", tuple(Equation(sp.Symbol(n), x) for n, x in named.items())
     )
 
 

@@ -200,6 +200,11 @@ def inner(function: Function) -> Function:
     return _compiled(function, no_cpython_wrapper=True, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """An `inner` function in a hot loop, whose arrays and records would be dear to pass."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
 def portable(function: Function) -> Function:
     """Leave a function as Python, and let compiled code call it too."""
     _PORTABLE.add(function)

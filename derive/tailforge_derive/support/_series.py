@@ -89,8 +89,17 @@ def compose(c: Array, u: Array, pairs: Array) -> Array:
 
 
 @helper
+def scaled(factor: float, z: complex) -> complex:
+    """Return a real multiple of z. numba would make the factor complex first."""
+    return complex(factor * z.real, factor * z.imag)
+
+
+@helper
 def reciprocal(z: complex) -> complex:
     """Return 1/z without overflow, and without the exception that numba raises at zero."""
+    squared = z.real * z.real + z.imag * z.imag
+    if 1e-290 < squared < 1e290:
+        return scaled(1 / squared, z.conjugate())
     size = 1 / (abs(z.real) + abs(z.imag))
     x, y = z.real * size, z.imag * size
     size /= x * x + y * y

@@ -36,13 +36,17 @@ def array(name: str, value: Any, *, infinite: bool = False) -> Array:
     """Return a new float array without NaN, and without infinities unless they are allowed."""
     try:
         raw = np.asarray(value)
-        if raw.dtype.kind not in "biufO" or value is None or np.ma.is_masked(value):
+        if (
+            raw.dtype.kind not in "biufO"
+            or value is None
+            or (raw is not value and np.ma.is_masked(value))
+        ):
             raise TypeError
         result = np.array(raw, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be real numbers in a regular shape") from None
     good = ~np.isnan(result) if infinite else np.isfinite(result)
-    if not good.all():
+    if np.count_nonzero(good) < good.size:
         place = tuple(int(k) for k in np.argwhere(~good)[0]) if result.ndim else ()
         where = f" at index {', '.join(map(str, place))}" if place else ""
         rule = "must not be NaN" if infinite else "must be finite, without NaN"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-import uuid
+import os
 from typing import Any, Self
 
 import numpy as np
@@ -93,7 +93,7 @@ class Model(Frozen):
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         model = super().__new__(cls)
-        model._set(_identity=uuid.uuid4().int)
+        model._set(_identity=int.from_bytes(os.urandom(16)))
         return model
 
     def replace(self, **changes: Any) -> Self:

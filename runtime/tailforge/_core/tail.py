@@ -90,7 +90,8 @@ class Tail(Conditional):
     @property
     def probability(self) -> Numbers:
         """The probability of the tail."""
-        return probability_of(self)[0]
+        _probability_error(self._tails)
+        return self._tails.shaped(self._tails.cut.probability)
 
     @property
     def log_probability(self) -> Numbers:
@@ -323,13 +324,19 @@ def threshold_of(tail: Tail) -> tuple[Numbers, Numbers]:
     return tails.shaped(value), tails.shaped(cut.threshold_error + EPSILON * found.scale)
 
 
-def probability_of(tail: Tail) -> tuple[Numbers, Numbers]:
-    """Return the probability of a tail, and its error."""
-    tails, cut, error = tail._tails, tail._tails.cut, tail._tails.cut.error
+def _probability_error(tails: Tails) -> Numbers:
+    """Return the relative one, if the tolerance policy lets it pass."""
+    cut, error = tails.cut, tails.cut.error
     if not Estimate(cut.probability, error, 1.0).holds(tails.rtol):
         error = np.where(cut.log_probability < UNDERFLOW, 0.0, error)[()]
         Estimate(cut.probability, error, 1.0).checked("the probability", tails.rtol)
-    return tails.shaped(cut.probability), tails.shaped((error + EPSILON) * cut.probability)
+    return error
+
+
+def probability_of(tail: Tail) -> tuple[Numbers, Numbers]:
+    """Return the probability of a tail, and its error."""
+    tails, p = tail._tails, tail._tails.cut.probability
+    return tails.shaped(p), tails.shaped((_probability_error(tails) + EPSILON) * p)
 
 
 def log_probability_of(tail: Tail) -> tuple[Numbers, Numbers]:

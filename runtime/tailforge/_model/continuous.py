@@ -77,7 +77,7 @@ class ContinuousMargin(Margin):
 
     @np.errstate(invalid="ignore", divide="ignore")
     def _cuts(self, y: Array, rtol: float) -> Cut:
-        direct = (y >= self.centre) | ((y > self.low) & (not self.mirror.integrable))
+        direct = y >= self.centre if self.mirror.integrable else (y >= self.centre) | (y > self.low)
         if direct.all():
             return self.integrated(y, rtol)
         near = ~direct
@@ -107,19 +107,18 @@ class ContinuousMargin(Margin):
 
         def integrate(points: Array) -> Estimate:
             rows = self._rows(points, rtol, density=False)
-            logs = np.array([rows.log_probability, np.log(rows.excess)])
-            return Estimate(logs, np.array([rows.error, rows.excess_error]), np.ones(logs.shape))
+            values, sizes = [rows.log_probability, rows.excess], [np.ones(len(points)), rows.excess]
+            slack = np.where(rows.excess < np.inf, rows.excess * rows.excess_error, 0.0)
+            return Estimate(np.array(values), np.array([rows.error, slack]), np.array(sizes))
 
         if (inside := y < self.high).all():
-            logs, errors, _ = interpolation.evaluate(integrate, y, rtol)
+            values, errors, _ = interpolation.evaluate(integrate, y, rtol)
         else:
-            logs, errors = np.full((2, len(y)), [[-np.inf], [np.nan]]), np.zeros((2, len(y)))
-            logs[:, inside], errors[:, inside], _ = interpolation.evaluate(
-                integrate, y[inside], rtol
-            )
-        (log_p, _), (p, excess), (error, excess_error) = logs, np.exp(logs), errors
-        slack = np.where(excess < np.inf, excess * excess_error, 0.0)
-        return Cut(y, p, log_p, error, y + excess, slack, excess)
+            values, errors = np.full((2, len(y)), [[-np.inf], [np.nan]]), np.zeros((2, len(y)))
+            found = interpolation.evaluate(integrate, y[inside], rtol)
+            values[:, inside], errors[:, inside], _ = found
+        (log_p, excess), (error, slack) = values, errors
+        return Cut(y, np.exp(log_p), log_p, error, y + excess, slack, excess)
 
     def _rows(self, y: Array, rtol: float, density: bool) -> Row:
         """Return a row whose fields are arrays."""
@@ -167,10 +166,14 @@ class ContinuousMargin(Margin):
                 refuse(
                     f"the quantile at a tail probability of {math.exp(target):g} did not converge"
                 )
-            width = min(found.row.excess, self.spread) * (abs(found.miss) <= found.row.error)
-            if not found.error > rtol / PAIR * (abs(found.y) + width):
+            if self._pins(found, rtol):
                 break
         return found
+
+    def _pins(self, found: Quantile, rtol: float) -> bool:
+        """Tell whether a search has its quantile to the tolerance."""
+        width = min(found.row.excess, self.spread) * (abs(found.miss) <= found.row.error)
+        return not found.error > rtol / PAIR * (abs(found.y) + width)
 
     @np.errstate(invalid="ignore")
     def _all_but(self, other: Cut, shares: Array, rtol: float) -> Cut:

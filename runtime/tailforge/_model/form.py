@@ -47,7 +47,8 @@ class Form:
     def check_size(self) -> None:
         """Refuse weights whose squares are beyond floating point."""
         for part in self.parts.values():
-            if (size := max(part.max(), -part.min())) and not 1 / LARGEST <= size <= LARGEST:
+            size = max(abs(part.flat[part.argmax()]), abs(part.flat[part.argmin()]))
+            if size and not 1 / LARGEST <= size <= LARGEST:
                 raise InputError(
                     f"the largest weight must lie within the limits of {1 / LARGEST:g} and "
                     f"{LARGEST:g} in size, not {size:g}; change the loss's units"

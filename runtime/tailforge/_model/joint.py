@@ -221,7 +221,9 @@ class Joint(ABC):
     def line(self, k: int) -> Form:
         """Return the form of one line."""
         if (form := self._lines.get(k)) is None:
-            form = self.form(1.0 * (np.arange(len(self)) == k))
+            weights = np.zeros(len(self))
+            weights[k] = 1.0
+            form = self.form(weights)
             self._lines = {k: form} | (self._lines if len(self._lines) < 32 else {})
         return form
 

@@ -26,8 +26,10 @@ class Estimate(NamedTuple):
 
     def holds(self, rtol: float) -> bool:
         """Tell whether the error is within the tolerance. A NaN never is."""
-        good = (self.error <= rtol * self.scale) & (self.error < math.inf)
-        return bool(good.all() if isinstance(good, np.ndarray) else good)
+        good = self.error <= rtol * self.scale
+        if not isinstance(good, np.ndarray):
+            return bool(good and self.error < math.inf)
+        return np.count_nonzero(good) == good.size and not np.count_nonzero(np.isinf(self.error))
 
     def entrywise(self) -> Estimate:
         """Return the same with an error and a scale for each entry of the value."""

@@ -18,6 +18,9 @@ Function = Callable[[Array], Estimate]  # each field is (outputs, points)
 DEGREE = 32
 WORTHWHILE = 2 * DEGREE  # fewer points than this are evaluated directly
 LEBESGUE = 3.2  # by how much interpolation at this degree can magnify errors at the nodes
+CHECKED = 8  # the last coefficients, which must have died out
+SPARE = 0.5  # of an interpolant's error, what terms may add that are left out to save time
+WIDE = 8  # the ratio of an output's sizes beyond which it is interpolated in logarithms
 BLOCK = 256
 
 _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
@@ -31,7 +34,7 @@ _TO_CHEBYSHEV = (
 def evaluate(function: Function, x: Array, rtol: float) -> Estimate:
     """Return ``function(x)``, each output to within `rtol` of its scale.
 
-    A piece is interpolated only if its last eight Chebyshev coefficients have died out, and is
+    A piece is interpolated only if its last Chebyshev coefficients have died out, and is
     split otherwise. The first output should be monotone, so that no feature hides between nodes.
     """
     if len(x) < WORTHWHILE:
@@ -70,53 +73,81 @@ def _interpolated(
     if half == math.inf:
         return None
     try:
-        values, errors, scales = function(np.clip(middle + half * _NODES, low, high))
+        at_nodes = np.array(function((middle + half * _NODES).clip(low, high)), float)
     except TailforgeError:  # perhaps only between the points that were asked for
         return None
-    with np.errstate(all="ignore"):
-        first, sizes = values[:, :1], np.abs(values)
-        infinite = (values == first).all(axis=1) & np.isinf(first[:, 0])
-        # An output of one sign that spans a wide range keeps its relative error in logarithms.
-        wide = scales.max(axis=1) > 4 * scales.min(axis=1)
-        logged = wide & (2 * values * np.sign(first) >= scales).all(axis=1)
-        if logged.any():
-            values = np.where(logged[:, None], np.log(sizes), values)
-            errors = np.where(logged[:, None], errors / sizes, errors)
-        offset, least = values[:, DEGREE // 2, None], np.where(logged, 1.0, scales.min(axis=1))
-        coefficients = (values - offset) @ _TO_CHEBYSHEV
-        error = np.abs(coefficients[:, -8:]).sum(axis=1) + LEBESGUE * errors.max(axis=1)
-        error += 4 * EPSILON * np.abs(values).max(axis=1)
-    error[infinite] = 0
+    series, (error, least, signs) = _fitted(at_nodes)
     if not (error <= rtol * least).all():
         return None
-    coefficients[:, :1] += offset
-    result = _clenshaw(coefficients, (x - middle) / half)
-    result[infinite] = first[infinite]
-    errors, scales = (np.broadcast_to(each[:, None], result.shape) for each in (error, least))
-    if logged.any():
-        errors, scales, sizes = errors.copy(), scales.copy(), np.exp(result[logged])
-        result[logged], scales[logged] = np.sign(first[logged]) * sizes, sizes
-        errors[logged] *= sizes
-    return Estimate(result, errors, scales)
+    result = _clenshaw(series, (x - middle) / half)
+    if not signs.any():
+        both = np.broadcast_to(np.array([error, least])[..., None], (2, *result.shape))
+        return Estimate(result, *both)
+    sizes = np.empty(result.shape)
+    for row, size, own, sign in zip(result, sizes, least.tolist(), signs.tolist()):
+        size[:] = np.exp(row) if sign else own
+        row[:] = sign * size if sign else row
+    return Estimate(result, np.where(signs[:, None], sizes, 1.0) * error[:, None], sizes)
 
 
 @kernel
-def _clenshaw(coefficients: Array, t: Array) -> Array:
+def _fitted(at_nodes: Array) -> tuple[Array, Array]:
+    """Return each output's series, from the fields of an `Estimate`, and three rows of facts.
+
+    They are its error, its least size, and its sign if the series is that of its logarithm.
+    """
+    outputs, own = at_nodes.shape[1], np.empty(DEGREE + 1)
+    series, facts = np.zeros((outputs, DEGREE + 1)), np.zeros((3, outputs))
+    for row in range(outputs):
+        values, errors, scales = at_nodes[0, row], at_nodes[1, row], at_nodes[2, row]
+        sign, least, greatest = math.copysign(1.0, values[0]), math.inf, 0.0
+        is_signed, is_infinite = True, math.isinf(values[0])
+        for k in range(DEGREE + 1):
+            least, greatest = np.minimum(least, scales[k]), max(greatest, scales[k])
+            is_signed &= 2 * sign * values[k] >= scales[k]
+            is_infinite &= values[k] == values[0]
+        if is_infinite:
+            series[row, 0], facts[1, row] = values[0], 1.0
+            continue
+        # An output of one sign that spans a wide range keeps its relative error in logarithms.
+        is_logged, noise, largest = is_signed and greatest > WIDE * least, 0.0, 0.0
+        for k in range(DEGREE + 1):
+            own[k] = math.log(abs(values[k])) if is_logged else values[k]
+            noise = np.maximum(noise, errors[k] / abs(values[k]) if is_logged else errors[k])
+            largest = max(largest, abs(own[k]))
+        error, dropped = LEBESGUE * noise + 4 * EPSILON * largest, 0.0
+        for j in range(DEGREE, -1, -1):
+            term = 0.0
+            for k in range(DEGREE + 1):
+                term += (own[k] - own[DEGREE // 2]) * _TO_CHEBYSHEV[k, j]
+            error += abs(term) * (j > DEGREE - CHECKED)
+            is_spare = dropped + abs(term) <= SPARE * error and j > 0
+            series[row, j], dropped = (0.0, dropped + abs(term)) if is_spare else (term, dropped)
+        series[row, 0] += own[DEGREE // 2]
+        facts[0, row], facts[1, row] = error + dropped, 1.0 if is_logged else least
+        facts[2, row] = sign * is_logged
+    return series, facts
+
+
+@kernel
+def _clenshaw(series: Array, t: Array) -> Array:
     """Sum Chebyshev series, a block of points at a time so that the inner loop vectorises."""
-    result = np.empty((len(coefficients), len(t)))
+    result = np.empty((len(series), len(t)))
     newer, older, block = np.empty(BLOCK), np.empty(BLOCK), np.zeros(BLOCK)
     for start in range(0, len(t), BLOCK):
         count = min(BLOCK, len(t) - start)
         for i in range(count):
             block[i] = t[start + i]
-        for output in range(len(coefficients)):
+        for output in range(len(series)):
             for i in range(BLOCK):
                 newer[i] = older[i] = 0.0
+            has_begun = False
             for k in range(DEGREE, 0, -2):
-                even, odd = coefficients[output, k], coefficients[output, k - 1]
-                for i in range(BLOCK):
+                even, odd = series[output, k], series[output, k - 1]
+                has_begun |= even != 0 or odd != 0
+                for i in range(BLOCK if has_begun else 0):
                     older[i] = even + 2 * block[i] * newer[i] - older[i]
                     newer[i] = odd + 2 * block[i] * older[i] - newer[i]
             for i in range(count):
-                result[output, start + i] = coefficients[output, 0] + block[i] * newer[i] - older[i]
+                result[output, start + i] = series[output, 0] + block[i] * newer[i] - older[i]
     return result

@@ -66,6 +66,11 @@ class GigMixing(Mixing):
             self.mean = 2 * lam / psi if chi == 0 else self.typical * relative_mean
         self.width = min(1 / math.sqrt(self.a + self.b), 1.0)
 
+    @cached_property
+    def mean_square(self) -> float:
+        """The mean of W²."""
+        return self.mean * GigMixing(self.lam + 1, self.chi, self.psi).mean
+
     def atoms(self) -> tuple[Array, Array] | None:
         return (np.ones(1), np.ones(1)) if self.chi == math.inf else None
 

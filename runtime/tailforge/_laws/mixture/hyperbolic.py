@@ -20,7 +20,7 @@ from ..._engines.mixing.moments import Product, Tabulate
 from ..._engines.mixing.projection import CANCELLATION, Projection
 from ..._model.margin import Cut
 from ..._numerics import interpolation
-from ..._numerics.budget import CANCELLING, PAIR, PART
+from ..._numerics.budget import CANCELLING, PAIR, PART, TERM
 from ..._numerics.estimate import Estimate
 from ..._numerics.kernels import store
 from ..._numerics.kernels.lattice import lattice
@@ -78,9 +78,8 @@ class HyperbolicMeasure(MixtureMeasure):
             usable = math.ceil(2 * min(law.tail_index, 99)) / 2 - 0.5
             event = float(EVENTS.index(tabulate))
             request = event, centre / unit, (y - centre) / unit, float(deepest), usable
-            cells = normal_gig.moments(
-                law[:], request, y / unit, self.rtol / CANCELLING, kernels.ORDER
-            )
+            goal = self.rtol / (CANCELLING if deepest else TERM)  # only products of lines cancel
+            cells = normal_gig.moments(law[:], request, y / unit, goal, kernels.ORDER)
             table = Table(cells / unit if tabulate is tables.slope else cells, usable)
             self._tables[key] = table
         return table
@@ -89,9 +88,9 @@ class HyperbolicMeasure(MixtureMeasure):
         found, unit, scale = [], self.loss.unit, 1.0
         if self.tabulate is tables.beyond and unit:
             cells, usable = self._table(tables.beyond, centre, order, 0)
-            row, typical = cells[0, : int(usable * (1 if self.loss.gamma else 2)) + 1].tolist(), 1.0
-            deviation = math.sqrt(abs(cells[0, 2, 0]))  # an odd power is held to this
-            for k, (value, error) in enumerate(row[1:], 1):
+            row, count = cells[0].tolist(), int(usable * (1 if self.loss.gamma else 2))
+            typical, deviation = 1.0, math.sqrt(abs(row[2][0]))  # an odd power is held to this
+            for k, (value, error) in enumerate(row[1 : count + 1], 1):
                 scale, typical = scale * unit, typical * deviation
                 size = max(abs(value), typical * (k % 2))
                 if not (error <= self.rtol / PART * size and 1e-300 < size * scale < math.inf):
@@ -124,6 +123,8 @@ class HyperbolicMeasure(MixtureMeasure):
             return Estimate(math.nan, math.nan, math.nan)
         moved = product.slope * self._centre
         d, b, c = product.offset + moved, product.slope * loss.unit, product.drift * typical
+        if tabulate is tables.at and not np.any([d, c, product.residual.diagonal()], axis=0).all():
+            return Estimate(0.0, 0.0, 0.0)  # one factor is Y − y
         # The second node runs on absolute values and on the table's errors.
         linear = np.array([(d, b, c), (abs(d) + abs(moved) / 64, abs(b), abs(c))]).T
         residual = typical * np.array([product.residual, abs(product.residual)]).T

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from types import ModuleType
 
 import numpy as np
 
-from tailforge_kernels._jit import inner, kernel
-from tailforge_kernels._series import norm
+from tailforge_kernels._jit import kernel
+from tailforge_kernels._special import modulus
 
 from ..._base.types import EPSILON, Array
 from . import store
@@ -68,13 +67,7 @@ def _runs(cumulants: Array, errors: Array, shifts: Array) -> Array:
         for power in range(powers):
             for k in range(count):
                 value = cumulants[order, power, k] + (0.0 if order else shifts[power])
-                size, error = _modulus(value), _modulus(errors[order, power, k] + 0j)
+                size, error = modulus(value), modulus(errors[order, power, k] + 0j)
                 runs[order, power, k], runs[order, power, count + k] = value, size
                 runs[order, power, 2 * count + k] = size + NUDGE * error
     return runs
-
-
-@inner
-def _modulus(z: complex) -> float:
-    squared = z.real * z.real + z.imag * z.imag
-    return math.sqrt(squared) if 1e-290 < squared < 1e290 else norm(z)

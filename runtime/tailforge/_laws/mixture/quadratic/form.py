@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from tailforge_kernels._jit import kernel
 
 from ...._base.caching import cached_property
 from ...._base.types import EPSILON, Array
 from ...._engines.mixing.variable import GigMixing
 from ...._numerics import panels
 from ...._numerics.budget import INNER, PAIR
-from .inversion import excess_moments, log_normaliser, many_excesses
+from .inversion import Book, excess_moments
 
 BENDS = 0.4, -0.4, 0.0  # towards the side where the integrand should die out, and else
-_NORMAL = np.array([0, math.inf, math.inf, 0, 0])
+NARROW = 0.2  # the width of a mixing law that is so nearly constant that a contour should bend
+ROUNDING = 1e-12  # an error that no other contour would better
+CANCELLED = 1e-13  # of its terms, a coefficient of the vertex that is zero but for rounding
 
 
 class Excess(NamedTuple):
@@ -32,46 +36,59 @@ class Excess(NamedTuple):
 
 
 def _inverted(
-    y: float,
-    spectrum: Array,
-    scalars: Array,
-    unit: float,
-    order: int,
-    bends: Sequence[float],
-    rtol: float,
-    wanted: int,
+    book: Book, y: float, order: int, bends: Sequence[float], rtol: float, wanted: int
 ) -> Excess:
     """Try contours until one is good enough."""
     tried = []
     for bend in bends:
-        level, (values, errors) = excess_moments(
-            y, spectrum, scalars, unit, order, bend, rtol / PAIR, wanted
-        )
-        tried.append(Excess(level, values, errors))
-        if tried[-1].worst(wanted) <= max(rtol, 1e-12):
+        level, found = excess_moments(book._replace(bend=bend)[:], y, order, rtol / PAIR, wanted)
+        tried.append(Excess(level, *found))
+        if tried[-1].worst(wanted) <= max(rtol, ROUNDING):
             return tried[-1]
     return min(tried, key=lambda each: each.worst(wanted))
 
 
+class Sums(NamedTuple):
+    """What the rows of a spectrum come to."""
+
+    trace: float
+    variance: float  # where W is typical
+    vertex: tuple[float, float, float]  # given W, the form is stationary at this polynomial in W
+    counts: tuple[int, int]  # of the positive eigenvalues, and of the negative ones
+    is_flat: bool  # whether any direction has no curvature
+    is_skewed: bool  # and whether any has a term in W
+
+
+@kernel
+def _sums(spectrum: Array, c1: float, c2: float, w: float) -> tuple[Any, ...]:
+    """Return the fields of `Sums`."""
+    trace, variance, positives, negatives, is_flat, is_skewed = 0.0, 0.0, 0, 0, False, False
+    vertex, sizes = np.array([0.0, c1, c2]), np.zeros(3)
+    for row in range(len(spectrum)):
+        omega, d, e = spectrum[row, 0], spectrum[row, 1], spectrum[row, 2]
+        trace, variance = trace + omega, variance + w * (d + e * w) ** 2 + 2 * (w * omega) ** 2
+        positives, negatives = positives + (omega > 0), negatives + (omega < 0)
+        is_flat, is_skewed = is_flat or omega == 0, is_skewed or e != 0
+        for k, part in enumerate((d * d, 2 * d * e, e * e)):
+            vertex[k] -= part / (4 * omega) if omega else 0.0
+            sizes[k] += abs(part / (4 * omega)) if omega else 0.0
+    for k in range(3):
+        vertex[k] *= abs(vertex[k]) > CANCELLED * sizes[k]
+    own = vertex[0], vertex[1], vertex[2]
+    return trace, variance, own, (positives, negatives), is_flat, is_skewed
+
+
 class Spectral:
-    """``Y = c1 W + c2 W² + Σ √W (d + e W) Z + ω W Z²``, with a row (ω, d, e) for each Z."""
+    """The loss of a `Book`, and what is known of it without integrating."""
 
     def __init__(self, mixing: GigMixing, spectrum: Array, c1: float, c2: float) -> None:
-        self.mixing, self.spectrum, self.c1, self.c2 = mixing, spectrum, c1, c2
-        self.scalars = np.array([mixing.lam, mixing.chi, mixing.psi, c1, c2])
-        (omega, d, e), w = spectrum.T, mixing.typical
-        self.centre = float(w * (c1 + c2 * w + omega.sum()))
-        variance = w * ((d + e * w) ** 2).sum() + 2 * w * w * omega @ omega
-        self.spread = math.sqrt(variance + (mixing.width * w * (c1 + 2 * c2 * w)) ** 2)
-        # Given W, the form is stationary at this polynomial in W.
-        curved = spectrum[omega != 0]
-        parts = np.array(
-            [curved[:, 1] ** 2, 2 * curved[:, 1] * curved[:, 2], curved[:, 2] ** 2]
-        ) / (4 * curved[:, 0])
-        self.vertex = np.array([0, c1, c2]) - parts.sum(axis=1)
-        self.vertex[np.abs(self.vertex) <= 1e-13 * np.abs(parts).sum(axis=1)] = 0
-        self._unit, self._bends = w / self.spread, BENDS if mixing.width < 0.2 else (0.0, BENDS[0])
-        self.is_capped = (omega <= 0).all() and not spectrum[omega == 0].any()
+        self.mixing, self.spectrum, self.c1, self.c2, w = mixing, spectrum, c1, c2, mixing.typical
+        self.sums = sums = Sums(*_sums(spectrum, c1, c2, w))
+        self.centre = w * (c1 + c2 * w + sums.trace)
+        self.spread = math.sqrt(sums.variance + (mixing.width * w * (c1 + 2 * c2 * w)) ** 2)
+        self._bends = BENDS if mixing.width < NARROW else (0.0, BENDS[0])
+        own = c1, c2, mixing.lam, mixing.chi, mixing.psi
+        self.book = Book(spectrum, *map(float, (w / self.spread, self._bends[0], *own)))
 
     def scaled(self, factor: float) -> Spectral:
         """Return a multiple of the loss."""
@@ -87,69 +104,51 @@ class Spectral:
     @cached_property
     def mean(self) -> float:
         """The mean of Y: infinite if one tail is too heavy, and NaN if both are."""
-        upper, lower, w = self.tail_index <= 1, self.negative.tail_index <= 1, self.mixing
+        upper, lower, w = self.tail_index(1) <= 1, self.tail_index(-1) <= 1, self.mixing
         if upper or lower:
             return math.nan if upper and lower else math.inf if upper else -math.inf
-        square = w.mean * GigMixing(w.lam + 1, w.chi, w.psi).mean if self.c2 else 0.0
-        return float((self.c1 + self.spectrum[:, 0].sum()) * w.mean + self.c2 * square)
+        return float((self.c1 + self.sums.trace) * w.mean + (self.c2 and self.c2 * w.mean_square))
 
-    @cached_property
-    def high(self) -> float:
-        """The greatest value of Y."""
-        k0, k1, k2 = self.vertex.tolist()
-        if self.is_capped and self.mixing.chi == math.inf:
+    def is_capped(self, sign: int) -> bool:
+        """Tell whether ``sign · Y`` has a greatest value given W."""
+        return self.sums.counts[sign < 0] == 0 and not self.sums.is_flat
+
+    def high(self, sign: int) -> float:
+        """Return its greatest value."""
+        if not self.is_capped(sign):
+            return math.inf
+        k0, k1, k2 = (sign * each for each in self.sums.vertex)
+        if self.mixing.chi == math.inf:
             return k0 + k1 + k2
-        if not self.is_capped or k2 > 0 or (k2 == 0 and k1 > 0):
+        if k2 > 0 or (k2 == 0 and k1 > 0):
             return math.inf
         return k0 - k1 * k1 / (4 * k2) if k1 > 0 else k0
 
-    @cached_property
-    def tail_index(self) -> float:
-        """The index of the upper tail, from the power of W by which Y can grow."""
-        omega, _, e = self.spectrum.T
-        if self.c2 or self.high < math.inf:
-            return self.mixing.tail_index / 2 if self.c2 > 0 else math.inf
-        power = 1.5 if e.any() else 1.0 if (omega > 0).any() or self.c1 > 0 else 0.5
-        if power == 0.5 and self.c1 < 0:
+    def tail_index(self, sign: int) -> float:
+        """Return the index of its upper tail, from the power of W by which it can grow."""
+        c1, c2, (rising, falling) = sign * self.c1, sign * self.c2, self.sums.counts[::sign]
+        if c2 or self.high(sign) < math.inf:
+            return self.mixing.tail_index / 2 if c2 > 0 else math.inf
+        power = 1.5 if self.sums.is_skewed else 1.0 if rising or c1 > 0 else 0.5
+        if power == 0.5 and c1 < 0:
             return math.inf
         # Against a negative curvature, a large W helps only if those Z are small.
-        return (self.mixing.tail_index + (power == 0.5) * (omega < 0).sum() / 4) / power
-
-    @cached_property
-    def _log_normaliser(self) -> float:
-        w = self.mixing
-        return 0.0 if w.chi == math.inf else log_normaliser(w.lam, w.chi, w.psi)
+        return (self.mixing.tail_index + (power == 0.5) * falling / 4) / power
 
     def excess(self, y: float, order: int, rtol: float, wanted: int = 1) -> Excess:
         """Integrate once, or failing that once for each W. Entries before `wanted` are rough."""
-        best = self._inverted(y, order, rtol, wanted)
+        best = _inverted(self.book, y, order, self._bends, rtol, wanted)
         for other in (self._by_complement, self._averaged) if self.mixing.chi < math.inf else ():
-            if best.worst(wanted) > max(rtol, 1e-12):
+            if best.worst(wanted) > max(rtol, ROUNDING):
                 best = min(best, other(y, order, rtol, wanted), key=lambda each: each.worst(wanted))
         return best
-
-    def excesses(self, y: Array, rtol: float) -> tuple[Array, Array, Array]:
-        """Return the fields of `excess` to first order for many thresholds, at one attempt."""
-        levels, (values, errors) = many_excesses(
-            y, self.spectrum, self.scalars, self._unit, self._bends[0], rtol / PAIR
-        )
-        return levels - self._log_normaliser, values, errors + EPSILON * abs(self._log_normaliser)
-
-    def _inverted(self, y: float, order: int, rtol: float, wanted: int) -> Excess:
-        unit, bends = self._unit, self._bends
-        level, values, errors = _inverted(
-            y, self.spectrum, self.scalars, unit, order, bends, rtol, wanted
-        )
-        return Excess(
-            level - self._log_normaliser, values, errors + EPSILON * abs(self._log_normaliser)
-        )
 
     @np.errstate(all="ignore")
     def _by_complement(self, y: float, order: int, rtol: float, wanted: int) -> Excess:
         """Where this side has no strip, the other one may."""
         if order > 1:
             return Excess(0.0, np.zeros(order + 2), np.full(order + 2, math.inf))
-        level, others, errors = self.negative._inverted(-y, order, 1e-15, wanted)
+        level, others, errors = _inverted(self.negative.book, -y, order, self._bends, 1e-15, wanted)
         others = others * math.exp(min(level, 700))
         wholes = np.array([0, 1, self.mean - y])[: order + 2]
         values = wholes + others * [1, -1, 1][: order + 2]
@@ -163,12 +162,12 @@ class Spectral:
 
         def logs(t: float) -> tuple[Array, Array]:
             w = mixing.typical * math.exp(t)
-            if self.is_capped and y >= self.vertex @ (1, w, w * w):
+            if self.is_capped(1) and y >= np.dot(self.sums.vertex, (1, w, w * w)):
                 return np.full(len(powers), -np.inf), np.zeros(len(powers))
             spectrum = np.column_stack([omega, (d + e * w) / math.sqrt(w), 0 * e])
             own, unit = y / w - self.c1 - self.c2 * w, 1 / np.linalg.norm(spectrum)
             level, values, errors = _inverted(
-                own, spectrum, _NORMAL, unit, order, BENDS, max(rtol / INNER, 1e-13), 1
+                Book(spectrum, float(unit), 0.0), own, order, BENDS, max(rtol / INNER, 1e-13), 1
             )
             weight = level + float(mixing.log_density(np.array([t]))[0]) + powers * math.log(w)
             return np.nan_to_num(

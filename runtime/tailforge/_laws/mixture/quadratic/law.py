@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from tailforge_kernels._jit import kernel
+
 from ...._base import checks as _checks
 from ...._base import labels as _labels
 from ...._base.caching import cached_property
@@ -56,8 +58,51 @@ class Quadratic(Law):
         return QuadraticJoint(self)
 
 
+@kernel
+def _in_eigenbasis(
+    omega: Array,
+    basis: Array,
+    linear: Array,
+    matrix: Array,
+    mu: Array,
+    gamma: Array,
+    is_normal: bool,
+) -> tuple[Array, float, float, float]:
+    """Return the spectrum, the location, c1 and c2. What is zero but for rounding is made so."""
+    rows, noise = np.zeros((len(omega), 3)), 8 * EPSILON * len(mu)
+    location = c1 = c2 = c2_size = 0.0
+    for i in range(len(mu)):
+        at_mu = at_gamma = 0.0
+        for j in range(len(mu)):
+            at_mu, at_gamma = at_mu + matrix[i, j] * mu[j], at_gamma + matrix[i, j] * gamma[j]
+            c2_size += abs(gamma[i] * matrix[i, j] * gamma[j])
+        slope, location = linear[i] + 2 * at_mu, location + mu[i] * (linear[i] + at_mu)
+        c1, c2 = c1 + slope * gamma[i], c2 + at_gamma * gamma[i]
+        for k in range(len(omega)):
+            rows[k, 0] = omega[k]
+            rows[k, 1] += slope * basis[i, k]
+            rows[k, 2] += 2 * at_gamma * basis[i, k]
+    c2, count = c2 * (abs(c2) > noise * c2_size), 0
+    for column in range(3):
+        largest = 0.0
+        for k in range(len(rows)):
+            largest = max(largest, abs(rows[k, column]))
+        for k in range(len(rows)):
+            rows[k, column] *= abs(rows[k, column]) > noise * largest
+    for k in range(len(rows)):
+        curvature, d, e = rows[k, 0], rows[k, 1], rows[k, 2]
+        d, e = (d + e, 0.0) if is_normal else (d, e)  # W = 1
+        rows[count, 0], rows[count, 1], rows[count, 2] = curvature, d, e
+        count += curvature != 0 or d != 0 or e != 0
+    return (
+        (rows[:count], location + c1 + c2, 0.0, 0.0)
+        if is_normal
+        else (rows[:count], location, c1, c2)
+    )
+
+
 class QuadraticJoint(Joint):
-    """Diagonalises the form. What is zero but for rounding is made exactly zero."""
+    """Diagonalises the form."""
 
     methods = "auto", "fourier"
 
@@ -76,24 +121,13 @@ class QuadraticJoint(Joint):
         base, matrix = joint_of(book.law), book.matrix
         assert isinstance(base, MixtureJoint) and base.hyperbolic
         self.base, self.book = base, book
-        root, noise = base.root, 8 * EPSILON * len(base)
-        omega, vectors = np.linalg.eigh(root.T @ matrix @ root)
-        omega[np.abs(omega) <= noise * np.abs(omega).max(initial=0)] = 0
-        slopes = np.array([book.linear + 2 * matrix @ base.mu, 2 * matrix @ base.gamma])
-        loadings = slopes @ root @ vectors
-        loadings[
-            np.abs(loadings) <= noise * np.abs(loadings).max(axis=1, initial=0, keepdims=True)
-        ] = 0
-        c1, c2 = (slopes @ base.gamma * [1, 0.5]).tolist()
-        c2 *= abs(c2) > noise * np.abs(base.gamma) @ np.abs(matrix) @ np.abs(base.gamma)
-        spectrum = np.column_stack([omega, *loadings])
-        if not spectrum.any():
+        omega, vectors = np.linalg.eigh(base.root.T.dot(matrix).dot(base.root))
+        given = book.linear, matrix, base.mu, base.gamma, base.hyperbolic.chi == math.inf
+        spectrum, location, c1, c2 = _in_eigenbasis(omega, base.root.dot(vectors), *given)
+        if not len(spectrum):
             raise InputError("this quadratic form is flat wherever the law has any dispersion")
-        self.location = float(book.constant + base.mu @ (book.linear + matrix @ base.mu))
-        if base.hyperbolic.chi == math.inf:  # W = 1
-            spectrum = np.column_stack([omega, loadings.sum(axis=0), 0 * omega])
-            self.location, c1, c2 = self.location + c1 + c2, 0.0, 0.0
-        self.loss = Spectral(base.hyperbolic, spectrum[spectrum.any(axis=1)], c1, c2)
+        self.location = book.constant + location
+        self.loss = Spectral(base.hyperbolic, spectrum, c1, c2)
 
     def margin(self, form: Form, method: str) -> Margin:
         if weight := float(form.coefficients[0]):

@@ -14,7 +14,9 @@ from ...._model.form import Form
 from ...._model.measure import Factor, Measure, sized
 from ...._numerics.budget import EXPANDED, NODE, PART
 from ...._numerics.estimate import Estimate
+from ...._numerics.quantile import SETTLED, Quantile
 from ...._numerics.row import Row
+from . import inversion
 from .form import Spectral
 
 
@@ -22,55 +24,55 @@ class QuadraticMargin(ContinuousMargin):
     """All moments in a tail come from those of the excess over its threshold."""
 
     def __init__(self, form: Form, location: float, loss: Spectral) -> None:
-        self.form, self.location, self.loss, self.negative = form, location, loss, loss.negative
-        self.low, self.high, self.tail_index = -self.negative.high, loss.high, loss.tail_index
+        self.form, self.location, self.loss = form, location, loss
+        self.low, self.high, self.tail_index = -loss.high(-1), loss.high(1), loss.tail_index(1)
         self.centre, self.spread, self.mean = loss.centre, loss.spread, loss.mean
         self.mean_error = (
             32 * EPSILON * (self.spread + abs(self.mean)) if math.isfinite(self.mean) else 0.0
         )
 
     def _mirrored(self) -> QuadraticMargin:
-        return QuadraticMargin(-self.form, -self.location, self.negative)
+        return QuadraticMargin(-self.form, -self.location, self.loss.negative)
 
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         order = int(self.tail_index > 1 and not density)
-        level, values, errors = self.loss.excess(y, order, rtol / PART, int(not density))
-        (f, p, *first), (f_error, error, *first_error) = values.tolist(), errors.tolist()
-        log_p, log_f = (level + math.log(x) if x > 0 else -math.inf for x in (p, f))
-        excess, excess_error = (
-            (first[0] / p, first_error[0] + error) if order and p > 0 else (math.inf, 0.0)
+        level, *found = self.loss.excess(y, order, rtol / PART, int(not density))
+        row = Row(*map(float, inversion.as_row(level, np.array(found), density)[:-1]))
+        is_known = density or row.density_error < 1  # the search for a quantile needs a guess
+        return (
+            row
+            if is_known
+            else row._replace(log_density=row.log_probability - math.log(self.spread))
         )
-        f_error = f_error if density else max(f_error, 1e-3)  # its far end was not followed
-        log_f = log_f if f_error < 1 or density else log_p - math.log(self.spread)
-        return Row(min(log_p, 0.0), log_f, math.nan, excess, error, f_error, excess_error)
 
-    @np.errstate(all="ignore")
     def _rows(self, y: Array, rtol: float, density: bool) -> Row:
         """Integrate many thresholds in compiled code, and leave the hard ones to `row`."""
-        if density or self.tail_index <= 1 or len(y) < 4:
+        if density or self.tail_index <= 1:
             return super()._rows(y, rtol, density)
-        levels, (_, p, first), (_, error, first_error) = self.loss.excesses(y, rtol / PART)
-        unknown = np.full(len(y), np.nan)
-        table = np.array(
-            [
-                np.minimum(levels + np.log(p), 0),
-                unknown,
-                unknown,
-                first / p,
-                error,
-                unknown,
-                error + first_error,
-            ]
-        )
-        if (hard := ~(error + first_error <= rtol / NODE)).any():
+        found = Row(*(table := inversion.rows(self.loss.book[:], np.array(y), rtol)))
+        if (hard := ~np.less_equal(found.error + found.excess_error, rtol / NODE)).any():
             table[:, hard] = super()._rows(y[hard], rtol, density)[:-1]
-        return Row(*table)
+        return found
+
+    def _search(self, target: float, rtol: float) -> Quantile:
+        """The same for a quantile."""
+        if self.tail_index > 1:
+            status, y, numbers, *rest = inversion.search(
+                self.loss.book[:], self.bulk[:], target, rtol
+            )
+            found = Quantile(status, y, Row(*numbers), *rest)
+            is_sure = found.row.miss(False) <= rtol / PART and self._pins(found, rtol)
+            if status == SETTLED and is_sure:
+                return found
+        return super()._search(target, rtol)
 
     def tail(self, y: float, row: Row | None, rtol: float) -> Measure:
         return QuadraticMeasure(self, y, [(1.0, self.loss)], rtol)
 
     def everything(self, rtol: float) -> Measure:
-        return QuadraticMeasure(self, self.centre, [(1.0, self.loss), (-1.0, self.negative)], rtol)
+        return QuadraticMeasure(
+            self, self.centre, [(1.0, self.loss), (-1.0, self.loss.negative)], rtol
+        )
 
     def point(self, y: float, rtol: float, derivative: bool) -> Measure:
         if derivative:
@@ -98,7 +100,7 @@ class QuadraticMeasure(Measure):
             values, errors = np.zeros((2, count))
             values[0] = not self.sides
             for sign, side in self.sides:
-                finite = int(min(count, math.ceil(min(side.tail_index, 99))))
+                finite = int(min(count, math.ceil(min(side.tail_index(1), 99))))
                 level, found, doubts = side.excess(sign * self.y, finite - 1, self.rtol / EXPANDED)
                 own = np.append(
                     found[1:] * math.exp(level * (len(self.sides) - 1)),
