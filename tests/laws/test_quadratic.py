@@ -51,6 +51,20 @@ def test_the_root_of_many_factors_keeps_its_branch(lines):
         assert exact.sf(loss.isf(0.01)) == close(0.01, 1e-9)
 
 
+def test_far_tails_of_large_normal_books_reach_the_full_tolerance():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        half, linear = rng.normal(size=(60, 60)), rng.normal(size=60)
+        loss = GH.normal(np.zeros(60), np.eye(60)).quadratic(linear, (half + half.T) / 100)
+        y = loss.isf(10 ** rng.uniform(-9, -3), rtol=1e-10)
+        omega, vectors = np.linalg.eigh((half + half.T) / 100)
+        s = 0.25 / omega[-1] + 1j * np.arange(0, 60, 0.05)[:, None]
+        precision = 1 - 2 * s * omega
+        terms = ((s * linear @ vectors) ** 2 / precision - np.log(precision)) / 2
+        heights = (np.exp(terms.sum(axis=1) - s[:, 0] * y) / s[:, 0]).real
+        assert loss.sf(y, rtol=1e-10) == close(np.trapezoid(heights, dx=0.05) / np.pi, 1e-9)
+
+
 @pytest.mark.parametrize("df", [3, 10, 12])
 def test_a_student_t_gives_the_f_law(df):
     loss, law = (

@@ -127,7 +127,7 @@ def _saddle(
     out, last = rule.out, rule.path[0] / edge
     share = last if 0 < last < 1 else min(2 * book.unit / edge, 0.5)
     t, heights, logs = math.log(share / (1 - share)), np.empty(3), np.empty(3)
-    x = curvature = 0.0
+    x, curvature, low, high = 0.0, 0.0, -math.inf, math.inf
     for _ in range(60):
         for j in range(3):
             x = edge / (1 + math.exp(-(t + 0.25 * (1 - 2 * j) * (j < 2))))
@@ -141,7 +141,9 @@ def _saddle(
         step = -slope / max(curvature, abs(slope) / 3 + 1e-300)
         if not abs(slope * step) > 0.2 or (t > 6 and step > 0):
             break
-        t += step
+        low, high = (t, high) if step > 0 else (low, t)  # without which Newton's steps may cycle
+        is_inside = abs(step) < (high - low) / 2
+        t = t + step if is_inside else (low + high) / 2
     room = x * (1 - x / edge)
     return x, logs[2], room * min(1.0, 1.5 / math.sqrt(max(curvature, 1e-3)))
 
