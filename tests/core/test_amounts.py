@@ -135,3 +135,20 @@ def test_layers_that_do_not_rise_with_their_loss():
 def test_bad_arguments(make, message):
     with pytest.raises(tf.InputError, match=message):
         make()
+
+
+def test_scipys_defining_methods_agree_with_its_public_ones():
+    from scipy.stats._distr_params import distcont
+
+    from tailforge._base.distributions import functions
+
+    slow = {"kstwo", "levy_stable", "studentized_range"}  # whose densities are integrals
+    for name, shapes in (each for each in distcont if each[0] not in slow):
+        law = getattr(stats, name)(*shapes, scale=2.5)
+        own, levels = functions("law", law), np.array([0.01, 0.5, 0.9])
+        x = law.ppf(levels)
+        assert own.support == law.support(), name
+        assert own.ppf(levels) == close(x, 1e-13), name
+        for points in x, x[:1], np.array([x, x]), np.append(x, law.support()[0] - 1):
+            with np.errstate(all="ignore"):
+                np.testing.assert_allclose(own.pdf(points), law.pdf(points), 1e-13, err_msg=name)

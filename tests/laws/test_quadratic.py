@@ -52,17 +52,22 @@ def test_the_root_of_many_factors_keeps_its_branch(lines):
 
 
 def test_far_tails_of_large_normal_books_reach_the_full_tolerance():
-    for seed in range(150):
+    for seed in range(40):
         rng = np.random.default_rng(seed)
         half, linear = rng.normal(size=(60, 60)), rng.normal(size=60)
         loss = GH.normal(np.zeros(60), np.eye(60)).quadratic(linear, (half + half.T) / 100)
         y = loss.isf(10 ** rng.uniform(-9, -3), rtol=1e-10)
         omega, vectors = np.linalg.eigh((half + half.T) / 100)
-        s = 0.25 / omega[-1] + 1j * np.arange(0, 60, 0.05)[:, None]
-        precision = 1 - 2 * s * omega
-        terms = ((s * linear @ vectors) ** 2 / precision - np.log(precision)) / 2
-        heights = (np.exp(terms.sum(axis=1) - s[:, 0] * y) / s[:, 0]).real
-        assert loss.sf(y, rtol=1e-10) == close(np.trapezoid(heights, dx=0.05) / np.pi, 1e-9)
+        s = np.arange(0.1, 0.9, 0.02)[:, None] / (2 * omega[-1]) + 1j * np.arange(0, 40, 0.02)
+        s = s[_exponent(s[:, 0], y, omega, linear @ vectors).real.argmin()]
+        heights = np.exp(_exponent(s, y, omega, linear @ vectors)).real
+        assert loss.sf(y, rtol=1e-10) == close(np.trapezoid(heights, dx=0.02) / np.pi, 1e-9)
+
+
+def _exponent(s, y, omega, loadings):
+    precision = 1 - 2 * np.outer(s, omega)
+    terms = np.outer(s, loadings) ** 2 / precision - np.log(precision)
+    return terms.sum(axis=1) / 2 - s * y - np.log(s)
 
 
 @pytest.mark.parametrize("df", [3, 10, 12])

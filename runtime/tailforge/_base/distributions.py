@@ -56,12 +56,13 @@ def own_copy(argument: str, frozen: Distribution) -> Distribution:
     if not is_frozen(frozen):
         return _copied(frozen) if is_scipy(frozen) else frozen
     for name, value in spelled_out(frozen).items():
-        if np.ndim(value):
+        if type(value) is not float and np.ndim(value):
             raise InputError(
                 f"{name} of {argument} must be one number, not an array of shape {np.shape(value)}"
             )
     own = copy.copy(frozen)
-    own.args, own.kwds = copy.deepcopy((frozen.args, frozen.kwds))
+    own.args = tuple(map(copy.copy, frozen.args))
+    own.kwds = {name: copy.copy(value) for name, value in frozen.kwds.items()}
     own.dist = frozen.dist if name_of(frozen) else copy.deepcopy(frozen.dist)
     return own
 
@@ -73,10 +74,14 @@ def _copied(variable: Distribution) -> Distribution:
     return copy.deepcopy(variable)
 
 
+def shapes_of(family: Distribution) -> list[str]:
+    """Return the names of a scipy family's shape parameters, in order."""
+    return list((family.shapes or "").replace(",", " ").split())
+
+
 def keywords(family: Distribution) -> list[str]:
-    """Return the names of a scipy family's arguments, in order."""
-    shapes = (family.shapes or "").replace(",", " ").split()
-    return [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]
+    """Return those of all its arguments."""
+    return [*shapes_of(family), "loc", *["scale"] * hasattr(family, "pdf")]
 
 
 def spelled_out(frozen: Distribution) -> dict[str, Numbers]:
@@ -134,24 +139,56 @@ def is_scipy(value: object) -> bool:
     return is_frozen(value) or (hasattr(value, "iccdf") and not isinstance(value, type))
 
 
-def functions(argument: str, law: Distribution) -> Functions:
-    """Read a scipy law, and refuse one whose parameters are not allowed."""
+def _defined(
+    method: Callable[..., Array], shapes: list[float], x: Array, domain: tuple[float, float]
+) -> Array | None:
+    """Call a method by which scipy defines a family, without checks that cost more than it does."""
+    flat = x.ravel()
+    if not (x.size and domain[0] < flat[flat.argmin()] and flat[flat.argmax()] < domain[1]):
+        return None
+    found = np.empty(x.size)
+    found[:] = method(flat, *(np.full(x.size, each) for each in shapes))
+    return found.reshape(x.shape)
+
+
+def _pdf(family: Distribution, shapes: list[float], scale: float, x: Array) -> Array:
+    found = _defined(family._pdf, shapes, x / scale, family._get_support(*shapes))
+    return np.asarray(family.pdf(x, *shapes, scale=scale) if found is None else found / scale)
+
+
+def _ppf(family: Distribution, shapes: list[float], scale: float, q: Array) -> Array:
+    found = _defined(family._ppf, shapes, q, (0.0, 1.0))
+    return np.asarray(family.ppf(q, *shapes, scale=scale) if found is None else found * scale)
+
+
+def support(argument: str, law: Distribution) -> tuple[float, float]:
+    """Return that of a scipy law less its `loc`, and refuse parameters that are not allowed."""
     if not is_frozen(law):
         if np.ndim(law.support()[0]) or np.isnan(law.support()).any():
             raise InputError(
                 f"{argument} must have single numbers for parameters, which its family allows"
             )
-        is_discrete = any(each.__name__ == "DiscreteDistribution" for each in type(law).__mro__)
         low, high = map(float, law.support())
-        own = law.pmf if is_discrete else law.pdf, law.cdf, law.ccdf, law.icdf, law.iccdf
-        return Functions(str(law), *own, (low, high), is_discrete)
+        return low, high
     family, given = law.dist, spelled_out(law)
     given = {k: _checks.number(f"{k} of {argument}", v, infinite=True) for k, v in given.items()}
-    shifted = {key: value for key, value in given.items() if key != "loc"}
-    low, high = map(float, family.support(**shifted))
-    if math.isnan(low) or not math.isfinite(given["loc"] + given.get("scale", 1.0)):
+    scale, shapes = given.get("scale", 1.0), [np.float64(given[k]) for k in shapes_of(family)]
+    if not (scale > 0 and math.isfinite(given["loc"] + scale) and family._argcheck(*shapes)):
         listed = ", ".join(f"{key} = {value:g}" for key, value in given.items())
         raise InputError(f"{argument} has parameters that {family.name} does not allow: {listed}")
+    low, high = family._get_support(*shapes)
+    return float(low) * scale, float(high) * scale
+
+
+def functions(argument: str, law: Distribution) -> Functions:
+    """Read a scipy law."""
+    ends = support(argument, law)
+    if not is_frozen(law):
+        is_discrete = any(each.__name__ == "DiscreteDistribution" for each in type(law).__mro__)
+        own = law.pmf if is_discrete else law.pdf, law.cdf, law.ccdf, law.icdf, law.iccdf
+        return Functions(str(law), *own, ends, is_discrete)
+    family, given = law.dist, {key: float(value) for key, value in spelled_out(law).items()}
+    shifted = {key: value for key, value in given.items() if key != "loc"}
     is_discrete, scale = "scale" not in given, given.get("scale", 1.0)
     methods = (
         family.pmf if is_discrete else family.pdf,
@@ -161,11 +198,14 @@ def functions(argument: str, law: Distribution) -> Functions:
         family.isf,
     )
     pdf, cdf, sf, ppf, isf = (partial(method, **shifted) for method in methods)
+    if name_of(law) and not is_discrete:
+        shapes = [given[name] for name in shapes_of(family)]
+        pdf, ppf = (partial(method, family, shapes, scale) for method in (_pdf, _ppf))
     bins = getattr(family, "_hbins", np.empty(0))  # scipy has no public name for a histogram's
     return Functions(
         str(family.name or type(family).__name__),
         *(pdf, cdf, sf, ppf, isf),
-        (low, high),
+        ends,
         is_discrete,
         given["loc"],
         scale,

@@ -5,31 +5,52 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from tailforge_kernels._jit import inner, kernel
+
 from .._base.types import Array
 
 DEGREE = 20
 NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
-WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(TO_SERIES, lbnd=-1))  # Clenshaw and Curtis's
+WEIGHTS = chebyshev.chebint(TO_SERIES, lbnd=-1).sum(axis=0)  # Clenshaw and Curtis's
 TO_DERIVATIVE = np.vstack([chebyshev.chebder(TO_SERIES), 0 * NODES])
 
 
+@kernel
 def nodes(spans: Array) -> Array:
     """Return the nodes of each (start, end)."""
-    x = spans[:, :1] + np.diff(spans) * ((1 + NODES) / 2)
-    x[:, -1] = spans[:, 1]
-    return np.asarray(x)
+    x = np.empty((len(spans), DEGREE + 1))
+    for k in range(len(spans)):
+        for j in range(DEGREE):
+            x[k, j] = spans[k, 0] + (spans[k, 1] - spans[k, 0]) * ((1 + NODES[j]) / 2)
+        x[k, DEGREE] = spans[k, 1]
+    return x
 
 
 def inner_nodes(spans: Array) -> Array:
     """The same with those at the ends just inside, where a function may jump."""
     x = nodes(spans)
-    x[:, [0, -1]] = np.nextafter(spans, spans[:, ::-1])
+    x[:, ::DEGREE] = np.nextafter(spans, spans[:, ::-1])
     return x
 
 
-def misfit(values: Array) -> tuple[Array, Array]:
-    """Return each panel's error, and whether its coefficients have stopped falling."""
-    sizes = np.abs(values @ TO_SERIES[-9:].T)
-    last = sizes[:, -3:].max(axis=1)
-    return last, 20 * last > sizes[:, :3].max(axis=1)
+@inner
+def misfit_of(values: Array) -> tuple[float, bool]:
+    """Return a panel's error, and whether its coefficients have stopped falling."""
+    last = earlier = 0.0
+    for degree in range(DEGREE - 2, DEGREE + 1):
+        own = other = 0.0
+        for j in range(DEGREE + 1):
+            own += TO_SERIES[degree, j] * values[j]
+            other += TO_SERIES[degree - 6, j] * values[j]
+        last, earlier = np.maximum(last, abs(own)), max(earlier, abs(other))
+    return last, 20 * last > earlier
+
+
+@kernel
+def misfit(values: Array) -> Array:
+    """Return the error of each panel."""
+    errors = np.empty(len(values))
+    for k in range(len(values)):
+        errors[k] = misfit_of(values[k])[0]
+    return errors

@@ -52,13 +52,13 @@ def nodes(panels: Array) -> Array:
 
 def between(edges: Array) -> Array:
     """Return the panels between some edges."""
-    return np.column_stack([edges[:-1], edges[1:]])
+    return np.array([edges[:-1], edges[1:]]).T.copy()
 
 
 def halves(panels: Array) -> Array:
     """Return the two halves of each panel."""
-    middles = panels.mean(axis=1)
-    return np.column_stack([panels[:, 0], middles, middles, panels[:, 1]]).reshape(-1, 2)
+    starts, ends = panels.T
+    return np.array([starts, middles := (starts + ends) / 2, middles, ends]).T.reshape(-1, 2)
 
 
 class Refined(NamedTuple):
@@ -73,7 +73,7 @@ class Refined(NamedTuple):
     def in_order(self) -> tuple[Array, Array]:
         """Return the panels and the table from left to right."""
         order = self.panels[:, 0].argsort()
-        return self.panels[order], self.table[..., order]
+        return self.panels.take(order, 0), self.table.take(order, -1)
 
 
 def refine(
@@ -85,11 +85,11 @@ def refine(
     """Halve the panels that are `too_rough`, until none is."""
     found = Refined(panels, evaluate(panels), 0, 1, len(panels))
     while (split := too_rough(found)).any():
-        new = halve(found.panels[split])
+        new, kept = halve(found.panels[split]), (~split).nonzero()[0]
         found = Refined(
-            np.concatenate([found.panels[~split], new]),
-            np.concatenate([found.table[..., ~split], evaluate(new)], axis=-1),
-            len(split) - int(split.sum()),
+            np.concatenate([found.panels.take(kept, 0), new]),
+            np.concatenate([found.table.take(kept, -1), evaluate(new)], axis=-1),
+            len(kept),
             found.rounds + 1,
             found.evaluated + len(new),
         )

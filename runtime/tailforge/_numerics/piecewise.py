@@ -27,8 +27,7 @@ class Piecewise(NamedTuple):
         starts, limits = np.array(slices, float).T[:, :, None]
         is_whole = starts == -math.inf
         ends = np.where(is_whole, 0.0, starts) + limits
-        breaks = np.unique(np.append([starts, ends], origin))
-        breaks = breaks[np.isfinite(breaks)]
+        breaks = np.array(sorted(filter(math.isfinite, {*starts.flat, *ends.flat, origin})), float)
         paid = np.where(breaks >= ends, limits, np.maximum(breaks - starts, 0.0))
         lefts = np.append(-math.inf, breaks)
         return cls(
@@ -82,25 +81,30 @@ class Piecewise(NamedTuple):
         """Return a weighted total for each row of weights. Slopes that cancel are exactly zero."""
         slopes = weights @ self.slopes
         slopes[np.abs(slopes) <= 4 * EPSILON * (np.abs(weights) @ np.abs(self.slopes))] = 0
-        values = weights @ self.values + np.reshape(constants, (-1, 1))
-        for k in np.flatnonzero((slopes[:, 1:-1] == 0).any(axis=0)):
+        values = weights @ self.values + np.asarray(constants).reshape(-1, 1)
+        for k in (slopes[:, 1:-1] == 0).any(axis=0).nonzero()[0]:
             values[:, k + 1] = np.where(slopes[:, k + 1] == 0, values[:, k], values[:, k + 1])
         return Piecewise(self.breaks, values, slopes)
 
-    def on_piece(self, piece: Array | int, x: Array | float) -> Array:
-        """Return the lines that the functions follow on some pieces, at x."""
-        left, right = np.maximum(piece - 1, 0), np.minimum(piece, len(self.breaks) - 1)
-        nearer = np.where(abs(x - self.breaks[left]) < abs(x - self.breaks[right]), left, right)
-        slopes = self.slopes[:, piece]
+    def on_piece(self, piece: int, x: Array | float) -> Array:
+        """Return the lines that the functions follow on one piece, at x."""
+        left, right = max(piece - 1, 0), min(piece, len(self.breaks) - 1)
+        is_right = x >= self.breaks[left] / 2 + self.breaks[right] / 2
+        return self._from(left + (right - left) * is_right, self.slopes[:, piece], x)
+
+    def _from(self, nearer: Array | int, slopes: Array, x: Array | float) -> Array:
+        """Measure from the nearer break, so that a value keeps its digits there."""
         run = np.where(slopes == 0, 0.0, x - self.breaks[nearer])
-        return np.asarray(self.values[:, nearer] + slopes * run)
+        return np.asarray(self.values.take(nearer, axis=1) + slopes * run)
 
     def __call__(self, x: Array) -> Array:
-        return self.on_piece(np.searchsorted(self.breaks, x), x)
+        nearer = (self.breaks[1:] / 2 + self.breaks[:-1] / 2).searchsorted(x, "right")
+        return self._from(nearer, self.slopes.take(self.breaks.searchsorted(x), axis=1), x)
 
     def pieces(self, low: float, high: float) -> list[tuple[int, float, float]]:
         """Return the number, the start and the end of each piece that a range covers."""
-        edges = np.clip([-math.inf, *self.breaks, math.inf], low, high).tolist()
+        ends = -math.inf, *self.breaks.tolist(), math.inf
+        edges = [float(min(max(x, low), high)) for x in ends]
         return [
             (k, edges[k], edges[k + 1]) for k in range(len(edges) - 1) if edges[k] < edges[k + 1]
         ]

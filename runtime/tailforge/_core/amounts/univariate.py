@@ -141,7 +141,7 @@ def own_part(argument: str, value: Any) -> Any:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return _checks.number(argument, value)
     if _distributions.is_scipy(value := _distributions.own_copy(argument, value)):
-        _distributions.functions(argument, value)
+        _distributions.support(argument, value)
         return value
     found = (
         f"{value.name} without its parameters"
@@ -161,8 +161,11 @@ def own_part(argument: str, value: Any) -> Any:
 
 def as_law(argument: str, value: Any) -> Law:
     """Return a count, a claim size or a part as a law."""
-    value = own_part(argument, value)
-    return value if isinstance(value, Law) else Univariate(value)
+    try:
+        return value if isinstance(value, Law) else Univariate(value)
+    except InputError:
+        own_part(argument, value)  # which names the argument, if that is at fault
+        raise
 
 
 def comparable(value: Any) -> Any:

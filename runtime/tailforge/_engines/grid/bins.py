@@ -10,9 +10,9 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
-from tailforge_kernels._jit import inner, kernel
+from tailforge_kernels._jit import inlined, inner, kernel
 
 from ..._base.types import EPSILON, Array
 from ..._model.term import Grid, Spectrum, Tally
@@ -73,7 +73,7 @@ class Bins:
                 masses = _coarser(masses, midpoint(grid.width))
             cells = grid.cells >> level
             wrapped = _wrapped(masses, factors, 2**level, (self.first >> level) % cells, cells)
-            values[:, part] = fft.rfft(wrapped, overwrite_x=True)
+            values[:, part] = fft.rfft(wrapped)
         variances = np.cumsum(smears) * (not grid.is_smooth)
         behind, ahead = self.lost.tolist()
         return Spectrum(scale, values, Tally(mean, behind, ahead, variances))
@@ -91,7 +91,7 @@ def midpoint(width: int) -> Array:
     return _gathered(np.array([width / 2 - 0.5]), np.eye(width), (0, width), _lagrange(width))[:, 0]
 
 
-@inner
+@inlined
 def _weights(place: float, clamps: tuple[int, int], factors: Array, weights: Array) -> int:
     """Fill in the shares of the nodes around a place, and return the first of those."""
     place, before = min(max(place, clamps[0]), clamps[1]), len(factors) // 2 - 1

@@ -23,6 +23,7 @@ class Bulk:
     def __init__(self, term: Term) -> None:
         self.term, self.draws = term, list(term.draws())
         self.is_discrete = term.log_atoms == 0
+        self.has_atoms = any(len(x.atoms.values) for _, x in self.draws)
         offsets = np.concatenate([x.outline.values - x.anchor for _, x in self.draws])
         order = np.argsort(offsets)
         self._offsets = offsets[order]
@@ -36,10 +37,7 @@ class Bulk:
                 for times, x in self.draws
             ]
         )
-        self._rates, self._given = (
-            (np.append(0, np.cumsum(x)), np.append(np.cumsum(x[::-1])[::-1], 0))
-            for x in (rates, given[order])
-        )
+        self._rates, self._given = (_from_each_end(x) for x in (rates, given[order]))
         moving = min(rates[self._offsets != 0].sum(), 1.0) or 1.0
         reach = max(self.jump(-1, moving / 10), self.jump(1, moving / 10))
         self.centre, variance = term.sketch(Window(reach))
@@ -131,6 +129,13 @@ class Bulk:
         if self.term.marks and likeliest:
             likeliest = common_span(values[is_common], slack[is_common]) or likeliest
         return Spans(both, of_atoms, likeliest)
+
+
+def _from_each_end(rates: Array) -> Array:
+    """Return the sums of what lies before each place, and of what lies from it on."""
+    sums = np.zeros((2, len(rates) + 1))
+    sums[0, 1:], sums[1, :-1] = rates.cumsum(), rates[::-1].cumsum()[::-1]
+    return sums
 
 
 class Spans(NamedTuple):

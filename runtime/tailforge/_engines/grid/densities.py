@@ -12,10 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from tailforge_kernels._jit import kernel
+
 from ..._base.distributions import Functions
 from ..._base.errors import InputError
 from ..._base.types import EPSILON, Array
 from ..._numerics import chebyshev, panels
+from ..._numerics.chebyshev import WEIGHTS, misfit_of
 from .profile import End, Profile
 
 RATIO = 2.5  # of a panel's ends, seen from the centre: a power is then a polynomial to 1e-14
@@ -28,6 +31,7 @@ NOISE = 1e-7  # a smaller error that has stopped falling is the density's own
 MOST_PANELS, MOST_ATOMS, FIRST_ATOMS = 6000, 2**22, 2**17
 MARKS = np.array([1e-3, 0.1, 0.5, 0.9, 0.999])
 NOTHING = np.empty(0)
+_INWARDS = np.array([0.0, -8, -16])  # the rungs from a last edge at which its tail is measured
 
 
 def profile_of(law: Functions, low: float = -math.inf, high: float = math.inf) -> Profile:
@@ -69,7 +73,7 @@ def _edges(law: Functions, start: float, end: float, marks: Array) -> Array:
             parts.append(limit + inwards * gaps[gaps > 1e3 * EPSILON * abs(limit)])
     edges = np.unique(np.concatenate(parts))
     edges = edges[(start + LEAST < edges) & (edges < end - LEAST)]
-    logs = np.log(np.nan_to_num(law.pdf(edges)).clip(LEAST, 1 / LEAST))
+    logs = np.log(np.minimum(np.fmax(law.pdf(edges), LEAST), 1 / LEAST))
     if not len(used := np.flatnonzero(logs > math.log(LEAST))):
         return NOTHING
     kept = slice(max(used[0] - 1, 0), used[-1] + 2)
@@ -83,37 +87,58 @@ def refined(pdf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
     """Return panels, and on each the density at its nodes, its mass, and the error of that."""
 
     def evaluate(spans: Array) -> Array:
-        x, widths = chebyshev.inner_nodes(spans), np.diff(spans)[:, 0]
-        values = np.nan_to_num(pdf(x), posinf=0.0)
-        (error, has_stalled), top = chebyshev.misfit(values), values.max(axis=1)
-        is_done = has_stalled & (error < NOISE * top) | (error < 4 * EPSILON * top) | (top < LEAST)
-        is_done |= widths < 1e3 * EPSILON * np.abs(spans).max(axis=1)
-        return np.vstack(
-            [values.T, values @ chebyshev.WEIGHTS * widths / 2, error * widths, is_done]
-        )
+        return _assessed(spans, np.asarray(pdf(chebyshev.inner_nodes(spans)), float))
 
     def too_rough(found: panels.Refined) -> Array:
-        order, (masses, errors, is_done) = found.panels[:, 0].argsort(), found.table[-3:]
-        tails = np.empty(len(order))
-        tails[order] = np.minimum(np.cumsum(masses[order]), np.cumsum(masses[order[::-1]])[::-1])
-        return np.asarray(
-            (errors > (GOAL + 8 * EPSILON * np.log(tails / masses.sum()) ** 2) * tails)
-            & (is_done == 0)
-            & (found.evaluated < MOST_PANELS)
-        )
+        rough = _too_rough(found.panels[:, 0].argsort(), np.ascontiguousarray(found.table[-3:]))
+        return rough & (found.evaluated < MOST_PANELS)
 
     return panels.refine(panels.between(edges), evaluate, too_rough).in_order()
+
+
+@kernel
+def _assessed(spans: Array, values: Array) -> Array:
+    """Return a column for each panel: its values, its mass, its error, and if that is final."""
+    table, own = np.empty((values.shape[1] + 3, len(spans))), np.empty(values.shape[1])
+    for k in range(len(spans)):
+        start, end, top, mass = spans[k, 0], spans[k, 1], 0.0, 0.0
+        for j in range(len(own)):
+            table[j, k] = own[j] = values[k, j] if values[k, j] < math.inf else 0.0
+            top, mass = max(top, own[j]), mass + own[j] * WEIGHTS[j]
+        error, has_stalled = misfit_of(own)
+        is_done = (has_stalled and error < NOISE * top) or error < 4 * EPSILON * top or top < LEAST
+        is_done |= end - start < 1e3 * EPSILON * max(abs(start), abs(end))
+        table[-3, k], table[-2, k] = mass * (end - start) / 2, error * (end - start)
+        table[-1, k] = is_done
+    return table
+
+
+@kernel
+def _too_rough(order: Array, table: Array) -> Array:
+    """Hold each panel's error to the smaller of the two tails that it belongs to."""
+    masses, errors, is_done, count = table[0], table[1], table[2], len(order)
+    tails, below, above, rough = np.empty(count), 0.0, 0.0, np.empty(count, np.bool_)
+    for k in order:
+        tails[k] = below = below + masses[k]
+    for k in order[::-1]:
+        above += masses[k]
+        tail = min(tails[k], above)
+        rough[k] = errors[k] > (GOAL + 8 * EPSILON * math.log(tail / below) ** 2) * tail
+        rough[k] &= not is_done[k]
+    return rough
 
 
 def power_tail(pdf: Callable[[Array], Array], centre: float, edge: float) -> End:
     """Continue a density as the power by which it falls. A tail index is one that has settled."""
     reach = edge - centre
-    values = pdf(centre + reach * RATIO ** np.array([0.0, -8, -16]))
+    *values, inside = pdf(np.append(centre + reach * RATIO**_INWARDS, edge - reach / 100))
     if not values[0] > 0:
         return End()
-    power, earlier = (np.diff(np.log(values)) / (8 * math.log(RATIO)) - 1).tolist()
+    power, earlier = (
+        (np.log(values[1:]) - np.log(values[:-1])) / (8 * math.log(RATIO)) - 1
+    ).tolist()
     if not abs(power - earlier) < 0.01 * power:  # it falls ever faster
-        power = float(np.log(pdf(np.array([edge - reach / 100])) / values[0])[0] / 0.01005 - 1)
+        power = float(np.log(inside / values[0]) / -math.log(0.99) - 1)
         return End(abs(reach) * values[0] / power, power, power) if power > 0 else End()
     doubt = abs(power - earlier)
     power = round(power, 11) if abs(round(power, 11) - power) < 1e-13 + doubt < 1e-11 else power
@@ -158,7 +183,7 @@ def _continuous(law: Functions, start: float, end: float) -> Profile | None:
         End() if math.isfinite(limit) else power_tail(law.pdf, centre, float(edges[k]))
         for k, limit in ((0, start), (-1, end))
     ]
-    whole = math.fsum(masses) + sum(each.mass for each in ends)
+    whole = float(masses.sum(dtype=np.longdouble)) + sum(each.mass for each in ends)
     expected = (
         1.0
         if (start, end) == law.support

@@ -9,17 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailforge_kernels._jit import kernel
-
 from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Draw, Escape, Grid, Points, Product, Response, Spectrum, Window
 from ..._numerics.kernels.lattice import lattice
 from .bins import Bins
+from .outlines import clamped_cgf, crossing, outline_of
 
 NARROW = 0.5  # of its median, the width of a draw whose sums may have separate modes
 ONE_MODE = 1.1  # the most modes, as counted from its variation, of a density that has one
-OUTLINE = 6  # points for each factor e in the distance from the median
 
 
 class Slopes(NamedTuple):
@@ -48,9 +46,10 @@ class Binned(Draw):
         self.low = self.floor = low
         self.high = self.ceiling = high
         self.extent = float(values.min()), float(values.max())
-        self.outline = _thinned(values, chances)
-        self.anchor = _quantiles(*self.outline[:2], [0.5])[0]
-        first, last = _quantiles(*self.outline[:2], [0.1, 0.9])
+        self.outline = outline = outline_of(values, chances)
+        first, self.anchor, last = (
+            float(outline.values[crossing(outline.chances, level)]) for level in (0.1, 0.5, 0.9)
+        )
         self.mode = self.anchor * (0 < last - first < NARROW * abs(self.anchor))
         self.smoothing = (last - first) ** 2 / 8
         points, masses, slack = self.atoms
@@ -65,11 +64,12 @@ class Binned(Draw):
         return mean, max(float(chances @ (values - mean) ** 2), 0.0)
 
     def cgf(self, tilts: Array, window: Window) -> Array:
-        clamps, (lows, highs, masses, widths, _) = self.clamps(window), self.slopes
-        found = _cgf(*self.outline[:2], *clamps, tilts)
+        clamps = self.clamps(window)
+        found = clamped_cgf(*self.outline[:2], *clamps, tilts)
         if not window.frequency:
             return found
         # Ushakov's bound on a density's transform is sinc(x / 2), and 2 / x beyond π.
+        lows, highs, masses, widths, _ = self.slopes
         x = window.frequency * widths
         lost = masses * np.maximum(x * x / (24 + 2 * x * x), 1 - 2 / x)
         lost *= (clamps[0] <= lows) & (highs <= clamps[1])
@@ -207,48 +207,3 @@ class Either(Binned):
     def escapes(self, product: Product) -> list[Escape]:
         own = ((part, product._replace(weights=product.weights[:, k])) for part, _, k in self.parts)
         return [each for part, narrow in own for each in part.escapes(narrow)]
-
-
-def _quantiles(values: Array, chances: Array, levels: Sequence[float]) -> list[float]:
-    below = np.cumsum(np.abs(chances))
-    return list(values[np.searchsorted(below, below[-1] * np.array(levels))].tolist())
-
-
-def _thinned(values: Array, chances: Array) -> Points:
-    """Move points to a few of their number, so that the mean is kept."""
-    order = np.argsort(values)
-    values, chances = values[order], chances[order]
-    first, median, last = _quantiles(values, chances, [0.25, 0.5, 0.75])
-    ends = values[[0, -1]] - median
-    if not (unit := last - first):
-        unit = np.abs(values[values != median] - median).min(initial=1.0)
-    unit = max(unit, 1e-100 * np.abs(ends).max())
-    classes = np.arange(*np.floor(OUTLINE * np.arcsinh(ends / unit)) + 1)
-    breaks = np.searchsorted(values, median + unit * np.sinh(classes / OUTLINE))
-    kept = np.unique(values.take([0, len(values), *breaks, *breaks - 1], mode="clip"))
-    starts = np.searchsorted(values, kept)
-    above = values - np.repeat(kept, np.diff(starts, append=len(values)))
-    moved = np.add.reduceat(chances * above, starts)[:-1] / np.diff(kept)
-    masses = np.add.reduceat(chances, starts) - np.append(moved, 0) + np.append(0, moved)
-    return Points(kept, masses / masses.sum(), 0 * kept)
-
-
-@kernel
-def _cgf(values: Array, chances: Array, low: float, high: float, tilts: Array) -> Array:
-    x, masses, count = np.empty(len(values)), np.zeros(len(values)), 0
-    for k in range(len(values)):
-        clamped = min(max(values[k], low), high)
-        count += count == 0 or clamped != x[count - 1]
-        x[count - 1] = clamped
-        masses[count - 1] += chances[k]
-    logs, found = np.log(np.abs(masses[:count])), np.empty(len(tilts))
-    for j in range(len(tilts)):
-        peak, total = -np.inf, 0.0
-        for k in range(count):
-            peak = max(peak, logs[k] + tilts[j] * x[k])
-        for k in range(count):
-            exponent = logs[k] + tilts[j] * x[k] - peak
-            if exponent > -40:
-                total += math.copysign(math.exp(exponent), masses[k])
-        found[j] = peak + math.log(total) if total > 0 else np.inf
-    return found

@@ -70,9 +70,9 @@ class GridMargin(Margin):
 
     @cached_property
     def is_rough(self) -> bool:  # type: ignore[override]
-        has_atoms = self.tables.term.log_atoms > WEIGHTLESS
-        is_fine = self.tables.bulk.spans.of_atoms < FINEST_SPAN * self.spread
-        return (has_atoms and is_fine) or bool(self.tables.term.noise)
+        term, finest = self.tables.term, FINEST_SPAN * self.spread
+        is_fine = term.log_atoms > WEIGHTLESS and self.tables.bulk.spans.of_atoms < finest
+        return is_fine or bool(term.noise)
 
     def _mirrored(self) -> GridMargin:
         return GridMargin(self.tables, -self.form, -self.sign)

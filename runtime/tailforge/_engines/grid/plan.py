@@ -13,10 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from tailforge_kernels._jit import kernel
+
 from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Grid, Window
 from ..._numerics.budget import WEIGHTLESS
+from ..._numerics.quantile import LARGEST
 from .bulk import Bulk
 
 LEVELS, COARSEST, STENCIL = 4, 8, 7
@@ -78,7 +81,7 @@ class Plan:
             self.window = Window(*sizes.tolist())
             self.width = min(self.window[:3])
             self.tilts = np.append(-TILTS[::-1], TILTS) / self.width
-            self.cgf = np.nan_to_num(term.cgf(self.tilts, self.window), nan=np.inf, posinf=np.inf)
+            self.cgf = np.fmin(term.cgf(self.tilts, self.window), np.inf).clip(-LARGEST)
             wanted = self.chernoff(np.array([self.y])) + math.log(SMOOTH_GOAL)
             wanted += 3 * math.log(max(reach / first / AFFORDABLE, 1.0))  # the step grows too
             if self._clamping(np.array([self.y])) <= wanted or reach >= FARTHEST * first:
@@ -87,8 +90,8 @@ class Plan:
 
     def chernoff(self, y: Array, side: int = 0) -> Array:
         """Bound the log-probability beyond each y: on one side, or on the less likely."""
-        used = side * self.tilts >= 0
-        return np.asarray((self.cgf[used] - y[:, None] * self.tilts[used]).min(axis=1, initial=0.0))
+        used = slice(len(TILTS) * (side > 0), len(TILTS) * (1 + (side >= 0)))
+        return _envelope(self.cgf[used], self.tilts[used], y, 0.0)
 
     def _clamping(self, y: Array) -> Array:
         """Bound the log-probability that clamping carries the total across y."""
@@ -132,10 +135,9 @@ class Plan:
         heights = self.cgf - tilts * y
         self.level = min(float(heights[side * tilts >= 0].min()), 0.0)
         wanted = self.level + self.goal - math.log(SAFETY)
-        gaps = (tilts - tilts[:, None]) * np.sign(tilts[:, None])
-        ahead = np.where(gaps > 0, (heights - wanted + math.log(1e3)) / gaps, np.inf).min(axis=1)
         ahead = np.minimum(
-            ahead, np.where(tilts > 0, bulk.term.high - y, y - bulk.term.low) + self.scale
+            _unwrapped(heights - wanted + math.log(1e3), tilts),
+            np.where(tilts > 0, bulk.term.high - y, y - bulk.term.low) + self.scale,
         )
         periods = np.maximum(
             np.maximum((math.log(SAFETY) - wanted) / np.abs(tilts), ahead), 2 * self.scale
@@ -147,7 +149,7 @@ class Plan:
         )
         # More rounding is accepted where the goal would take a far longer period.
         costs = np.log(periods) + np.maximum(noises - self.level - self.goal, 0.0) / 4
-        k = int(np.nan_to_num(np.where(noises < np.inf, costs, np.inf), nan=np.inf).argmin())
+        k = int(np.where((noises < np.inf) & (costs < np.inf), costs, np.inf).argmin())
         self.tilt, self.period, self._peak = float(tilts[k]), float(periods[k]), float(self.cgf[k])
         self.side, self.is_usable = (
             int(np.sign(self.tilt)),
@@ -155,14 +157,13 @@ class Plan:
         )
         if not self.is_usable:
             return
-        probes = np.union1d(self.period * PROBES, self.scale * PROBES[::8]) + y
-        self._probes = probes = np.unique(np.clip(probes, bulk.term.low, bulk.term.high))
-        beyond = (
-            np.where(gaps[k] > 0, self.cgf - gaps[k] * self.period, np.inf)
-            - probes[:, None] * tilts
-        )
+        probes = np.concatenate([self.period * PROBES, self.scale * PROBES[::8]]) + y
+        self._probes = probes = np.unique(probes.clip(bulk.term.low, bulk.term.high))
+        steeper = slice(k + 1, None) if self.side > 0 else slice(k)
+        moved = self.cgf[steeper] - np.abs(tilts[steeper] - self.tilt) * self.period
+        beyond = _envelope(moved, tilts[steeper], probes, math.inf)
         end = bulk.term.high if self.side > 0 else bulk.term.low
-        wrapped = np.where(self.side * (end - probes) < self.period, -np.inf, beyond.min(axis=1))
+        wrapped = np.where(self.side * (end - probes) < self.period, -np.inf, beyond)
         self._wrapped = np.maximum(wrapped, -1e300)
         wrapped = np.logaddexp(wrapped + math.log(SAFETY), -abs(self.tilt) * self.period)
         self._errors = np.logaddexp(wrapped, self._clamping(probes))
@@ -289,3 +290,24 @@ class Plan:
         unit = 2**levels
         cells = unit * fft.next_fast_len(math.ceil(self.period / step / unit), real=True)
         return Grid(self.side * step, cells, levels, abs(self.tilt) * step, self.window, width)
+
+
+@kernel
+def _envelope(cgf: Array, tilts: Array, y: Array, most: float) -> Array:
+    """Return the least of Chernoff's bounds at each y."""
+    found = np.full(len(y), most)
+    for j in range(len(tilts)):
+        for k in range(len(y)):
+            bound = cgf[j] - y[k] * tilts[j]
+            found[k] = bound if bound < found[k] else found[k]
+    return found
+
+
+@kernel
+def _unwrapped(heights: Array, tilts: Array) -> Array:
+    """Return for each tilt the shortest period that, by a steeper one, takes its height to zero."""
+    found = np.full(len(tilts), math.inf)
+    for k in range(len(tilts)):
+        for j in range(k + 1, len(tilts)) if tilts[k] > 0 else range(k):
+            found[k] = min(found[k], heights[j] / abs(tilts[j] - tilts[k]))
+    return found

@@ -9,27 +9,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from tailforge_kernels._jit import inner, kernel
+from tailforge_kernels._jit import inlined, inner, kernel
 
 from ..._base.caching import cached_property
 from ..._base.types import Array
 from ..._numerics.chebyshev import DEGREE
 from ..._numerics.kernels.store import MAX_ORDER
+from .outlines import crossing
 
 # Gauss rules on (0, 1), side by side. The longest is exact for a panel times a twelfth power.
-RULES = 4, 17
+RULES = SHORT, LONG = 4, 17
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in RULES])
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_LONG_NODES, _LONG_WEIGHTS = _NODES[SHORT:].copy(), _WEIGHTS[SHORT:].copy()
 # The shares of a panel on which the short rule is as good, and so are eight nodes around a cell.
 NARROW, SLIVER = 1 / 30, 1 / 256
 AROUND = np.arange(-3, 5)
 # From a function at those: its integrals over the cell times 1 − t, t and t (1 − t).
 _TO_SHARES = (
-    np.array([1 - _NODES, _NODES, _NODES * (1 - _NODES)])[:, -17:]
-    * _WEIGHTS[-17:]
-    @ chebyshev.chebvander(_NODES[-17:] / 4, 7)
+    np.array([1 - _NODES, _NODES, _NODES * (1 - _NODES)])[:, SHORT:]
+    * _LONG_WEIGHTS
+    @ chebyshev.chebvander(_LONG_NODES / 4, 7)
     @ np.linalg.inv(chebyshev.chebvander(AROUND / 4, 7))
 )
+_AT_NODES = chebyshev.chebvander(2 * _LONG_NODES - 1, DEGREE).T.copy()
 BATCH = 256
 BULK = 0.03, 0.97  # the quantiles between which a density is far from any pole
 SURE = 1e-9  # of a moment, the most that may rest on a doubtful continuation of the tail
@@ -72,18 +75,12 @@ class Profile:
 
     def nodes(self, start: float, end: float, longest: float = math.inf) -> tuple[Array, Array]:
         """Return Gauss points and weights of the density, with no rule longer than given."""
-        return _gauss(self.edges, self.series, start, end, longest, _NODES[-17:], _WEIGHTS[-17:])
+        return _gauss(self.edges, self.series, start, end, longest)
 
     def middle(self, start: float, end: float) -> tuple[Array, float, float, float]:
         """Return the ends of the density's bulk in a range, and the rest of a row of `Slopes`."""
-        x, masses = self.nodes(start, end)
-        rules = x.reshape(-1, RULES[-1])
-        lengths = (rules[:, -1:] - rules[:, :1]) / (_NODES[-1] - _NODES[-17]) * _WEIGHTS[-17:]
-        first, last = np.searchsorted(below := np.cumsum(masses), below[-1] * np.array(BULK))
-        heights = masses[first + 1 : last] / np.maximum(lengths.ravel()[first + 1 : last], 1e-300)
-        climb = float(np.abs(np.diff(heights, prepend=0, append=0)).sum()) / 2 or 1.0
-        mass = float(masses[first + 1 : last].sum())
-        return x[[first, last]], mass, mass / climb, climb / heights.max(initial=1e-300)
+        first, last, mass, width, modes = _middle(*self.nodes(start, end))
+        return np.array([first, last]), mass, width, modes
 
     def widened(self, start: float, end: float) -> tuple[float, float]:
         """Return a range, with the tails beyond the panels if it reaches those."""
@@ -103,8 +100,9 @@ class Profile:
             if mass and reach == math.inf:
                 p = np.arange(order + 1)
                 beyond = mass * (edge - about) ** p / (1 - p / power)
-                usual = self._sizes[p] + abs(about - self.centre) ** p
-                is_unsure = np.abs(beyond) * doubt * p > SURE * usual * (power - p) * power
+                risk, allowed = np.abs(beyond) * doubt * p, SURE * (power - p) * power
+                if (is_unsure := risk > allowed * np.abs(found) / 2.0**p).any():
+                    is_unsure = risk > allowed * (self._sizes[p] + abs(about - self.centre) ** p)
                 found = np.where(is_unsure | (p >= power), np.nan, found + beyond)
                 found = np.where(p >= index, mass * (edge - about) ** p * np.inf, found)
         return found
@@ -136,8 +134,8 @@ class Profile:
                 self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(splits) / splits
             )
             edges = np.union1d(edges, np.append(cuts, np.inf).clip(*self.edges[[0, -1]]))
-            x.append((edges[:-1, None] + np.diff(edges)[:, None] * _NODES[:4]).ravel())
-            masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * _WEIGHTS[:4]).ravel())
+            x.append((edges[:-1, None] + np.diff(edges)[:, None] * _NODES[:SHORT]).ravel())
+            masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * _WEIGHTS[:SHORT]).ravel())
         for edge, (mass, power, *_) in zip(self.edges[[0, -1]], self.ends):
             if mass:  # at its own mean, if it has one
                 x.append(self.centre + np.array([edge - self.centre]) / (1 - (power > 1) / power))
@@ -146,11 +144,12 @@ class Profile:
 
     def outline(self, start: float, end: float) -> tuple[Array, Array]:
         """Move the density to the edges of its panels, so that the mean is kept."""
-        x, weights = (each.reshape(-1, RULES[-1]) for each in self.nodes(start, end))
-        edges = np.append(start, self.edges[(start < self.edges) & (self.edges < end)])
-        edges = np.append(edges, end)[: len(x) + 1]
-        right = weights @ _NODES[-17:]
-        return edges, np.append(weights.sum(axis=1) - right, 0.0) + np.append(0.0, right)
+        x, weights = (each.reshape(-1, LONG) for each in self.nodes(start, end))
+        inside = self.edges[(start < self.edges) & (self.edges < end)]
+        edges, masses = np.concatenate([[start], inside, [end]])[: len(x) + 1], np.zeros(len(x) + 1)
+        masses[:-1] = weights @ (1 - _LONG_NODES)
+        masses[1:] += weights @ _LONG_NODES
+        return edges, masses
 
     def spread(self, start: float, end: float, line: Line, factors: Array, masses: Array) -> float:
         """Share the density between neighbouring nodes, and return the variance that this adds.
@@ -192,6 +191,16 @@ def _densities(series: Array, t: Array, count: int, later: Array, values: Array)
         values[j] = (series[0] - values[j]) + t[j] * later[j]
 
 
+@inlined
+def _on_whole_panel(series: Array, panel: int, values: Array) -> None:
+    """The same at the long rule's nodes, where the polynomials are known."""
+    for j in range(LONG):
+        total = 0.0
+        for k in range(DEGREE, -1, -1):
+            total += series[panel, k] * _AT_NODES[k, j]
+        values[j] = total
+
+
 @kernel
 def _gauss(
     edges: Array,
@@ -199,26 +208,40 @@ def _gauss(
     start: float,
     end: float,
     longest: float,
-    nodes: Array,
-    weights: Array,
 ) -> tuple[Array, Array]:
     most = len(series) + int(max(min(end, edges[-1]) - max(start, edges[0]), 0.0) / longest) + 1
-    x, masses, count = np.empty(most * len(nodes)), np.empty(most * len(nodes)), 0
-    t, later = np.empty(most * len(nodes)), np.empty(most * len(nodes))
+    x, masses, count = np.empty((most, LONG)), np.empty((most, LONG)), 0
+    t, later, values = np.empty(LONG), np.empty(LONG), np.empty(LONG)
     for panel in range(len(series)):
-        left, width, first = edges[panel], edges[panel + 1] - edges[panel], count
+        left, width = edges[panel], edges[panel + 1] - edges[panel]
         low, high = max(left, start), min(edges[panel + 1], end)
-        if low < high:
-            parts = max(math.ceil((high - low) / longest), 1)
-            for part in range(parts):
-                for node in nodes:
-                    offset = (high - low) * ((part + node) / parts)
-                    x[count], t[count - first] = low + offset, 2 * (low - left + offset) / width - 1
-                    count += 1
-            _densities(series[panel], t, count - first, later, masses[first:count])
-            for k in range(first, count):
-                masses[k] *= (high - low) / parts * weights[k % len(nodes)]
-    return x[:count], masses[:count]
+        parts = max(math.ceil((high - low) / longest), 1) if low < high else 0
+        for part in range(parts):
+            length = (high - low) / parts
+            if length == width:
+                _on_whole_panel(series, panel, values)
+            else:
+                for j in range(LONG):
+                    t[j] = (low - left + length * (part + _LONG_NODES[j])) * (2 / width) - 1
+                _densities(series[panel], t, LONG, later, values)
+            for j in range(LONG):
+                x[count, j] = low + length * (part + _LONG_NODES[j])
+                masses[count, j] = values[j] * (length * _LONG_WEIGHTS[j])
+            count += 1
+    return x[:count].ravel(), masses[:count].ravel()
+
+
+@kernel
+def _middle(x: Array, masses: Array) -> tuple[float, float, float, float, float]:
+    first, last = crossing(masses, BULK[0]), crossing(masses, BULK[1])
+    mass, climb, height, peak = 0.0, 0.0, 0.0, 1e-300
+    for k in range(first + 1, last):
+        start = k - k % LONG
+        length = (x[start + LONG - 1] - x[start]) / (_LONG_NODES[-1] - _LONG_NODES[0])
+        own = masses[k] / max(length * _LONG_WEIGHTS[k - start], 1e-300)
+        mass, climb, height, peak = mass + masses[k], climb + abs(own - height), own, max(peak, own)
+    climb = (climb + abs(height)) / 2 or 1.0
+    return x[first], x[last], mass, mass / climb, climb / peak
 
 
 @kernel
@@ -300,7 +323,7 @@ def _spread(
                 continue
             high = max(min(at + (cell + rising - node) * run, stop), low)
             high = stop if cell == last * rising else high
-            first, count = (0, RULES[0]) if (high - low) * scale < NARROW else RULES
+            first, count = (0, SHORT) if (high - low) * scale < NARROW else RULES
             for k in range(count):
                 t[k] = 2 * (low - left + (high - low) * nodes[first + k]) * scale - 1
             _densities(series[panel], t, count, later, values)

@@ -124,7 +124,7 @@ class Sliced(Binned):
                 else:
                     variance = profile.spread(low, high, line, polynomials, bins.masses[rows])
                     bins.variance += chance * variance
-            for low, high in outer:
+            for low, high in (span for span in outer if span[0] < span[1]):
                 moments = profile.moments(low, high, about, max(grid.order, 1))
                 if moments[0]:
                     used = np.flatnonzero(polynomials.any(axis=0))  # another may be infinite

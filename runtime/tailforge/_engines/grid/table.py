@@ -7,10 +7,11 @@ Probabilities are over ``exp(plan.level)``, so that none underflows.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tailforge_kernels._jit import kernel
 
@@ -25,6 +26,9 @@ NEIGHBOURS = np.array([0.0, -5.9, -2.3, 2.3, 5.9])  # where the levels' differen
 AROUND = np.linspace(-0.4, 0.4, 7)  # the plan's threshold, in its scale
 SAFETY = 4.0  # on those differences
 NOISE = 4.0  # standard deviations of rounding
+RECENT = 4  # results that a table remembers
+
+Result = TypeVar("Result")
 
 
 class Reading(NamedTuple):
@@ -56,6 +60,7 @@ class Table:
         self.count = grid.coarsest * (math.ceil(self.range[1] / grid.coarsest) + spare) - self.first
         scale, (values,), self.tally = term.spectrum(grid, Product.empty(term.lines))
         self.cells, self.sums, tails = [], [], grid.tails(values)
+        self._monotone, self._recent = dict[int, Array](), dict[Hashable, object]()
         self.rounding = 2 * plan.bulk.rounding + 2 * EPSILON * (abs(scale) + abs(plan.level))
         self._log_noise = self.log_noise(scale, tails)
         for level, periodic in enumerate(self.periodic(tails)):
@@ -164,10 +169,22 @@ class Table:
         """Return the values of `read` alone, which cost far less than their errors."""
         return np.asarray(self._levels(u, False) @ self._neville[0])
 
-    @np.errstate(all="ignore")
     def read(self, u: Array, closed: bool = False) -> Reading:
         """Return the limits at some points, in the clamped law."""
-        near = u[None] if self.is_exact else np.clip(u + NEIGHBOURS[:, None], *self.range)
+        return self.recall(Table._read, u, closed)
+
+    def recall(self, work: Callable[[Table, Array, bool], Result], x: Array, flag: bool) -> Result:
+        """Do some work on this table. A search's last steps are asked for again by its answer."""
+        if x.size > 1:
+            return work(self, x, flag)
+        if (found := self._recent.get(key := (work, x.tobytes(), flag))) is None:
+            found = work(self, x, flag)
+            self._recent = {key: found} | (self._recent if len(self._recent) < RECENT else {})
+        return cast(Result, found)
+
+    @np.errstate(all="ignore")
+    def _read(self, u: Array, closed: bool) -> Reading:
+        near = u[None] if self.is_exact else (u + NEIGHBOURS[:, None]).clip(*self.range)
         value, error = self.extrapolated(
             self._levels(near.ravel(), closed).reshape(3, len(near), len(u), -1)
         )
@@ -210,7 +227,7 @@ class Table:
     @cached_property
     def ripples(self) -> Array:
         """The `Revivals.lengths` of those that it wipes out, in steps."""
-        if not (self.is_rough or self.grid.is_smooth):
+        if not ((self.is_rough or self.grid.is_smooth) and self.plan.bulk.has_atoms):
             return np.zeros(2)
         shown, most = (
             (math.pi / UNSEEN, math.inf) if self.grid.is_smooth else (2 / self.smear, self.smear)
@@ -229,18 +246,13 @@ class Table:
             closed.value[TAIL] - beyond.value[TAIL] > closed.error[TAIL] + beyond.error[TAIL]
         )
 
-    @cached_property
-    def _falling(self) -> list[Array]:
-        """Each level's cells, negated and made monotone, for searches."""
-        found = map(self._calmed, range(self.grid.levels)) if self.grid.is_smooth else self.cells
-        return [-np.maximum.accumulate(cells[::-1])[::-1] for cells in found]
-
-    def _calmed(self, level: int) -> Array:
-        """Return a smooth level's cells without the overshoot around an atom at zero."""
-        cells, zero, width = self.cells[level].copy(), -(self.first >> level), self.grid.width
-        start, end = np.clip([zero - width, zero + width], 0, len(cells) - 1)
-        cells[start:end] = cells[start:end].clip(cells[end], cells[start])
-        return cells
+    def _falling(self, level: int) -> Array:
+        """Return a level's cells, negated and made monotone, for searches."""
+        if (found := self._monotone.get(level)) is None:
+            # A smooth level overshoots around an atom at zero.
+            zero, reach = -(self.first >> level), self.grid.width * self.grid.is_smooth
+            found = self._monotone[level] = _monotone(self.cells[level], zero - reach, zero + reach)
+        return found
 
     @property
     def smear(self) -> float:
@@ -251,16 +263,12 @@ class Table:
         """Bound what that does to ES at an atom, which may look alike on all levels."""
         cells = self.crossing(targets)[0][:, None] + np.arange(-2, 3)
         smaller = np.minimum(targets, math.exp(min(-self.plan.level, 700)) - targets)
-        near = np.diff(self._falling[0][cells.clip(0, self.count - 1)]).max(axis=1)
+        near = np.diff(self._falling(0)[cells.clip(0, self.count - 1)]).max(axis=1)
         return np.asarray(self.smear * np.minimum(near, 2 * smaller))
 
     def crossing(self, targets: Array, level: int = 0) -> tuple[Array, Array]:
         """Return a level's first cell that is at most each target, and the share of its node."""
-        falling = self._falling[level]
-        cell = np.searchsorted(falling, -targets).clip(1, len(falling) - 1)
-        with np.errstate(all="ignore"):
-            share = np.nan_to_num((targets + falling[cell]) / (falling[cell] - falling[cell - 1]))
-        return cell, share.clip(0, 1)
+        return _crossing(self._falling(level), np.asarray(targets, float))
 
 
 BLOCK = 64  # cells whose exponentials come from one, by a table
@@ -276,6 +284,31 @@ def untilted(periodic: Array, cell: int, count: int, start: float, tilt: float) 
         found[k] = periodic[cell] * factor * steps[k % BLOCK]
         cell = cell + 1 if cell < len(periodic) - 1 else 0
     return found
+
+
+@kernel
+def _monotone(cells: Array, start: int, end: int) -> Array:
+    """Return minus the greatest cell from each on. Those in a range are held between its ends."""
+    found, greatest = np.empty(len(cells)), -math.inf
+    start, end = min(max(start, 0), len(cells) - 1), min(max(end, 0), len(cells) - 1)
+    for k in range(len(cells) - 1, -1, -1):
+        own = min(max(cells[k], cells[end]), cells[start]) if start <= k < end else cells[k]
+        greatest = np.maximum(greatest, own)
+        found[k] = -greatest
+    return found
+
+
+@kernel
+def _crossing(falling: Array, targets: Array) -> tuple[Array, Array]:
+    cells, shares = np.empty(len(targets), np.int64), np.empty(len(targets))
+    for k, target in enumerate(targets):
+        low, high = 0, len(falling) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if -falling[middle] > target else (low, middle)
+        share = (target + falling[high]) / (falling[high] - falling[low])
+        cells[k], shares[k] = high, min(share, 1.0) if share > 0 else 0.0
+    return cells, shares
 
 
 def _beyond(periodic: Array, cell: int, tilt: float) -> float:

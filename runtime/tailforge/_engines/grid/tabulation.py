@@ -157,7 +157,7 @@ class Tabulation:
     def _refined(self, edges: Array) -> Array:
         def evaluate(spans: Array) -> Array:
             values, errors = self._values(self._probability, spans)
-            error, top = chebyshev.misfit(values)[0], np.abs(values).max(axis=1)
+            error, top = chebyshev.misfit(values), np.abs(values).max(axis=1)
             allowed = np.maximum(GOAL * top, 2 * np.median(errors, axis=1)) + DEPTH * GOAL
             is_wide = np.diff(spans)[:, 0] > 1e3 * EPSILON * np.abs(spans).max(axis=1)
             return np.array([(error > allowed) & is_wide])
@@ -171,7 +171,7 @@ class Tabulation:
         values, errors = self._values(tail, spans)
         widths = np.diff(spans)
         series = (values[:, :1] - values) @ chebyshev.TO_DERIVATIVE.T * 2 / widths
-        misfits = chebyshev.misfit(values)[0] + errors.max(axis=1, initial=0.0)
+        misfits = chebyshev.misfit(values) + errors.max(axis=1, initial=0.0)
         chances = np.zeros(len(points))
         for sign in -1.0, 1.0:
             if (own := (points >= self.centre) == (sign > 0)).any():

@@ -67,7 +67,7 @@ def moving(
         own = flux.reshape(-1, *flux.shape[-2:])
         area = np.abs(own) @ chebyshev.WEIGHTS @ widths / 2
         beyond = np.abs(own[:, [0, -1], [0, -1]]) @ (np.abs(spans[[0, -1], [0, -1]]) * is_open)
-        misfit = chebyshev.misfit(own.reshape(-1, own.shape[-1]))[0].reshape(len(own), -1) @ widths
+        misfit = chebyshev.misfit(own.reshape(-1, own.shape[-1])).reshape(len(own), -1) @ widths
         if (misfit + beyond <= DOUBT * area.max()).all():
             rows.append(own)
             shapes[key] = flux.shape[:-2]

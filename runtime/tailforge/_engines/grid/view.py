@@ -73,7 +73,7 @@ class View:
     @np.errstate(all="ignore")
     def crossings(self, shares: Array, rests: Array) -> tuple[Array, Array]:
         """Return where the quantiles lie on the table, or beyond it, and their errors."""
-        return quantiles(self.table, self._targets(shares, rests), self.is_own)
+        return self.table.recall(quantiles, self._targets(shares, rests), self.is_own)
 
     @np.errstate(all="ignore")
     def worst(self, u: Array, error: Array, shares: Array, rests: Array) -> Cut:
