@@ -28,36 +28,37 @@ class Bins:
     """
 
     def __init__(self, grid: Grid | None, clamps: tuple[float, float], rows: int) -> None:
-        self.grid, self.step, self.first, self.last, spare = grid, 1.0, 0, 0, 0
+        self.grid, self.step, spare = grid, 1.0, 0
+        self.first = self.last = 0  # `last` is counted from the first node, and all else from zero
         if grid is not None:
             low, high = sorted(each / grid.step / grid.coarsest for each in clamps)
             spare = (grid.width - 2) * grid.coarsest  # nodes that share an amount on a clamp
             self.step, self.first = grid.step, grid.coarsest * math.floor(low) - spare
             self.last = grid.coarsest * max(math.ceil(high) - math.floor(low), 1) + 2 * spare
-        self.clamps = spare, self.last - spare  # like `last`, counted from the first node
+        self.clamps = self.first + spare, self.first + self.last - spare
         self.masses, self.lost = np.zeros((rows, self.last + 1)), np.zeros(2)
         self.variance, self._factors = 0.0, _lagrange(grid.width if grid else 2)
 
     def places(self, amounts: Array, slack: Array | float = 0.0) -> Array:
-        """Return where amounts lie, counted from the first node. Rounding moves none off a node."""
+        """Return where amounts lie, in steps. Rounding moves none off a node."""
         exact = amounts / self.step
         nearest = np.round(exact)
         is_on = np.abs(exact - nearest) <= np.minimum(
             slack / abs(self.step) + 8 * EPSILON * np.abs(exact), 0.1
         )
-        return np.where(is_on, nearest, exact) - self.first
+        return np.where(is_on, nearest, exact)
 
     def add(self, places: Array, masses: Array, rows: slice = slice(None)) -> None:
         """Add masses at some places, to some of the rows."""
         if self.grid is None:
             self.masses[rows, 0] += masses.sum(axis=1)
         else:
-            given = places, np.ascontiguousarray(masses), self.clamps, self._factors
+            given = places, np.ascontiguousarray(masses), self.first, self.clamps, self._factors
             self.variance += _shared(*given, self.masses[rows], self.lost, not rows.start)
 
     def read(self, places: Array, rows: Array) -> Array:
         """Interpolate rows of values on the nodes, as `add` would share a direction's masses."""
-        return _gathered(places, rows, self.clamps, self._factors)
+        return _gathered(places, rows, self.first, self.clamps, self._factors)
 
     def spectrum(self) -> Spectrum:
         """Tilt the masses, wrap them around the period, and transform them."""
@@ -88,14 +89,16 @@ def _lagrange(width: int) -> Array:
 @cache
 def midpoint(width: int) -> Array:
     """Return the weights of the nodes around the middle of a cell."""
-    return _gathered(np.array([width / 2 - 0.5]), np.eye(width), (0, width), _lagrange(width))[:, 0]
+    return _gathered(np.array([width / 2 - 0.5]), np.eye(width), 0, (0, width), _lagrange(width))[
+        :, 0
+    ]
 
 
 @inlined
 def _weights(place: float, clamps: tuple[int, int], factors: Array, weights: Array) -> int:
     """Fill in the shares of the nodes around a place, and return the first of those."""
     place, before = min(max(place, clamps[0]), clamps[1]), len(factors) // 2 - 1
-    cell = min(int(place), clamps[1] - 1)
+    cell = min(math.floor(place), clamps[1] - 1)
     left = right = 1.0
     for j in range(len(factors)):
         weights[j], left = factors[j] * left, left * (place - cell + (before - j))
@@ -108,6 +111,7 @@ def _weights(place: float, clamps: tuple[int, int], factors: Array, weights: Arr
 def _shared(
     places: Array,
     rows: Array,
+    origin: int,
     clamps: tuple[int, int],
     factors: Array,
     masses: Array,
@@ -116,7 +120,7 @@ def _shared(
 ) -> float:
     variance, weights = 0.0, np.empty(len(factors))
     for k, place in enumerate(places):
-        first, is_behind = _weights(place, clamps, factors, weights), place < clamps[0]
+        first, is_behind = _weights(place, clamps, factors, weights) - origin, place < clamps[0]
         variance += rows[0, k] * weights[0] * weights[1]
         lost[0 if is_behind else 1] += rows[0, k] * max(clamps[0] - place, place - clamps[1], 0.0)
         for row in range(int(has_mass) if is_behind else len(rows)):
@@ -127,10 +131,12 @@ def _shared(
 
 
 @kernel
-def _gathered(places: Array, rows: Array, clamps: tuple[int, int], factors: Array) -> Array:
+def _gathered(
+    places: Array, rows: Array, origin: int, clamps: tuple[int, int], factors: Array
+) -> Array:
     found, weights = np.zeros((len(rows), len(places))), np.empty(len(factors))
     for k, place in enumerate(places):
-        first = _weights(place, clamps, factors, weights)
+        first = _weights(place, clamps, factors, weights) - origin
         for row in range(len(rows) if place >= clamps[0] else 0):
             for j, weight in enumerate(weights):
                 found[row, k] += rows[row, first + j] * weight
@@ -160,7 +166,7 @@ def _tilted(masses: Array, tilt: float, first: int) -> tuple[Array, float, float
     for k in range(len(masses)):
         factors[k] = math.exp(min(tilt * (k - peak), MOST_EXPONENT))
     total = _dot(masses, factors)
-    mean = first + _dot(masses, np.arange(len(masses) + 0.0))
+    mean = _dot(masses, np.arange(len(masses) + 0.0) + first)
     return factors / total, tilt * (first + peak) + math.log(total), mean
 
 

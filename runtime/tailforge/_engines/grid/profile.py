@@ -177,6 +177,7 @@ class Line(NamedTuple):
     slope: float
     at: float
     about: float
+    origin: int  # the node that masses begin with
 
 
 @inner
@@ -292,36 +293,36 @@ def _spread(
     series: Array,
     start: float,
     end: float,
-    line: tuple[float, float, float, float],
+    line: tuple[float, float, float, float, int],
     factors: Array,
     masses: Array,
     nodes: Array,
     weights: Array,
     shares: Array,
 ) -> float:
-    node, slope, at, about = line
+    node, slope, at, about, origin = line
     variance, rising, run, last = 0.0, int(slope > 0), 1 / slope, masses.shape[1] - 2
     work = np.empty((6, BATCH + len(nodes)))
     t, later, values, offsets = work[2], work[3], work[4], work[5]
     for panel in range(len(series)):
         left, scale = edges[panel], 1 / (edges[panel + 1] - edges[panel])
         low, stop = max(left, start), min(edges[panel + 1], end)
-        cell, is_first = int(min(max(node + slope * (low - at), 0.0), last)), True
+        cell, is_first = int(min(max(node + slope * (low - at) - origin, 0.0), last)), True
         while low < stop:
             count = min(int((stop - low) / abs(run)) - 1, abs(last * rising - cell), BATCH)
             if count > 0 and abs(run) * scale < SLIVER and not is_first:
                 first = cell if rising else cell - count + 1
                 for k in range(count + len(AROUND) - 1):
-                    offset = (first + k + AROUND[0] - node) * run
+                    offset = (origin + first + k + AROUND[0] - node) * run
                     t[k], offsets[k] = 2 * (at - left + offset) * scale - 1, at - about + offset
                 _densities(series[panel], t, count + len(AROUND) - 1, later, values)
                 heights = values[: count + len(AROUND) - 1]
                 heights *= abs(run)
                 variance += _whole_cells(heights, offsets, factors, shares, masses[:, first:], work)
                 cell += count * (2 * rising - 1)
-                low = at + (cell + 1 - rising - node) * run
+                low = at + (origin + cell + 1 - rising - node) * run
                 continue
-            high = max(min(at + (cell + rising - node) * run, stop), low)
+            high = max(min(at + (origin + cell + rising - node) * run, stop), low)
             high = stop if cell == last * rising else high
             first, count = (0, SHORT) if (high - low) * scale < NARROW else RULES
             for k in range(count):
@@ -330,7 +331,7 @@ def _spread(
             for k in range(count):
                 offset = (high - low) * nodes[first + k]
                 mass = (high - low) * weights[first + k] * values[k]
-                up = (node - cell) + slope * (low - at + offset)
+                up = (node - (origin + cell)) + slope * (low - at + offset)
                 variance += mass * up * (1 - up)
                 for row in range(len(factors)):
                     term = factors[row, -1]

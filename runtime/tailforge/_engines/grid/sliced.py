@@ -109,6 +109,7 @@ class Sliced(Binned):
                 own.slopes[0, piece] / bins.step,
                 at,
                 about,
+                bins.first,
             )
             first, last = profile.widened(start, end)
             outer = [(first, last)]
