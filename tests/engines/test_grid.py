@@ -132,3 +132,46 @@ def test_a_quantile_just_past_the_atom_at_zero(weight, margin):
     level = 0.8 + margin if weight > 0 else 0.2 - margin
     value = loss.value_at_risk(level, method="grid")
     assert value == close(-weight * math.log1p(-margin / 0.2) / 0.8, 1e-6)
+
+
+def gamma_density(y, counts, shape):
+    n = np.arange(1, 60)[:, None]
+    return (counts.pmf(n) * stats.gamma.pdf(y, n * shape)).sum(axis=0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("counts", [stats.poisson(1), stats.nbinom(2, 0.7), stats.binom(5, 0.3)])
+def test_a_density_beside_the_atom_at_zero(counts, sign):
+    loss, y = sign * tf.Compound(counts, stats.gamma(30))[0], np.linspace(0.2, 150, 400)
+    found, error = loss.pdf(sign * y, return_error=True)
+    exact = gamma_density(y, counts, 30)
+    assert found == close(exact, 1e-5)
+    assert (np.abs(found - exact) <= error + 1e-12 * exact).all()
+
+
+def test_a_density_beside_zero_in_several_books():
+    books = (tf.Compound(stats.nbinom(n, 0.7), stats.gamma(30)) for n in (1, 2))
+    y = np.array([0.5, 3.0, 6.0])
+    exact = gamma_density(y, stats.nbinom(3, 0.7), 30)
+    assert tf.independent(*books).total().pdf(y) == close(exact, 1e-9)
+
+
+def test_a_curve_survives_its_valleys():
+    loss, y = tf.Compound(stats.poisson(2), stats.gamma(1000))[0], np.linspace(10, 6000, 300)
+    with pytest.warns(tf.AccuracyWarning) as caught:
+        found, error = loss.pdf(y, return_error=True)
+    assert any("tiny" in str(each.message) for each in caught)
+    exact = gamma_density(y, stats.poisson(2), 1000)
+    assert (np.abs(found - exact) <= error + 1e-11 * exact + 1e-300).all()
+    assert error.max() < 1e-5 * exact.max()
+    with pytest.raises(tf.AccuracyError):
+        loss.pdf(y, method="grid", rtol=1e-3)
+
+
+def test_a_short_position_in_many_claims_keeps_its_bound():
+    n, y = np.arange(7000, 11000), 9000 * 4 - 1500.0
+    exact = (
+        stats.poisson(9000).pmf(n) @ stats.gamma.cdf(y, 4 * n) / stats.poisson(9000).pmf(n).sum()
+    )
+    found, error = (-tf.Compound(stats.poisson(9000), stats.gamma(4))[0]).sf(-y, return_error=True)
+    assert abs(found - exact) <= error + 1e-11 * exact

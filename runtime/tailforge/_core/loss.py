@@ -17,7 +17,7 @@ from .._model.form import Form
 from .._model.joint import Linear, Lines, Variable, joint_of, variable_of
 from .._model.measure import Factor
 from .._model.tails import Request
-from .._numerics.budget import UNDERFLOW
+from .._numerics.budget import UNDERFLOW, judge_curve
 from .._numerics.estimate import Estimate
 from .conditional import Conditional
 from .polynomial import Arithmetic, Expansion
@@ -542,6 +542,8 @@ class Loss(Arithmetic, Linear):
     ) -> Numbers:
         """Return the density. It is infinite on an atom.
 
+        On a curve of a book of claims, a valley that is lost in rounding is 0, with a warning.
+
         Parameters
         ----------
         y : float or array_like
@@ -576,8 +578,13 @@ class Loss(Arithmetic, Linear):
         centred = margin.centred(np.ravel(y) - self._variable.constant)
         logs, errors, _ = margin.log_densities(centred, rtol)
         errors = np.where(logs < UNDERFLOW, 0.0, errors)
-        density = Estimate(np.exp(logs), errors, 1.0).checked("the density", rtol)
-        slack = np.where(np.isinf(density), 0.0, errors) * np.nan_to_num(density)
+        if margin.engine == "grid":
+            judge_curve(logs, errors, rtol)
+        else:
+            Estimate(logs, errors, 1.0).checked("the density", rtol)
+        density = np.exp(logs)
+        slack = np.where(np.isinf(density), 0.0, errors.clip(max=1.0)) * np.nan_to_num(density)
+        density[np.isinf(errors)] = 0.0
         return _as_asked(_shaped(y, density, slack), return_error)
 
     def mean(self, *, rtol: float | None = None, return_error: bool = False) -> Numbers:

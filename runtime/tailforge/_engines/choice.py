@@ -20,7 +20,7 @@ from .._model.form import Form
 from .._model.joint import Joint
 from .._model.margin import FAR_SHARE, Curve, Curves, Cut, Margin, Steps
 from .._model.measure import Factor, Measure
-from .._numerics.budget import REFUSED, UNDERFLOW, WARNED
+from .._numerics.budget import REFUSED, UNDERFLOW, WARNED, faint
 from .._numerics.estimate import Estimate
 
 MOST_KEPT = 8  # losses whose tables and nodes a law remembers
@@ -238,7 +238,19 @@ class Chosen(Margin):
         )
 
     def log_densities(self, y: Array, rtol: float) -> Estimate:
-        return self._estimates(lambda margin, x, own: margin.log_densities(x, own), y, rtol)
+        def ask(margin: Margin, x: Array, own: float) -> Estimate:
+            return margin.log_densities(x, own)
+
+        if rtol != RTOL or len(y) == 1 or self.engine != "grid":
+            return self._estimates(ask, y, rtol)
+        # The contour is dear in a valley, so on a curve it is asked there only to avoid a warning.
+        logs, errors, _ = self.first.log_densities(y, rtol)
+        is_far = (y > self.first.far) | (-y > self.first.mirror.far)
+        is_faint = faint(logs, errors) & ~is_far
+        goals = np.where(is_faint & (errors[is_faint] > REFUSED).any(), np.inf, WARNED)
+        if (again := errors > np.where(is_far, CURVE_SLACK * RTOL, goals)).any():
+            logs[again], errors[again], _ = self._estimates(ask, y[again], rtol)
+        return Estimate(logs, errors, 1.0)
 
     def premiums(self, y: Array, rtol: float, order: int = 1) -> Estimate:
         return self._estimates(lambda margin, x, own: margin.premiums(x, own, order), y, rtol)

@@ -5,6 +5,7 @@ A step that is asked for `rtol` holds each of its own parts to `rtol` over one o
 
 from __future__ import annotations
 
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -13,8 +14,10 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import NoReturn
 
+import numpy as np
+
 from .._base.errors import AccuracyError, AccuracyWarning
-from .._base.types import RTOL
+from .._base.types import RTOL, Array
 
 PAIR = 2  # one of two errors that are added
 NODE = 4  # a value that is interpolated, or enters a difference
@@ -36,6 +39,7 @@ WEIGHTLESS = -60.0  # the log-probability of atoms that no result can feel
 # Without a tolerance from the user, a relative error above the first earns a warning. One above the
 # second is refused.
 WARNED, REFUSED = 1e-5, 1e-2
+FAINT = 1e-7  # of a curve's greatest density, an error that no plot or sum over the curve shows
 
 
 _DOUBTS = ContextVar[list[float] | None]("doubts", default=None)
@@ -66,6 +70,26 @@ def judge(what: str, miss: float, rtol: float) -> None:
     refuse(
         f"{what} cannot be computed to a relative {REFUSED if rtol == RTOL else rtol:g}: {reason}"
     )
+
+
+@np.errstate(all="ignore")
+def faint(logs: Array, errors: Array) -> Array:
+    """Tell which densities of a curve are off by nothing, against the greatest that is known.
+
+    The errors are relative. Where one is infinite, the density is a bound from above.
+    """
+    peak = logs[(errors <= WARNED) & (logs < np.inf)].max(initial=-np.inf)
+    return np.asarray(logs + np.log(np.minimum(errors, 1.0)) <= peak + math.log(FAINT))
+
+
+def judge_curve(logs: Array, errors: Array, rtol: float) -> None:
+    """Apply the policy to densities. By default, a valley lost in rounding is only warned of."""
+    is_lost = (errors > REFUSED) & faint(logs, errors) & (rtol == RTOL)
+    judge("the density", float(np.nan_to_num(errors[~is_lost], nan=np.inf).max(initial=0.0)), rtol)
+    if is_lost.any():
+        bound = float((np.exp(logs[is_lost]) * np.minimum(errors[is_lost], 1.0)).max())
+        message = f"{is_lost.sum():,} of the densities are tiny, and may be off by {bound:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=_depth())
 
 
 def _depth() -> int:

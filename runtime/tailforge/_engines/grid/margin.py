@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..._model.term import Term
 from ..._numerics.budget import UNDERFLOW, WEIGHTLESS, refuse
 from ..._numerics.estimate import Estimate
 from .distortion import Distorted
+from .flank import lone_claims
 from .functional import Event
 from .ladder import Ladder
 from .measure import GridMeasure
@@ -27,6 +29,7 @@ from .tables import Question, Tables
 from .view import View
 
 FINEST_SPAN = 1e-4  # in spreads, of a lattice that sums over the loss can afford to visit
+LONE = 1e-7  # the error of a single claim's density, which no grid would better
 MOST_KNOTS = 400  # that an integral over the loss is told of
 
 # From a view, places on its table and the points' numbers: rows of results, and relative errors.
@@ -97,8 +100,10 @@ class GridMargin(Margin):
         found = GridMeasure(self, None, RTOL).moment([Factor(None, 0.0)])
         return found.value, found.error
 
-    def _read(self, y: Array, reader: Reader, rows: Array, wanted: Array, rtol: float) -> None:
-        """Fill in the wanted columns of `rows` from the tables."""
+    def _read(
+        self, y: Array, reader: Reader, rows: Array, wanted: Array, rtol: float, **more: Any
+    ) -> None:
+        """Fill in the wanted columns of `rows` from the tables. `more` is for the `Question`."""
 
         def answer(table: Table, places: Array) -> tuple[Array, Array]:
             u = (view := View(table, self.sign)).places(y[places])
@@ -109,7 +114,7 @@ class GridMargin(Margin):
             return found, misses
 
         own = self.sign * y
-        question = Question(answer, partial(self.tables.farthest, own), own.__getitem__)
+        question = Question(answer, partial(self.tables.farthest, own), own.__getitem__, **more)
         self.tables.solve(question, rows, np.flatnonzero(wanted), rtol)
 
     def beyond(self, y: Numbers, rtol: float) -> Cut:
@@ -256,15 +261,22 @@ class GridMargin(Margin):
         wanted = ~on_atom & (self.low <= y) & (y <= self.high) & np.isfinite(y)
         wanted &= ~self.tables.bulk.is_hollow(self.sign * y)
         rows = np.array([np.where(on_atom, np.inf, -np.inf), np.where(wanted, np.inf, 0.0)])
+        is_rounded = np.zeros(len(y), bool)
 
         def reader(view: View, u: Array, places: Array) -> tuple[Array, Array]:
-            found = np.array(view.log_densities(u, False))
+            found = view.log_densities(u, False)
             if (at_top := self._is_at(y[places], self.high)).any():
                 found[:, at_top] = view.log_densities(u[at_top], True)
-            return found, found[1]
+            is_rounded[places] = found[2]
+            return found[:2], found[1]
 
-        self._read(y, reader, rows, wanted, rtol)
-        return Estimate(rows[0], rows[1], 1.0)
+        lone = np.full((2, len(y)), np.inf)
+        if max(self.log_low, self.log_high) > WEIGHTLESS:
+            lone[:, wanted] = lone_claims(self.tables.term, self.sign * y[wanted])
+        wanted &= lone[1] > (LONE if rtol == RTOL else rtol)
+        self._read(y, reader, rows, wanted, rtol, is_spent=is_rounded.__getitem__)
+        logs, errors = np.where(lone[1] < rows[1], lone, rows)
+        return Estimate(logs, errors, 1.0)
 
     def distorted(self, curves: Curves, amount: Curve | None, rtol: float) -> Estimate | None:
         if self.sign < 0:

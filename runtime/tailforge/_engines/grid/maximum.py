@@ -39,7 +39,7 @@ class Sizes(Pooled):
         return value, slope
 
 
-def _rate(books: Sequence[Sizes], aboves: Array, changes: Array) -> Array:
+def rate_of(books: Sequence[Sizes], aboves: Array, changes: Array) -> Array:
     """Return how fast the product of the G's rises, if each book's F does so by some changes."""
     value, rate = np.ones(1), np.zeros(1)
     for book, above, change in zip(books, aboves, changes):
@@ -59,7 +59,7 @@ def _atoms(books: Sequence[Sizes]) -> tuple[Array, Array]:
     )
     jumps = before - after
     small = sum(
-        weight / 2 * _rate(books, after + jumps * (1 + node) / 2, jumps)
+        weight / 2 * rate_of(books, after + jumps * (1 + node) / 2, jumps)
         for node, weight in zip(_NODES, _WEIGHTS)
     )
     is_small = np.array([book.counts.mean for book in books]) @ jumps < SMALL_JUMP
@@ -83,7 +83,7 @@ def largest(given: Sequence[Book]) -> Profile:
 
     def density(y: Array) -> Array:
         densities, aboves, _ = zip(*(book.law(y.ravel()) for book in books))
-        return _rate(books, np.array(aboves), np.array(densities)).reshape(y.shape)
+        return rate_of(books, np.array(aboves), np.array(densities)).reshape(y.shape)
 
     # A power tail is continued from where the first of them ends.
     has_power = [

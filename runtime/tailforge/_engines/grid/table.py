@@ -91,6 +91,10 @@ class Table:
         noise = np.exp(np.minimum(self._log_noise - self.grid.tilt * u, 700.0))
         return np.asarray(noise + self.plan.truncation(u * self.step))
 
+    def density_floor(self, u: Array) -> Array:
+        """The same in the density."""
+        return 8 * self.rate * self.floor(u)
+
     def covers(self, u: Array) -> Array:
         """Tell which points can be read."""
         return np.asarray((self.range[0] <= u) & (u <= self.range[1]))
@@ -196,7 +200,7 @@ class Table:
             shift += 4 * EPSILON * np.abs(u) + self.hidden / 2
         own = bulk.error + self.rounding
         error[TAIL] += 2 * floor + own * tail + shift * density * ((u != 0) | (self.hidden > 0))
-        error[DENSITY] += 8 * floor * self.rate + density * (own + shift * self.grid.tilt)
+        error[DENSITY] += self.density_floor(u) + density * (own + shift * self.grid.tilt)
         error[EXCESS] += (
             floor / self.grid.tilt
             + self.plan.truncation(u * self.step) * self.grid.cells

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ class Question(NamedTuple):
     start: Callable[[Array], tuple[int, Ladder | None]]
     # The term's value at each point, as far as that is known.
     values: Callable[[Array], Array]
+    # Which points no finer table of their own plan would help.
+    is_spent: Callable[[Array], Array] = partial(np.zeros_like, dtype=bool)
 
 
 class Tables:
@@ -87,7 +90,8 @@ class Tables:
             own = (pending == chosen) | found.plan.suits(question.values(pending))
             own &= (pending == chosen) | is_read[pending]
             climb = found.climb(table, rtol)
-            while finer := climb.after(float(least[pending[own]].max())):
+            mine = pending[own]
+            while finer := climb.after(float(least[mine[~question.is_spent(mine)]].max(initial=0))):
                 settled = attempt(finer, pending)
             pending = pending[~own & ~settled]
 

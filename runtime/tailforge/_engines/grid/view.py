@@ -13,6 +13,8 @@ from .quantiles import quantiles, shortfalls
 from .stencils import DENSITY, EXCESS, TAIL
 from .table import Table
 
+MOSTLY = 4.0  # times its rounding, an error of which the rest may be rounding too
+
 
 class View:
     """Y is `sign` times the term. If the table faces the other way, tails are complements."""
@@ -85,8 +87,14 @@ class View:
         return Cut(y, shares, np.log(shares), 0 * y, y + excess, slack, spread, error * self.step)
 
     @np.errstate(all="ignore")
-    def log_densities(self, u: Array, closed: bool) -> tuple[Array, Array]:
-        """Return the log-density just above each point, or below if `closed`, and its error."""
+    def log_densities(self, u: Array, closed: bool) -> Array:
+        """Return the log-density just above each point, or below if `closed`, and its error.
+
+        One that is lost in its error is a bound from above. A third row tells where that error is
+        mostly rounding, which a finer grid would only add to.
+        """
         value, error = (each[DENSITY] for each in self.table.read(u, closed == self.is_own))
-        logs = np.log(np.abs(value) / self.step) + self.table.plan.level
-        return logs, np.where(np.abs(value) > error, error / np.abs(value), np.inf)
+        is_known = (size := np.abs(value)) > error
+        logs = np.log(np.where(is_known, size, size + error) / self.step) + self.table.plan.level
+        is_rounded = error < MOSTLY * self.table.density_floor(u)
+        return np.array([logs, np.where(is_known, error / size, np.inf), is_rounded])
