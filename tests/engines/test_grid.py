@@ -175,3 +175,26 @@ def test_a_short_position_in_many_claims_keeps_its_bound():
     )
     found, error = (-tf.Compound(stats.poisson(9000), stats.gamma(4))[0]).sf(-y, return_error=True)
     assert abs(found - exact) <= error + 1e-11 * exact
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        tf.Defaults([0.01, 0.02, 0.03], [1e6 + 0.01, 2e6, 3.3e6], 0.3),
+        tf.Compound(stats.poisson(2), stats.lognorm(1), [0, 1, 5]),
+    ],
+)
+def test_a_product_that_is_zero_on_an_atom(law):
+    given = law.total().given(0)
+    for product in law[0] * law[1], law[0] ** 2:
+        assert given.expect(product) == pytest.approx(0, abs=1e-12)
+
+
+def test_an_obligor_given_that_no_other_defaults():
+    law = tf.Defaults([0.01, 0.02, 0.03], [1, 2, 3], 0.3)
+    factor, weights = np.polynomial.hermite_e.hermegauss(60)
+    limits = stats.norm.ppf(law.probabilities)[:, None]
+    first, second, third = stats.norm.cdf((limits - 0.3 * factor) / math.sqrt(1 - 0.3**2))
+    weights = weights * (1 - first) * (1 - second)
+    found = law.total([1, 1, 0]).given(0).expect(law[2] ** 2)
+    assert found == close(9 * (weights @ third) / weights.sum(), 1e-7)

@@ -159,8 +159,8 @@ class Term(ABC):
     noise: float = 0.0  # in its spectrum, against the peak of its cgf
     marks: tuple[Points, ...] = ()  # amounts that are best on nodes: atoms, and at no rate kinks
 
-    def means_at_end(self, side: int) -> Array | None:
-        """Return the lines' means where the term is least or greatest, if that needs no grid."""
+    def at_end(self, side: int) -> Term | None:
+        """Return its lines given that it is least or greatest, if that needs no grid."""
         return None
 
     def swing(self, side: int, share: float) -> float:

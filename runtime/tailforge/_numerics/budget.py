@@ -39,7 +39,6 @@ WEIGHTLESS = -60.0  # the log-probability of atoms that no result can feel
 # Without a tolerance from the user, a relative error above the first earns a warning. One above the
 # second is refused.
 WARNED, REFUSED = 1e-5, 1e-2
-FAINT = 1e-7  # of a curve's greatest density, an error that no plot or sum over the curve shows
 
 
 _DOUBTS = ContextVar[list[float] | None]("doubts", default=None)
@@ -79,7 +78,7 @@ def faint(logs: Array, errors: Array) -> Array:
     The errors are relative. Where one is infinite, the density is a bound from above.
     """
     peak = logs[(errors <= WARNED) & (logs < np.inf)].max(initial=-np.inf)
-    return np.asarray(logs + np.log(np.minimum(errors, 1.0)) <= peak + math.log(FAINT))
+    return np.asarray(logs + np.log(np.minimum(errors, 1.0)) <= peak + math.log(WARNED))
 
 
 def judge_curve(logs: Array, errors: Array, rtol: float) -> None:

@@ -38,6 +38,10 @@ class GridMeasure(Measure):
     def __init__(self, margin: GridMargin, event: Event | None, rtol: float) -> None:
         super().__init__(margin.form, margin.location, rtol)
         self.margin, self.event, self.term = margin, event, margin.tables.term
+        if event and event.kind == "point" and event.y in (margin.low, margin.high):
+            side = margin.sign * (1 if event.y == margin.high else -1)
+            if (ended := self.term.at_end(side)) is not None:
+                self.event, self.term = None, ended
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         own = [factor for factor in factors if factor.form is None]
@@ -107,7 +111,9 @@ class GridMeasure(Measure):
             )
             error += max((float(np.nan_to_num(doubt)) for _, doubt in near), default=0.0)
             error += whole.error * event.is_complement / event.masses[0]
-            return Estimate(value, error, max(usual, least))
+            # On an atom a product may be exactly zero, so it is held to its plain mean.
+            is_nothing = event.event.kind == "point" and abs(value) <= error
+            return Estimate(value, error, max(usual, least, whole.scale * is_nothing))
 
         return self._climbed(attempt, rtol or self.rtol, side)
 
@@ -175,13 +181,6 @@ class GridMeasure(Measure):
             return super().line_means(joint)
         if self.event is None:
             return Estimate(means, (bulk.error + 16 * EPSILON) * np.abs(means), np.abs(means))
-        end = (
-            {self.margin.low: -1, self.margin.high: 1}.get(self.event.y)
-            if self.event.kind == "point"
-            else 0
-        )
-        if end and (known := self.term.means_at_end(end * self.margin.sign)) is not None:
-            return Estimate(known, (bulk.error + 16 * EPSILON) * np.abs(known), np.abs(known))
 
         def attempt(event: Functional) -> Estimate:
             grid = event.table.grid

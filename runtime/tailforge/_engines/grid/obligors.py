@@ -19,6 +19,7 @@ from ..._numerics.kernels.series import Arithmetic, Series
 from .band import Band, folded, sharing, unfolded
 from .bernoulli import CUMULANTS, DEAD, Level
 from .draws import Listed
+from .sums import Sum
 
 CLASSES = 3  # of amounts for each factor e in size, from which the cgf is bounded
 MOST_WORK, FEWEST_CELLS = 2**24, 2**13  # cells times nodes, which take about a second
@@ -205,12 +206,19 @@ class Obligors(Term):
     def means(self) -> Array:
         return self.exposures * self.factors.means
 
-    def means_at_end(self, side: int) -> Array:
+    def at_end(self, side: int) -> Term:
+        """The lines that it holds are then certain, and the others see other odds on the nodes."""
         factors, weights = self.factors, special.softmax(self._ends[int(side > 0)])
-        given = (w * special.ndtr(x @ factors.slopes) for w, x in zip(weights, factors.nodes) if w)
-        others = np.asarray(sum(given))
-        chances = np.where(self.amounts, side * self.amounts > 0, others[factors.kinds])
-        return np.asarray(self.exposures * chances * (factors.means > 0))
+        nodes, weights, nothing = factors.nodes[weights > 0], weights[weights > 0], 0 * self.amounts
+        chances = np.asarray(
+            sum(w * special.ndtr(x @ factors.slopes) for w, x in zip(weights, nodes))
+        )
+        means = chances[factors.kinds] * (factors.means > 0) * (self.amounts == 0)
+        given = factors._replace(nodes=nodes, chances=weights, means=means)
+        paid = Listed((self.exposures * (side * self.amounts > 0))[None], np.ones(1), nothing)
+        return Sum(
+            [Obligors(given, self.exposures, nothing, None), paid], [slice(None)] * 2, self.lines
+        )
 
     def most_cells(self, period: float) -> float:
         return max(MOST_WORK / len(self.factors.nodes), FEWEST_CELLS, self.fewest_cells)
