@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import tailforge as tf
 from cases import DISPERSION, FAMILIES, GAMMA, MU, close, each_law, within_sampling_error
@@ -181,3 +181,15 @@ def test_a_sum_keeps_its_digits_next_to_zero(y):
     total = tf.independent(tf.Wishart(0.6, 1), tf.Wishart(0.9, 1)).total()
     tail, p = total.tail(threshold=y, side="lower"), stats.chi2.cdf(y, 1.5)
     assert [tail.probability, tail.mean()] == close([p, 1.5 * stats.chi2.cdf(y, 3.5) / p], 1e-10)
+
+
+@pytest.mark.parametrize("lam", [-9.3, 2.5, 14.0])
+def test_a_fractional_horizon_follows_the_bessel_logarithm(lam):
+    chi, psi, gamma, horizon = 6.0, 5.0, 0.4, 0.37
+    loss = tf.GeneralizedHyperbolic(lam, chi, psi, 0.0, 1.0, gamma).over(horizon)[0]
+    y, z = loss.isf(1e-3), 0.9 + 1j * np.arange(0, 120, 0.01)
+    roots = np.sqrt(chi * (psi - 2 * gamma * np.append(0, z) - np.append(0, z) ** 2))
+    bessel = special.kve(lam, roots)
+    logs = np.log(abs(bessel)) + 1j * np.unwrap(np.angle(bessel)) - roots - lam * np.log(roots)
+    heights = np.exp(horizon * (logs[1:] - logs[0]) - z * y) / z
+    assert np.trapezoid(heights.real, dx=0.01) / np.pi == close(1e-3, 1e-9)

@@ -26,6 +26,7 @@ from .._numerics.estimate import Estimate
 MOST_KEPT = 8  # losses whose tables and nodes a law remembers
 # The contour's cost grows with the lines. Beyond a few, the default aim is not worth a second try.
 FEW_LINES, GOOD_ENOUGH = 4, 1e-6
+FAIR = 1e-8  # a contour's error that is not worth a grid, which must first tabulate every part
 MANY_LINES = 12  # beyond which its contributions, whose cost is quadratic, are a last resort
 CURVE_SLACK = 10  # times the default aim, within which a curve's points are not asked again
 
@@ -113,7 +114,7 @@ class Chosen(Margin):
         """By default the second engine is not asked once the error is down to `enough`."""
         self.first, self.second, self.has_claims = first, second, has_claims
         is_dear = first.engine == "grid" and first.form.terms > FEW_LINES
-        self.enough = enough or GOOD_ENOUGH * is_dear
+        self.enough = enough or (GOOD_ENOUGH if is_dear else FAIR * (first.engine == "contour"))
         self.form, self.location, self.high = first.form, first.location, first.high
         self.tail_index, self.spread, self.span = first.tail_index, first.spread, first.span
         self.engine, self.is_rough = first.engine, first.is_rough

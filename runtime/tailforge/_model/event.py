@@ -106,6 +106,8 @@ class Event:
 class TailEvent(Event):
     """A tail, in which the variable is ``sign · Y`` plus a constant."""
 
+    foreseen = 4  # the order up to which powers are taken along, for the questions that may follow
+
     def __init__(
         self, variable: Variable, margin: Margin, cut: Cut, sign: float, rtol: float
     ) -> None:
@@ -145,7 +147,7 @@ class TailEvent(Event):
         """Return a moment of the variable about its centre."""
         known = self._about_centre
         if order not in known:
-            found = dict(enumerate(self.measure.powers(self._centre, order), 1))
+            found = dict(enumerate(self.measure.powers(self._centre, max(order, self.foreseen)), 1))
             if order not in found:
                 found[order] = self.measure.moment([Factor(None, -self._centre, order)])
             for k, each in found.items() if self.sign < 0 else ():

@@ -58,7 +58,7 @@ class Measure(ABC):
         return self._moment([self._recognised(factor) for factor in factors])
 
     def powers(self, centre: float, order: int) -> list[Estimate]:
-        """Return the means of ``(Y − centre)^k`` from k = 1 on, as far as one pass gives them."""
+        """Return the means of ``(Y − centre)^k`` from k = 1 to `order`, if one pass gives them."""
         return []
 
     def _recognised(self, factor: Factor) -> Factor:

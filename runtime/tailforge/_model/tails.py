@@ -106,7 +106,8 @@ class Tails:
             else:
                 cut = margin.beyond(point, rtol)
                 monotone = Estimate(cut.log_probability, cut.error, 1 - cut.log_probability)
-            return monotone, question(self._event(cut)).entrywise()
+            (event := self._event(cut)).foreseen = 0
+            return monotone, question(event).entrywise()
 
         def rows(points: Array) -> Estimate:
             monotone, found = (np.array(each) for each in zip(*map(ask, points.tolist())))

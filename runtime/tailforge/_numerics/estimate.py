@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
         good = self.error <= rtol * self.scale
         if not isinstance(good, np.ndarray):
             return bool(good and self.error < math.inf)
-        return np.count_nonzero(good) == good.size and not np.count_nonzero(np.isinf(self.error))
+        return np.count_nonzero(good & (self.error < math.inf)) == good.size
 
     def entrywise(self) -> Estimate:
         """Return the same with an error and a scale for each entry of the value."""

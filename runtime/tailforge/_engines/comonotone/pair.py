@@ -13,8 +13,9 @@ from ..._base.types import RTOL, Array
 from ..._model.form import Form
 from ..._model.margin import Margin
 from ..._model.under import Condition
+from .coupling import Coupling
 from .kernels import LINES, Integrand, Total, summed
-from .margin import CoupledMargin, Coupling, coupled_margin
+from .margin import CoupledMargin, coupled_margin
 from .measure import Range
 
 SLAB = 2e-3  # in spreads, half the range that stands in for one value

@@ -214,7 +214,7 @@ class ContourMeasure(FourierMeasure):
         return abs(factor.offset + factor.slope * self.y) < abs(factor.slope * self.y) / 2
 
     def powers(self, centre: float, order: int) -> list[Estimate]:
-        factors = np.array([(self.y - centre, 1.0)] * max(order, 4))
+        factors = np.array([(self.y - centre, 1.0)] * max(order, 2))
 
         def attempt(nodes: Nodes) -> tuple[Sums, float]:
             weights, noise, doubt = rule.weigh(nodes[:], self.path.x, self.z_power, factors, 1)

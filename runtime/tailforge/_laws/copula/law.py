@@ -20,7 +20,8 @@ from ..._core.law import Law
 from ..._core.parallel import Parallel
 from ..._core.sums.independent import names_of
 from ..._engines.choice import SumJoint
-from ..._engines.comonotone.margin import Coupling, coupled_margin
+from ..._engines.comonotone.coupling import Coupling
+from ..._engines.comonotone.margin import coupled_margin
 from ..._engines.comonotone.model import Line
 from ..._engines.comonotone.pair import pair_margin
 from ..._engines.comonotone.plain import PlainMeasure

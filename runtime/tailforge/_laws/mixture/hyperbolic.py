@@ -66,19 +66,20 @@ class HyperbolicMeasure(MixtureMeasure):
     """Every moment is linear in one table of means, which one set of nodes gives."""
 
     @cached_property
-    def _tables(self) -> dict[tuple[Tabulate, float, int, int], Table]:
+    def _tables(self) -> dict[tuple[Tabulate, float, int, int, bool], Table]:
         return {}
 
     def _table(self, tabulate: Tabulate, centre: float, order: int, deepest: int) -> Table:
-        kernels = store.of_order("nmvm", order)
-        key = tabulate, centre, kernels.ORDER, deepest
+        kernels, is_variance = store.of_order("nmvm", order), order <= 2 and not deepest
+        key = tabulate, centre, kernels.ORDER, deepest, is_variance
         if (table := self._tables.get(key)) is None:
             loss, y, unit = self.loss, self.y, self.loss.unit or 1.0
             law = _standard(_law(loss), kernels.table_terms.address, loss.skew, y > -math.inf)
             usable = math.ceil(2 * min(law.tail_index, 99)) / 2 - 0.5
+            usable = min(usable, 2.0 if loss.gamma else 1.0) if is_variance else usable
             event = float(EVENTS.index(tabulate))
             request = event, centre / unit, (y - centre) / unit, float(deepest), usable
-            goal = self.rtol / (CANCELLING if deepest else TERM)  # only products of lines cancel
+            goal = self.rtol / (TERM if is_variance else CANCELLING)
             cells = normal_gig.moments(law[:], request, y / unit, goal, kernels.ORDER)
             table = Table(cells / unit if tabulate is tables.slope else cells, usable)
             self._tables[key] = table
@@ -90,7 +91,7 @@ class HyperbolicMeasure(MixtureMeasure):
             cells, usable = self._table(tables.beyond, centre, order, 0)
             row, count = cells[0].tolist(), int(usable * (1 if self.loss.gamma else 2))
             typical, deviation = 1.0, math.sqrt(abs(row[2][0]))  # an odd power is held to this
-            for k, (value, error) in enumerate(row[1 : count + 1], 1):
+            for k, (value, error) in enumerate(row[1 : min(count, order) + 1], 1):
                 scale, typical = scale * unit, typical * deviation
                 size = max(abs(value), typical * (k % 2))
                 if not (error <= self.rtol / PART * size and 1e-300 < size * scale < math.inf):

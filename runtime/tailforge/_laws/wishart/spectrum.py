@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tailforge_kernels import wishart_base
+from tailforge_kernels._jit import kernel
 
 from ..._base.types import Array
 from ..._numerics.linalg import transposed
 
 CHUNK = 2**13  # complex numbers in one working array, which keeps it in cache
+FEW_ENTRIES = 16  # of a basis, up to which plain loops are faster than a product at each node
 
 
 class Columns(NamedTuple):
@@ -76,6 +78,9 @@ class Spectrum(NamedTuple):
         Each has the shape (nodes × terms, rows, rows). The caller holds `copies` of such arrays.
         """
         basis, (r, of_centre), size = self.basis.take(rows, 1), self.shrinkage(z), len(rows)
+        if basis.size <= FEW_ENTRIES and len(z) * basis.size * size * copies <= CHUNK:
+            yield slice(None), *_tilted(basis, np.array(self.centre), r, of_centre)
+            return
         columns, centres = transposed(basis).copy(), transposed(self.centre).copy()
         length = max(CHUNK // max(basis.size, len(basis) * size * size * copies, 1), 1)
         for start in range(0, len(z), length):
@@ -87,3 +92,25 @@ class Spectrum(NamedTuple):
             noncentrality = transposed(loading) @ loading
             shape = len(shrunk) * len(basis), size, size
             yield slice(start, start + length), scale.reshape(shape), noncentrality.reshape(shape)
+
+
+@kernel
+def _tilted(basis: Array, centre: Array, r: Array, of_centre: Array) -> tuple[Array, Array]:
+    """Return the scale and the noncentrality for each node and term."""
+    terms, size, columns = basis.shape
+    found = np.zeros((2, len(r) * terms, size, size), np.complex128)
+    loading = np.empty(size, np.complex128)
+    for k in range(len(r) * terms):
+        node, term = divmod(k, terms)
+        for i, j, c in np.ndindex(size, size, columns):
+            found[0, k, i, j] += basis[term, i, c] * basis[term, j, c] * r[node, term, c]
+        for row in range(centre.shape[2]):
+            for i in range(size):
+                loading[i] = 0
+                for c in range(columns):
+                    loading[i] += (
+                        centre[term, c, row] * basis[term, i, c] * of_centre[node, term, c]
+                    )
+            for i, j in np.ndindex(size, size):
+                found[1, k, i, j] += loading[i] * loading[j]
+    return found[0], found[1]

@@ -20,7 +20,7 @@ from ...._numerics.budget import CANCELLING, PAIR, PART, STEERING
 from ...._numerics.quantile import Bulk, solve
 from ...._numerics.row import Row
 
-FIRST_STEP, MOST_HALVINGS, FARTHEST = 1.2, 8, 80.0  # in u
+FIRST_STEP, MOST_HALVINGS, FARTHEST = 1.45, 8, 80.0  # in u
 FINE_STEP, KEPT_NODES = FIRST_STEP / 16, 200  # which hold the nodes of most integrals
 NEAR = 0.2  # of its width, how far the saddle point may be from a contour that is reused
 ROUGH = 1e-3  # the error of a density whose far end was not followed

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from tailforge_kernels._jit import kernel
 
@@ -41,7 +42,7 @@ class Quadratic(Law):
 
     def __init__(self, law: Law, linear: Any, matrix: Any, constant: float = 0.0) -> None:
         joint = joint_of(law)
-        if np.isscalar(linear):
+        if not isinstance(linear, np.ndarray) and np.isscalar(linear):
             linear = np.full(len(law), _checks.number("linear", linear))
         matrix = _checks.square(
             "matrix", _labels.in_order("matrix", matrix, law.names, is_matrix=True), len(law)
@@ -121,7 +122,9 @@ class QuadraticJoint(Joint):
         base, matrix = joint_of(book.law), book.matrix
         assert isinstance(base, MixtureJoint) and base.hyperbolic
         self.base, self.book = base, book
-        omega, vectors = np.linalg.eigh(base.root.T.dot(matrix).dot(base.root))
+        omega, vectors, failed = lapack.dsyevd(base.root.T.dot(matrix).dot(base.root))
+        if failed or not math.isfinite(omega[0] - omega[-1]):
+            raise InputError("this quadratic form is beyond floating point; change its units")
         given = book.linear, matrix, base.mu, base.gamma, base.hyperbolic.chi == math.inf
         spectrum, location, c1, c2 = _in_eigenbasis(omega, base.root.dot(vectors), *given)
         if not len(spectrum):
