@@ -94,6 +94,8 @@ ONCE_FAILED = {
     "a normal excess just short of the downward recursion": ("gh", 3959),
     "a tail mean far above every tilted mean": ("gh", 16970),
     "the other tail's contour fails": ("gh", 3841),
+    "a variance that barely exists": ("gh", 42843),
+    "a step so far out that its logarithm blurs it": ("gh", 70192),
     "a sharp step under a Student generator": ("elliptical", 180),
     "nodes that jitter at a far step, under a heavy generator": ("elliptical", 5822),
     "a threshold subtracted before small terms are added": ("process", 115),

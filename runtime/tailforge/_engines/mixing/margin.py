@@ -72,8 +72,9 @@ class MixtureMargin(ContinuousMargin):
             if generator.floor > -np.inf
             else (0, 0)
         )
-        error = float(errors[0] + 2 * EPSILON * hazard + lost[0])
-        density_error = float(errors[2] + 2 * EPSILON * steepness + lost[1])
+        blur = EPSILON * (2 + abs(event.shift))  # of y, and of a W that is known by its logarithm
+        error = float(errors[0] + blur * hazard + lost[0])
+        density_error = float(errors[2] + blur * steepness + lost[1])
         excess = float(np.exp(logs[1] - logs[0])) if order else math.inf
         excess_error = float(errors[0] + errors[1] + lost[0]) if order else 0.0
         return Row(log_p, log_f, score, excess, error, density_error, excess_error)

@@ -20,7 +20,7 @@ from ..._engines.mixing.moments import Product, Tabulate
 from ..._engines.mixing.projection import CANCELLATION, Projection
 from ..._model.margin import Cut
 from ..._numerics import interpolation
-from ..._numerics.budget import CANCELLING, PAIR, PART, TERM
+from ..._numerics.budget import CANCELLING, PAIR, PART
 from ..._numerics.estimate import Estimate
 from ..._numerics.kernels import store
 from ..._numerics.kernels.lattice import lattice
@@ -79,8 +79,9 @@ class HyperbolicMeasure(MixtureMeasure):
             usable = min(usable, 2.0 if loss.gamma else 1.0) if is_variance else usable
             event = float(EVENTS.index(tabulate))
             request = event, centre / unit, (y - centre) / unit, float(deepest), usable
-            goal = self.rtol / (TERM if is_variance else CANCELLING)
-            cells = normal_gig.moments(law[:], request, y / unit, goal, kernels.ORDER)
+            cells = normal_gig.moments(
+                law[:], request, y / unit, self.rtol / CANCELLING, kernels.ORDER
+            )
             table = Table(cells / unit if tabulate is tables.slope else cells, usable)
             self._tables[key] = table
         return table
