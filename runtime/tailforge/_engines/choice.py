@@ -29,6 +29,7 @@ FEW_LINES, GOOD_ENOUGH = 4, 1e-6
 FAIR = 1e-8  # a contour's error that is not worth a grid, which must first tabulate every part
 MANY_LINES = 12  # beyond which its contributions, whose cost is quadratic, are a last resort
 CURVE_SLACK = 10  # times the default aim, within which a curve's points are not asked again
+FEW_POINTS = 10  # densities, which are each worth a contour of their own
 
 Result = TypeVar("Result")
 Later = Callable[[], Margin | None]
@@ -242,7 +243,7 @@ class Chosen(Margin):
         def ask(margin: Margin, x: Array, own: float) -> Estimate:
             return margin.log_densities(x, own)
 
-        if rtol != RTOL or len(y) == 1 or self.engine != "grid":
+        if rtol != RTOL or len(y) <= FEW_POINTS or self.engine != "grid":
             return self._estimates(ask, y, rtol)
         # The contour is dear in a valley, so on a curve it is asked there only to avoid a warning.
         logs, errors, _ = self.first.log_densities(y, rtol)
