@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tailforge_kernels._jit import kernel
+
 from ..._base.types import Array
 from .books import Book, quadrature
 
@@ -35,9 +37,14 @@ class Claims:
         self.log_mean_boost, masses = math.log(masses @ boosts), masses * boosts / (masses @ boosts)
         is_small = ~lines[1:].any(axis=0) & (lines[0] >= 0) & (boosts == 1)
         is_small &= book.counts.usual * masses[is_small].sum() > POOLED
-        self.counts, self.share = book.counts, min(float(masses[is_small].sum()), 1.0)
-        self.lines, self.below = lines[:, ~is_small], np.cumsum(masses[~is_small])
-        self.log_boosts = np.log(boosts[~is_small])
+        self.counts, self.share = (
+            book.counts,
+            min(float(masses[is_small].sum() / masses.sum()), 1.0),
+        )
+        self.rows = np.ascontiguousarray(np.vstack([lines, -np.log(boosts)]).T[~is_small])
+        self.below = np.cumsum(masses[~is_small])
+        self.below /= self.below[-1:]
+        self.guide = np.searchsorted(self.below, np.arange(POINTS) / POINTS)
         self.cost = book.counts.usual * (1 - self.share) + POOLED * bool(self.share)
         self.amounts, self.chances = _grouped(lines[0, is_small], masses[is_small])
 
@@ -45,16 +52,29 @@ class Claims:
         """Draw the lines' totals, and in a last column the log of each year's weight."""
         counts = self.counts.sample(years, rng)
         small = rng.binomial(counts, self.share)
-        owners = np.repeat(np.arange(years), counts - small)
-        # Sorted numbers are found far faster, and shuffling their years is as good.
-        drawn = np.sort(rng.random(len(owners))) * self.below[-1:].sum()
-        picks, owners = np.searchsorted(self.below, drawn), rng.permutation(owners)
-        rows = *self.lines, -self.log_boosts
-        found = np.array([np.bincount(owners, row[picks], years) for row in rows], float).T
+        large = np.asarray(counts - small, np.int64)
+        found = np.zeros((years, self.rows.shape[1]))
+        _add_claims(found, large, rng.random(large.sum()), self.rows, self.below, self.guide)
         found[:, -1] += counts * self.log_mean_boost
         if self.share:
             found[:, 0] += rng.multinomial(small, self.chances) @ self.amounts
         return found
+
+
+@kernel
+def _add_claims(
+    totals: Array, counts: Array, uniforms: Array, rows: Array, below: Array, guide: Array
+) -> None:
+    """Add each year's claims to its totals. `guide` is where each search of `below` starts."""
+    drawn = 0
+    for year in range(len(counts)):
+        for _ in range(counts[year]):
+            point = guide[int(uniforms[drawn] * len(guide))]
+            while below[point] < uniforms[drawn]:
+                point += 1
+            for column in range(rows.shape[1]):
+                totals[year, column] += rows[point, column]
+            drawn += 1
 
 
 def _grouped(amounts: Array, masses: Array) -> tuple[Array, Array]:
