@@ -84,8 +84,8 @@ class Tabulation:
         )
         edges = np.unique(np.clip(np.concatenate([marks, points, graded]), first, last))
         points = np.union1d(points, [x for x in (first, last) if x in self.support])
-        spans = np.empty((0, 2)) if are_all or first == last else self._refined(edges)
-        found = self._differenced(self._probability, spans, points)
+        spans, table = self._refined(edges[:1] if are_all else edges)
+        found = self._differenced(self._probability, spans, table, points)
         ends = tuple(self._end(sign, x) for sign, x in ((-1.0, first), (1.0, last)))
         if are_all:
             ends = tuple(each._replace(mass=0.0) for each in ends)
@@ -121,7 +121,7 @@ class Tabulation:
                 value[used], error[used] = found.value, found.error
             return Estimate(p * value, p * error, 1.0)
 
-        found = self._differenced(tail, self.spans, self.points)
+        found = self._differenced(tail, self.spans, self._values(tail, self.spans), self.points)
         lower, upper = (
             End(
                 0.0
@@ -142,33 +142,36 @@ class Tabulation:
         power = 1 + abs(x - self.centre) / excess if 0 < excess < math.inf else index
         return End(cut.probability, power, abs(index - power) if index < math.inf else power, index)
 
-    def _values(self, tail: Tail, spans: Array) -> tuple[Array, Array]:
+    def _values(self, tail: Tail, spans: Array) -> Array:
         """Return a function that falls by the mass on each panel, at its nodes, and its error."""
         x = chebyshev.nodes(spans)
-        values, errors = np.empty((2, *x.shape))
+        values, errors = table = np.empty((2, *x.shape))
         for sign, outer in (1.0, -1), (-1.0, 0):
             rows = (spans[:, 0] >= self.centre) == (sign > 0)
             for closed in (False, True) if rows.any() else ():
                 places = np.outer(rows, (np.arange(x.shape[1]) == outer % x.shape[1]) == closed)
                 found = tail(x[places], sign, closed)
                 values[places], errors[places] = sign * found.value, found.error
-        return values, errors
+        return table
 
-    def _refined(self, edges: Array) -> Array:
+    def _refined(self, edges: Array) -> tuple[Array, Array]:
+        """Return panels on which the tails are smooth, and their `_values`."""
+
         def evaluate(spans: Array) -> Array:
-            values, errors = self._values(self._probability, spans)
+            return self._values(self._probability, spans).swapaxes(1, 2)
+
+        def too_rough(found: panels.Refined) -> Array:
+            spans, (values, errors) = found.panels, found.table.swapaxes(1, 2)
             error, top = chebyshev.misfit(values), np.abs(values).max(axis=1)
             allowed = np.maximum(GOAL * top, 2 * np.median(errors, axis=1)) + DEPTH * GOAL
             is_wide = np.diff(spans)[:, 0] > 1e3 * EPSILON * np.abs(spans).max(axis=1)
-            return np.array([(error > allowed) & is_wide])
+            return np.asarray((error > allowed) & is_wide & (found.evaluated < MOST_PANELS))
 
-        def too_rough(found: panels.Refined) -> Array:
-            return np.asarray(found.table[0] & (found.evaluated < MOST_PANELS))
+        spans, table = panels.refine(panels.between(edges), evaluate, too_rough).in_order()
+        return spans, table.swapaxes(1, 2)
 
-        return panels.refine(panels.between(edges), evaluate, too_rough).in_order()[0]
-
-    def _differenced(self, tail: Tail, spans: Array, points: Array) -> Profile:
-        values, errors = self._values(tail, spans)
+    def _differenced(self, tail: Tail, spans: Array, table: Array, points: Array) -> Profile:
+        values, errors = table
         widths = np.diff(spans)
         series = (values[:, :1] - values) @ chebyshev.TO_DERIVATIVE.T * 2 / widths
         misfits = chebyshev.misfit(values) + errors.max(axis=1, initial=0.0)
