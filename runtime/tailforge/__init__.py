@@ -232,6 +232,10 @@ __all__ += [name for name in _laws.MODULES if name not in __all__]
 
 
 def __getattr__(name: str) -> Any:
+    return globals().setdefault(name, _imported(name))
+
+
+def _imported(name: str) -> object:
     if name == "plots":
         return importlib.import_module(".plots", __name__)
     if name in _laws.MODULES:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -58,6 +59,8 @@ def number(name: str, value: Any, *, infinite: bool = False) -> float:
     """Return one real number."""
     if type(value) is float and math.isfinite(value):
         return value
+    if type(value) is int and abs(value) <= sys.float_info.max:
+        return float(value)
     if isinstance(value, bool):
         raise InputError(f"{name} must be a number, not {value}")
     result = array(name, value, infinite=infinite)

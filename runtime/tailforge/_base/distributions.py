@@ -17,6 +17,8 @@ from . import checks as _checks
 from .errors import InputError
 from .types import Array, Distribution, Numbers
 
+DEFAULTS = {"loc": 0.0, "scale": 1.0}  # of every scipy family
+
 
 class Positive(ABC):
     """A mixing law, which serves as a horizon too."""
@@ -56,7 +58,7 @@ def own_copy(argument: str, frozen: Distribution) -> Distribution:
     if not is_frozen(frozen):
         return _copied(frozen) if is_scipy(frozen) else frozen
     for name, value in spelled_out(frozen).items():
-        if type(value) is not float and np.ndim(value):
+        if type(value) not in (float, int) and np.ndim(value):
             raise InputError(
                 f"{name} of {argument} must be one number, not an array of shape {np.shape(value)}"
             )
@@ -86,10 +88,10 @@ def keywords(family: Distribution) -> list[str]:
 
 def spelled_out(frozen: Distribution) -> dict[str, Numbers]:
     """Return all arguments by name."""
-    names, defaults = keywords(frozen.dist), {"loc": 0.0, "scale": 1.0}
-    return (
-        {name: defaults.get(name) for name in names} | dict(zip(names, frozen.args)) | frozen.kwds
-    )
+    names = keywords(frozen.dist)
+    found: dict[str, Any] = dict(zip(names, map(DEFAULTS.get, names)))
+    found.update(zip(names, frozen.args), **frozen.kwds)
+    return found
 
 
 def comparable(value: Distribution) -> object:

@@ -25,7 +25,7 @@ from .._model.margin import Margin
 from .._model.parameters import Slopes, Tangent
 from .._numerics import chebyshev, panels
 from .._numerics.differencing import derivative
-from .._numerics.piecewise import WHOLE, Piecewise
+from .._numerics.piecewise import Piecewise
 
 # scipy's families that are a derived one: its name, where it starts, and any fixed second shape.
 ALIASES = {"pareto": ("lomax", 1.0, {}), "fisk": ("burr12", 0.0, {"b": 1.0})}
@@ -53,7 +53,7 @@ def of_slopes(
         return None
     fluxes = {key: np.stack([each[key].value[0] for each in found], -1) for key in found[0]}
     shaped = {key: own.reshape(*own.shape[:-1], *x.shape) for key, own in fluxes.items()}
-    return moving(profile, Piecewise.of([WHOLE], profile.origin), spans, shaped, are_alike=True)
+    return moving(profile, Piecewise.identity(profile.origin), spans, shaped, are_alike=True)
 
 
 def of_univariate(frozen: Distribution, amount: Amount) -> Moved:

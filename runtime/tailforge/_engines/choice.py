@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
+from .._base.caching import remembered
 from .._base.errors import AccuracyError, InputError
 from .._base.types import RTOL, Array, Numbers
 from .._model.form import Form
@@ -82,7 +83,7 @@ def chosen(joint: Joint, form: Form, method: str) -> Margin:
     except InputError:
         return second()
 
-    @cache
+    @remembered
     def later() -> Margin | None:
         with contextlib.suppress(InputError, AccuracyError):
             other = second()
@@ -149,7 +150,7 @@ class Chosen(Margin):
             is_nothing = cut.log_probability < UNDERFLOW and cut.error < 1
             return 0.0 if is_nothing else float(miss_of(cut, self.location))
 
-        ask = cache(ask)
+        ask = remembered(ask)
         cut = _least(
             (partial(ask, *each) for each in self._tries(rtol, contour_first)),
             miss,
@@ -167,7 +168,7 @@ class Chosen(Margin):
         self, ask: Callable[[Margin, float], Measure], rtol: float, contour_first: bool = False
     ) -> Measure:
         return ChosenMeasure(
-            self, partial(self._tries, rtol, contour_first), cache(ask), rtol, self._goal(rtol)
+            self, partial(self._tries, rtol, contour_first), remembered(ask), rtol, self._goal(rtol)
         )
 
     def _mended(
@@ -267,7 +268,7 @@ class Chosen(Margin):
         # A derivative magnifies a grid's rounding, so a fair result of the contour stands.
         tries = partial(self._tries, rtol, self.form.terms <= MANY_LINES)
         goal = max(self._goal(rtol), GOOD_ENOUGH * (rtol == RTOL))
-        return ChosenMeasure(self, tries, cache(lambda x, own: x.slope(y, own)), rtol, goal)
+        return ChosenMeasure(self, tries, remembered(lambda x, own: x.slope(y, own)), rtol, goal)
 
     def has_atom(self, y: float) -> bool:
         return self.first.has_atom(y)
@@ -292,7 +293,7 @@ def _least(
             refusal = error
             continue
         if miss(found[-1]) <= goal:
-            break
+            return found[-1]
     if not found:
         raise refusal or AssertionError
     return min(found, key=miss)

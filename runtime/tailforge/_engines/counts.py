@@ -68,7 +68,7 @@ class Count(NamedTuple):
     def log_mean(self, size: Numbers) -> Numbers:
         """The same for sizes that are not negative. It is infinite beyond the pole."""
         found = self.log_pgf(size)
-        return np.where(np.isnan(found) & (size == size), np.inf, found)[()]
+        return np.where(np.isnan(found) & (size == size), np.inf, found)[()] if self.odds else found
 
     def log_size(self, value: Array) -> Array:
         """Return ``log |E value^N|`` for complex values."""

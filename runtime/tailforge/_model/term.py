@@ -9,6 +9,7 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Grid:
         self.step, self.cells, self.levels, self.tilt = step, cells, levels, tilt
         self.window, self.coarsest = window, 2 ** (levels - 1)
         self.width, self.is_smooth = width, width > 2
-        ends = np.cumsum([0, *(cells // 2**level // 2 + 1 for level in range(levels))]).tolist()
+        ends = [0, *accumulate(cells // 2**level // 2 + 1 for level in range(levels))]
         self.slices, self.size = list(map(slice, ends, ends[1:])), ends[-1]
 
     def tails(self, values: Array) -> Array:

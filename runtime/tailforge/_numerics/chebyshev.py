@@ -27,10 +27,13 @@ def nodes(spans: Array) -> Array:
     return x
 
 
+@kernel
 def inner_nodes(spans: Array) -> Array:
     """The same with those at the ends just inside, where a function may jump."""
     x = nodes(spans)
-    x[:, ::DEGREE] = np.nextafter(spans, spans[:, ::-1])
+    for k in range(len(spans)):
+        start, end = spans[k, 0], spans[k, 1]
+        x[k, 0], x[k, DEGREE] = np.nextafter(start, end), np.nextafter(end, start)
     return x
 
 

@@ -50,6 +50,13 @@ def nodes(panels: Array) -> Array:
     return np.asarray(panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * NODES)
 
 
+def distinct(x: Array) -> Array:
+    """Return some points in order, each once. On a few hundred, `np.unique` is thrice as slow."""
+    x, is_new = np.sort(x), np.ones(len(x), bool)
+    is_new[1:] = x[1:] != x[:-1]
+    return np.asarray(x[is_new])
+
+
 def between(edges: Array) -> Array:
     """Return the panels between some edges."""
     return np.array([edges[:-1], edges[1:]]).T.copy()
@@ -72,7 +79,7 @@ class Refined(NamedTuple):
 
     def in_order(self) -> tuple[Array, Array]:
         """Return the panels and the table from left to right."""
-        order = self.panels[:, 0].argsort()
+        order = self.panels[:, 0].argsort(kind="stable")
         return self.panels.take(order, 0), self.table.take(order, -1)
 
 

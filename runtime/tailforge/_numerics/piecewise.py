@@ -35,6 +35,11 @@ class Piecewise(NamedTuple):
         )
 
     @classmethod
+    def identity(cls, origin: float) -> Piecewise:
+        """Return x itself, with a break at `origin`."""
+        return cls(np.array([origin], float), np.array([[origin]], float), np.ones((1, 2)))
+
+    @classmethod
     def between(cls, breaks: Array) -> Piecewise:
         """Return the layers between some break points, of which the last may be infinite."""
         finite, lines = breaks[np.isfinite(breaks)], len(breaks) - 1

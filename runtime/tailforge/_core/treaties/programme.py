@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.types import EPSILON, Array
-from ..._numerics.piecewise import WHOLE, Piecewise
+from ..._numerics.piecewise import Piecewise
 from .terms import ExcessOfLoss, QuotaShare, StopLoss, Treaty, annual_limit
 
 
@@ -35,7 +35,7 @@ class Subject(NamedTuple):
         ratio = rest[k] / self.vector[k]
         if (np.abs(rest - ratio * self.vector) > 16 * EPSILON * np.abs(vector).max()).any():
             return None
-        both = Piecewise.stacked([self.curves, Piecewise.of([WHOLE], self.curves.breaks[0])])
+        both = Piecewise.stacked([self.curves, Piecewise.identity(self.curves.breaks[0])])
         return both.combined(np.append(vector, ratio)[None])
 
 
@@ -47,7 +47,7 @@ class Programme:
         self.totals = 1 + len(covers)
         self.units = np.eye(self.totals + sum(map(_is_annual, treaties)))
         self.subjects, self._paid = list[Subject](), self.totals
-        self.claim = Piecewise.of([WHOLE])
+        self.claim = Piecewise.identity(0.0)
         self.layers = dict[str, Array]()  # by name, before the annual terms and the share
         net, payments, tower = self.units[0], list[Array](), list[ExcessOfLoss]()
         for treaty in treaties:

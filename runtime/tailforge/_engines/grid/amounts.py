@@ -14,7 +14,7 @@ from ..._base.types import Array
 from ..._model.joint import Tilted
 from ..._model.term import Term
 from ..._numerics.budget import NEGLIGIBLE_LOG, refuse
-from ..._numerics.piecewise import WHOLE, Piecewise
+from ..._numerics.piecewise import Piecewise
 from .profile import Profile
 from .sliced import Sliced
 from .sums import mixed
@@ -33,7 +33,7 @@ class Amount(NamedTuple):
     @classmethod
     def whole(cls, profile: Profile) -> Amount:
         """Return the amount itself."""
-        return cls(1.0, profile, Piecewise.of([WHOLE], profile.origin))
+        return cls(1.0, profile, Piecewise.identity(profile.origin))
 
     def mapped(self, outer: Piecewise) -> Amount:
         """Return functions of its one line."""
@@ -98,9 +98,7 @@ def _nodes(profile: Profile, own: Piecewise, order: int) -> tuple[Array, Array] 
     """Return points and masses that integrate ``exp(own)``, unless that diverges."""
     origin = profile.origin
     edges, chances = (
-        profile.outline(*profile.edges[[0, -1]])
-        if len(profile.series)
-        else (profile.points, profile.chances)
+        profile.outline(*profile.span) if len(profile.series) else (profile.points, profile.chances)
     )
     heights = np.log(np.abs(chances)) + own(origin + edges)[0].real
     sizes = heights + order * np.log(np.abs(edges - profile.centre) + 1e-300)

@@ -42,7 +42,7 @@ class Bins:
     def places(self, amounts: Array, slack: Array | float = 0.0) -> Array:
         """Return where amounts lie, in steps. Rounding moves none off a node."""
         exact = amounts / self.step
-        nearest = np.round(exact)
+        nearest = np.rint(exact)
         is_on = np.abs(exact - nearest) <= np.minimum(
             slack / abs(self.step) + 8 * EPSILON * np.abs(exact), 0.1
         )
@@ -75,7 +75,7 @@ class Bins:
             cells = grid.cells >> level
             wrapped = _wrapped(masses, factors, 2**level, (self.first >> level) % cells, cells)
             values[:, part] = fft.rfft(wrapped)
-        variances = np.cumsum(smears) * (not grid.is_smooth)
+        variances = np.array(smears).cumsum() * (not grid.is_smooth)
         behind, ahead = self.lost.tolist()
         return Spectrum(scale, values, Tally(mean, behind, ahead, variances))
 

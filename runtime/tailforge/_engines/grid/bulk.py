@@ -25,7 +25,7 @@ class Bulk:
         self.is_discrete = term.log_atoms == 0
         self.has_atoms = any(len(x.atoms.values) for _, x in self.draws)
         offsets = np.concatenate([x.outline.values - x.anchor for _, x in self.draws])
-        order = np.argsort(offsets)
+        order = offsets.argsort(kind="stable")
         self._offsets = offsets[order]
         rates = np.concatenate([times * np.abs(x.outline.chances) for times, x in self.draws])[
             order
@@ -53,16 +53,16 @@ class Bulk:
     def jump(self, side: int, rate: float) -> float:
         """Return the distance from their anchors that draws pass so seldom, on one side."""
         below, above = self._rates
-        k = np.searchsorted(below[1:], rate) if side < 0 else np.count_nonzero(above[1:] > rate)
+        k = below[1:].searchsorted(rate) if side < 0 else np.count_nonzero(above[1:] > rate)
         return max(side * float(self._offsets[min(int(k), len(self._offsets) - 1)]), 0.0)
 
     def clamped(self, side: int, reach: float) -> float:
         """Bound the chance that a draw lies farther than this from its anchor, on one side."""
         below, above = self._given
         found = (
-            above[np.searchsorted(self._offsets, reach, "right")]
+            above[self._offsets.searchsorted(reach, "right")]
             if side > 0
-            else below[np.searchsorted(self._offsets, -reach)]
+            else below[self._offsets.searchsorted(-reach)]
         )
         return float(found)
 
@@ -96,7 +96,7 @@ class Bulk:
     def heaviest(self, low: float, high: float) -> tuple[float, float]:
         """Return the likeliest atom of a single draw in a range, and how often it is drawn."""
         found = [(0.0, 0.0)]
-        for times, draw in self.draws:
+        for times, draw in self.draws if self.has_atoms else ():
             values, chances, _ = draw.atoms
             if len(used := np.flatnonzero((low <= values) & (values <= high) & (values != 0))):
                 found.append((times * chances[k := used[chances[used].argmax()]], values[k]))
@@ -110,6 +110,8 @@ class Bulk:
 
     def spans_within(self, window: Window) -> Spans:
         """Return the lattices of the atoms and kinks that are not clamped."""
+        if not (self.has_atoms or self.term.marks or any(x.kinks.any() for _, x in self.draws)):
+            return Spans(math.inf, math.inf, 0.0)
         atoms = [[row[x.chances != 0] for row in x] for x in self.term.marks]
         kinks = [x.values[x.chances == 0] for x in self.term.marks]
         for times, draw in self.draws:

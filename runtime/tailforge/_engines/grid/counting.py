@@ -77,7 +77,7 @@ def product(left: Array, right: Array, grid: Lattice) -> Array:
 def _live(count: Count, claim: Array) -> Array:
     """Return the frequencies at which the total's spectrum is not negligible, or is NaN."""
     if not count.odds:
-        return np.flatnonzero(~(count.mean * (claim.real - 1) <= DEAD))
+        return (~(count.mean * (claim.real - 1) <= DEAD)).nonzero()[0]
     sizes, least = np.abs(1 - count.odds + count.odds * claim), np.exp(DEAD / count.trials)
     return np.flatnonzero(~(sizes <= least if count.odds > 0 else sizes >= least))
 

@@ -28,6 +28,7 @@ DEEP = 60.0  # how far the log-density has fallen where a tail is far out
 LEAST = 1e-300  # density that counts
 GOAL = 1e-14  # for a panel's error, against the tail beyond it
 NOISE = 1e-7  # a smaller error that has stopped falling is the density's own
+MOST_PARTS = math.ceil(-2 * math.log(LEAST) / FALL)  # of a panel that spans all densities
 MOST_PANELS, MOST_ATOMS, FIRST_ATOMS = 6000, 2**22, 2**17
 MARKS = np.array([1e-3, 0.1, 0.5, 0.9, 0.999])
 NOTHING = np.empty(0)
@@ -71,16 +72,28 @@ def _edges(law: Functions, start: float, end: float, marks: Array) -> Array:
         if math.isfinite(limit):
             gaps = max(abs(centre - limit), unit) / LADDER[3:]
             parts.append(limit + inwards * gaps[gaps > 1e3 * EPSILON * abs(limit)])
-    edges = np.unique(np.concatenate(parts))
+    edges = panels.distinct(np.concatenate(parts))
     edges = edges[(start + LEAST < edges) & (edges < end - LEAST)]
     logs = np.log(np.minimum(np.fmax(law.pdf(edges), LEAST), 1 / LEAST))
-    if not len(used := np.flatnonzero(logs > math.log(LEAST))):
+    if not len(used := (logs > math.log(LEAST)).nonzero()[0]):
         return NOTHING
     kept = slice(max(used[0] - 1, 0), used[-1] + 2)
-    falls = np.where(logs[kept] < logs.max() - DEEP, DEEP_FALL, FALL)
-    counts = np.ceil(np.abs(np.diff(logs[kept])) / np.minimum(falls[1:], falls[:-1])).clip(1)
-    counts = np.append(0, np.cumsum(counts))
-    return np.unique(np.interp(np.arange(counts[-1] + 1), counts, edges[kept]))
+    return _divided(edges[kept], logs[kept], logs.max() - DEEP)
+
+
+@kernel
+def _divided(edges: Array, logs: Array, deep: float) -> Array:
+    """Split each panel evenly, so that the log-density changes by little on each part."""
+    found, count = np.empty(len(edges) * MOST_PARTS), 1
+    found[0] = edges[0]
+    for k in range(1, len(edges)):
+        fall = DEEP_FALL if max(logs[k - 1], logs[k]) < deep else FALL
+        parts = max(math.ceil(abs(logs[k] - logs[k - 1]) / fall), 1)
+        for part in range(1, parts + 1):
+            edge = (edges[k] - edges[k - 1]) / parts * part + edges[k - 1]
+            found[count] = edge if part < parts else edges[k]
+            count += found[count] > found[count - 1]
+    return found[:count]
 
 
 def refined(pdf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
@@ -90,7 +103,8 @@ def refined(pdf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
         return _assessed(spans, np.asarray(pdf(chebyshev.inner_nodes(spans)), float))
 
     def too_rough(found: panels.Refined) -> Array:
-        rough = _too_rough(found.panels[:, 0].argsort(), np.ascontiguousarray(found.table[-3:]))
+        order = found.panels[:, 0].argsort(kind="stable")  # which merges sorted runs
+        rough = _too_rough(order, found.table[-3:])
         return rough & (found.evaluated < MOST_PANELS)
 
     return panels.refine(panels.between(edges), evaluate, too_rough).in_order()
@@ -152,7 +166,7 @@ def _continuous(law: Functions, start: float, end: float) -> Profile | None:
     ):
         return None
     spans, table = refined(law.pdf, edges)
-    kept = np.flatnonzero(table[:-3].min(axis=0) > LEAST)
+    kept = (table[:-3].min(axis=0) > LEAST).nonzero()[0]
     if not len(kept):
         return None
     used = slice(
@@ -161,8 +175,9 @@ def _continuous(law: Functions, start: float, end: float) -> Profile | None:
     spans, (masses, errors) = spans[used], table[-3:-1, used]
     series, centre = table[:-3, used].T @ chebyshev.TO_SERIES.T, float(marks[2])
     # Next to an end of the support there is a last sliver, which gets an even density.
+    outermost = table[:-3, used][[0, -1], [0, -1]]
     for k, limit in (0, start), (-1, end):
-        if math.isfinite(limit) and (gap := abs(limit - spans[k, k])):
+        if math.isfinite(limit) and outermost[k] > LEAST and (gap := abs(limit - spans[k, k])):
             place, sliver = k and len(spans), sorted([limit, spans[k, k]])
             height = float(law.pdf(np.array([sum(sliver) / 2]))[0])
             if LEAST < height < math.inf:
@@ -170,7 +185,7 @@ def _continuous(law: Functions, start: float, end: float) -> Profile | None:
                 masses, errors = (np.insert(each, place, height * gap) for each in (masses, errors))
                 series[k, 0] = height
     # Where the density is singular, its panels are too narrow to matter but for their masses.
-    widths, whole = np.diff(spans)[:, 0], masses.sum()
+    widths, whole = spans[:, 1] - spans[:, 0], masses.sum()
     is_narrow = (errors > 1e-16 * whole) & (widths < 1e-4 * (marks[4] - marks[0] + law.scale))
     if (is_narrow := is_narrow & (errors > 1e-12 * masses) & (masses > 0)).any():
         ratios = _between(law, spans[is_narrow], centre) / masses[is_narrow]

@@ -53,13 +53,16 @@ class Binned(Draw):
         self.mode = self.anchor * (0 < last - first < NARROW * abs(self.anchor))
         self.smoothing = (last - first) ** 2 / 8
         points, masses, slack = self.atoms
+        if not len(points):
+            self.log_low = self.log_high = self.log_atoms = -math.inf
+            return
         on_ends = (masses[np.abs(points - end) <= slack].sum() for end in (low, high))
         self.log_low, self.log_high, self.log_atoms = (
             math.log(min(each, 1.0)) if each > 0 else -math.inf for each in (*on_ends, masses.sum())
         )
 
     def sketch(self, window: Window) -> tuple[float, float]:
-        values, chances = np.clip(self.outline.values, *self.clamps(window)), self.outline.chances
+        values, chances = self.outline.values.clip(*self.clamps(window)), self.outline.chances
         mean = float(chances @ values)
         return mean, max(float(chances @ (values - mean) ** 2), 0.0)
 

@@ -19,6 +19,7 @@ from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Grid, Window
 from ..._numerics.budget import WEIGHTLESS
+from ..._numerics.panels import distinct
 from ..._numerics.quantile import LARGEST
 from .bulk import Bulk
 
@@ -29,8 +30,10 @@ SMOOTH_GOAL, ROUGH_GOAL = 1e-12, 1e-10  # for rounding and aliasing, against Che
 FEW_CLAIMS = 30  # up to which atoms off the nodes limit the accuracy, so the rough goal will do
 LATTICE_GOAL, SMALL_LATTICE = 1e-15, 2**13  # the same where the window has so few points
 USABLE = 1e-4  # the same, up to which a table is kept
+BOTH_WAYS = np.append(-TILTS[::-1], TILTS)
 WIDER = 8, 2  # than a point's own, the scale that suits it; and among atoms, where cells are dear
 SAFETY = 10.0  # on bounds that come from outlines
+MARGIN = 1e3  # more on what wraps around from ahead, which moments weigh more heavily
 # How far the clamps move out where both tails are heavy: for the full goal, and at the most.
 AFFORDABLE, FARTHEST = 2.0**5, 2.0**11
 FEWEST_CELLS, ALIGNED_CELLS, EXACT_CELLS, MOST_CELLS = 2**11, 2**16, 2**18, 2**22
@@ -38,7 +41,8 @@ FEWEST_CELLS, ALIGNED_CELLS, EXACT_CELLS, MOST_CELLS = 2**11, 2**16, 2**18, 2**2
 WIDTH, UNSEEN = 10, 4
 CLEAR = 40  # its cells between y and an atom at zero or an end, and in four factors e of the tilt
 FAINT = -25.0  # the log of ripples that need not show, against Chernoff's bound
-SMOOTH_CELLS = 2**12, 2**15  # that it starts with: if those are that faint, and if unknown
+# The cells that it starts with: if those are that faint, for one line and for more; and if unknown.
+ONE_LINE, MORE_LINES, UNKNOWN = 2**11, 2**12, 2**15
 
 
 class Layout(NamedTuple):
@@ -80,11 +84,11 @@ class Plan:
                 sizes = span * np.ceil(sizes / span)  # as a grid on that lattice rounds the clamps
             self.window = Window(*sizes.tolist())
             self.width = min(self.window[:3])
-            self.tilts = np.append(-TILTS[::-1], TILTS) / self.width
+            self.tilts = BOTH_WAYS / self.width
             self.cgf = np.fmin(term.cgf(self.tilts, self.window), np.inf).clip(-LARGEST)
-            wanted = self.chernoff(np.array([self.y])) + math.log(SMOOTH_GOAL)
+            wanted = self.chernoff(point := np.array([self.y]))[0] + math.log(SMOOTH_GOAL)
             wanted += 3 * math.log(max(reach / first / AFFORDABLE, 1.0))  # the step grows too
-            if self._clamping(np.array([self.y])) <= wanted or reach >= FARTHEST * first:
+            if self._clamping(point)[0] <= wanted or reach >= FARTHEST * first:
                 return
             reach *= 1.5 if reach < 4 * first else 4
 
@@ -95,26 +99,17 @@ class Plan:
 
     def _clamping(self, y: Array) -> Array:
         """Bound the log-probability that clamping carries the total across y."""
-        bulk, term, reach, found = (
-            self.bulk,
-            self.bulk.term,
-            self.window.reach - self.bulk.term.leeway,
-            np.full(len(y), -np.inf),
-        )
+        bulk, term, found = self.bulk, self.bulk.term, np.full(len(y), -np.inf)
+        reach = self.window.reach - term.leeway
         for side, limit, end in (1, self.top, term.low), (-1, self.bottom, term.high):
-            if (
-                not (rate := bulk.clamped(side, self.window.reach))
-                and not bulk.clamped(side, 0.0)
-                and math.isinf(end)
-            ):
-                continue
-            offset = np.logaddexp(
-                self.chernoff(y - side * reach, -side), np.log(bulk.clamped(-side, reach))
-            )
-            offset = np.where(side * (y - end) < reach, -np.inf, offset)
-            found = np.logaddexp(found, np.log(2 * rate) + offset)
+            if rate := bulk.clamped(side, self.window.reach):
+                offset = np.logaddexp(
+                    self.chernoff(y - side * reach, -side), np.log(bulk.clamped(-side, reach))
+                )
+                offset[side * (y - end) < reach] = -np.inf
+                found = np.logaddexp(found, math.log(2 * rate) + offset)
             if math.isfinite(end) and self._is_cut_short(side):
-                found = np.where(side * (y - limit) > 0, 0.0, found)
+                found[side * (y - limit) > 0] = 0.0
         return found
 
     def _is_cut_short(self, side: int) -> bool:
@@ -132,33 +127,22 @@ class Plan:
         is_cheap = bulk.is_discrete and self.spans.of_atoms * SMALL_LATTICE > self.width
         self.is_rough = is_rough and not is_cheap
         self.goal = math.log(LATTICE_GOAL if is_cheap else ROUGH_GOAL if is_rough else SMOOTH_GOAL)
-        heights = self.cgf - tilts * y
+        heights, noise = self.cgf - tilts * y, math.log(bulk.rounding + bulk.term.noise)
         self.level = min(float(heights[side * tilts >= 0].min()), 0.0)
-        wanted = self.level + self.goal - math.log(SAFETY)
-        ahead = np.minimum(
-            _unwrapped(heights - wanted + math.log(1e3), tilts),
-            np.where(tilts > 0, bulk.term.high - y, y - bulk.term.low) + self.scale,
+        rooms = float(y - bulk.term.low), float(bulk.term.high - y)
+        k, self.period = _cheapest(
+            heights, tilts, side, self.level + self.goal, noise, rooms, float(self.scale)
         )
-        periods = np.maximum(
-            np.maximum((math.log(SAFETY) - wanted) / np.abs(tilts), ahead), 2 * self.scale
-        )
-        noises = np.where(
-            (side * tilts >= 0) & (periods < np.inf),
-            heights + math.log(bulk.rounding + bulk.term.noise),
-            np.inf,
-        )
-        # More rounding is accepted where the goal would take a far longer period.
-        costs = np.log(periods) + np.maximum(noises - self.level - self.goal, 0.0) / 4
-        k = int(np.where((noises < np.inf) & (costs < np.inf), costs, np.inf).argmin())
-        self.tilt, self.period, self._peak = float(tilts[k]), float(periods[k]), float(self.cgf[k])
-        self.side, self.is_usable = (
-            int(np.sign(self.tilt)),
-            bool(costs[k] < np.inf and noises[k] < np.inf),
-        )
-        if not self.is_usable:
-            return
+        self.tilt, self._peak = float(tilts[k]), float(self.cgf[k])
+        self.side, self.is_usable = 1 if self.tilt > 0 else -1, self.period < math.inf
+        if self.is_usable:
+            self._survey(k, side)
+
+    def _survey(self, k: int, side: int) -> None:
+        """Bound the errors around y under the k-th tilt, and find where they are small."""
+        bulk, y, tilts = self.bulk, self.y, self.tilts
         probes = np.concatenate([self.period * PROBES, self.scale * PROBES[::8]]) + y
-        self._probes = probes = np.unique(probes.clip(bulk.term.low, bulk.term.high))
+        self._probes = probes = distinct(probes.clip(bulk.term.low, bulk.term.high))
         steeper = slice(k + 1, None) if self.side > 0 else slice(k)
         moved = self.cgf[steeper] - np.abs(tilts[steeper] - self.tilt) * self.period
         beyond = _envelope(moved, tilts[steeper], probes, math.inf)
@@ -223,7 +207,7 @@ class Plan:
     def smooth_cells(self) -> int:
         """The cells of a first smooth grid, or zero if atoms or kinks near y call for nodes."""
         bulk, (both, atoms, likeliest) = self.bulk, self.spans
-        cells = max(SMOOTH_CELLS[0], self.fewest // 4)
+        cells = max(ONE_LINE if bulk.term.lines == 1 else MORE_LINES, self.fewest // 4)
         gap = min(abs(self.y - x) for x in (0.0, bulk.term.low, bulk.term.high))
         gap = gap if bulk.term.log_atoms > WEIGHTLESS else math.inf
         if not bulk.term.is_binned or CLEAR * self.period / cells > min(gap, 4 / abs(self.tilt)):
@@ -236,7 +220,7 @@ class Plan:
         span = max(atoms if atoms < math.inf else 0.0, likeliest)
         is_even = span * MOST_CELLS < self.period or self._is_faint(span)
         has_many = bulk.rounding > FEW_CLAIMS * EPSILON and not bulk.ripple
-        return max(SMOOTH_CELLS[1], cells) if is_even and has_many else 0
+        return max(UNKNOWN, cells) if is_even and has_many else 0
 
     @np.errstate(all="ignore")
     def ripples(self, frequency: float) -> Array:
@@ -304,10 +288,28 @@ def _envelope(cgf: Array, tilts: Array, y: Array, most: float) -> Array:
 
 
 @kernel
-def _unwrapped(heights: Array, tilts: Array) -> Array:
-    """Return for each tilt the shortest period that, by a steeper one, takes its height to zero."""
-    found = np.full(len(tilts), math.inf)
-    for k in range(len(tilts)):
-        for j in range(k + 1, len(tilts)) if tilts[k] > 0 else range(k):
-            found[k] = min(found[k], heights[j] / abs(tilts[j] - tilts[k]))
-    return found
+def _cheapest(
+    heights: Array,
+    tilts: Array,
+    side: int,
+    goal: float,
+    noise: float,
+    rooms: tuple[float, float],
+    scale: float,
+) -> tuple[int, float]:
+    """Return the best tilt's place and its period, which is infinite if no tilt will do.
+
+    `heights` are Chernoff's bounds, and they, the goal and the noise are logs. `rooms` are the
+    distances to the ends of the support.
+    """
+    wanted, best, least = goal - math.log(SAFETY), (0, math.inf), math.inf
+    for k, tilt in enumerate(tilts):
+        ahead = rooms[int(tilt > 0)] + scale
+        for j in range(k + 1, len(tilts)) if tilt > 0 else range(k):  # a steeper tilt bounds it
+            ahead = min(ahead, (heights[j] - wanted + math.log(MARGIN)) / abs(tilts[j] - tilt))
+        period = max((math.log(SAFETY) - wanted) / abs(tilt), ahead, 2 * scale)
+        # More rounding is accepted where the goal would take a far longer period.
+        cost = math.log(period) + max(heights[k] + noise - goal, 0.0) / 4
+        if side * tilt >= 0 and heights[k] < math.inf and cost < least:
+            best, least = (k, period), cost
+    return best

@@ -73,9 +73,20 @@ class Profile:
         support = float(points[0]), float(points[-1])
         return cls(np.full(1, centre), np.empty((0, DEGREE + 1)), points, chances, support, centre)
 
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The range that the panels cover."""
+        return float(self.edges[0]), float(self.edges[-1])
+
     def nodes(self, start: float, end: float, longest: float = math.inf) -> tuple[Array, Array]:
         """Return Gauss points and weights of the density, with no rule longer than given."""
+        if start <= self.span[0] and self.span[1] <= end and longest == math.inf:
+            return self._whole
         return _gauss(self.edges, self.series, start, end, longest)
+
+    @cached_property
+    def _whole(self) -> tuple[Array, Array]:
+        return _gauss(self.edges, self.series, -math.inf, math.inf, math.inf)
 
     def middle(self, start: float, end: float) -> tuple[Array, float, float, float]:
         """Return the ends of the density's bulk in a range, and the rest of a row of `Slopes`."""
@@ -84,9 +95,8 @@ class Profile:
 
     def widened(self, start: float, end: float) -> tuple[float, float]:
         """Return a range, with the tails beyond the panels if it reaches those."""
-        return -math.inf if start == self.edges[0] else start, math.inf if end == self.edges[
-            -1
-        ] else end
+        first, last = self.span
+        return -math.inf if start == first else start, math.inf if end == last else end
 
     @np.errstate(all="ignore")
     def moments(self, start: float, end: float, about: float, order: int) -> Array:
@@ -95,7 +105,7 @@ class Profile:
         One that diverges is infinite, and one that cannot be told is NaN.
         """
         found = _powers(*self.nodes(start, end), about, order)
-        tails = zip(self.edges[[0, -1]].tolist(), self.ends, (-start, end))
+        tails = zip(self.span, self.ends, (-start, end))
         for edge, (mass, power, doubt, index), reach in tails:
             if mass and reach == math.inf:
                 p = np.arange(order + 1)
@@ -133,10 +143,10 @@ class Profile:
             edges = (
                 self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(splits) / splits
             )
-            edges = np.union1d(edges, np.append(cuts, np.inf).clip(*self.edges[[0, -1]]))
+            edges = np.union1d(edges, np.append(cuts, np.inf).clip(*self.span))
             x.append((edges[:-1, None] + np.diff(edges)[:, None] * _NODES[:SHORT]).ravel())
             masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * _WEIGHTS[:SHORT]).ravel())
-        for edge, (mass, power, *_) in zip(self.edges[[0, -1]], self.ends):
+        for edge, (mass, power, *_) in zip(self.span, self.ends):
             if mass:  # at its own mean, if it has one
                 x.append(self.centre + np.array([edge - self.centre]) / (1 - (power > 1) / power))
                 masses.append(np.array([mass]))

@@ -28,9 +28,7 @@ def quantiles(table: Table, targets: Array, is_own_side: bool) -> tuple[Array, A
         doubt += EPSILON * math.exp(min(-table.plan.level, 700))
     # Out of range, only the direction counts, and the doubt there could turn that round.
     doubt[(rough < table.range[0] - 1) | (rough > table.range[1] + 1)] = 0.0
-    early, late = (
-        table.first + 0.0 + table.crossing(targets + sign * doubt)[0] for sign in (1, -1)
-    )
+    early, late = (table.first + 0.0 + table.crossing(targets + x)[0] for x in (doubt, -doubt))
     if table.is_exact:  # a target that is within rounding of a step is meant to be on it
         return early if is_own_side else late, (late - early) * (doubt > 1e-9 * targets)
     bound = 1 + SMEAR * table.smear + (late - early) + 2 * table.grid.width * table.grid.is_smooth
@@ -39,9 +37,9 @@ def quantiles(table: Table, targets: Array, is_own_side: bool) -> tuple[Array, A
         np.minimum(rough + bound, table.range[1]),
     )
     span = table.segment * table.grid.coarsest
-    knot = np.round(rough / span) * span if span else 0 * rough
+    knot = np.rint(rough / span) * span if span else np.zeros(len(targets))
     on_knot = np.zeros(len(targets), bool)
-    if (near := np.flatnonzero((low <= knot) & (knot <= high))).size:
+    if (near := ((low <= knot) & (knot <= high)).nonzero()[0]).size:
         before, after = (table.read(knot[near], closed) for closed in (True, False))
         slack = before.error[TAIL] + after.error[TAIL]
         is_before, is_after = (
@@ -53,13 +51,13 @@ def quantiles(table: Table, targets: Array, is_own_side: bool) -> tuple[Array, A
         high[near] = np.where(
             is_before & ~is_after, np.nextafter(knot[near] - 1e-9, -np.inf), high[near]
         )
+    if not (inside := table.covers(rough)).all():  # the rest are held at an end of the range
+        low[~inside] = high[~inside] = rough[~inside].clip(*table.range)
     u = np.minimum(np.maximum(rough, low), high)
-    inside = table.covers(rough)
-    u = np.where(inside, u, np.clip(rough, *table.range))
     for _ in range(NEWTON_STEPS):
         tail, density, _ = table.limits(u)
         move = np.where(inside & (density > 0), (tail - targets) / density, 0.0)
-        u = np.where(inside, np.minimum(np.maximum(u + move, low), high), u)
+        u = np.minimum(np.maximum(u + move, low), high)
         if not (np.abs(move) > 1e-7).any():
             break
     (tail, density, _), (tail_error, density_error, _) = table.read(u)

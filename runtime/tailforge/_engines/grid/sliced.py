@@ -14,13 +14,15 @@ from ..._model.event import everything
 from ..._model.joint import Joint, Variable
 from ..._model.measure import Factor, Measure
 from ..._model.term import Escape, Points, Product
-from ..._numerics.piecewise import WHOLE, Piecewise
+from ..._numerics.kernels.lattice import Lattice
+from ..._numerics.piecewise import Piecewise
 from .bins import Bins
 from .draws import Binned, Slopes
 from .profile import Line, Profile
 from .tabulation import Tabulation
 
 STRIDE = 8  # cells for one Gauss rule, which errs only in the shortest waves that a grid holds
+ONE = np.ones((1, 1))  # the polynomial of an empty product
 
 
 class Sliced(Binned):
@@ -36,53 +38,44 @@ class Sliced(Binned):
             len(weights),
         )
         if profile.origin not in shapes.breaks:
-            shapes = shapes.after(Piecewise.of([WHOLE], profile.origin))
+            shapes = shapes.after(Piecewise.identity(profile.origin))
         self.shapes = shapes._replace(breaks=shapes.breaks - profile.origin)
         self.own = own = self.shapes.combined(weights[None], -location)
-        self.pieces = own.pieces(*profile.edges[[0, -1]])
-        atoms, smooth = [(own(profile.points)[0], profile.chances)], list[tuple[Array, Array]]()
+        self.pieces = own.pieces(*profile.span)
+        points = own(profile.points)[0] if len(profile.points) else profile.points
+        atoms, smooth = [(points, profile.chances)], list[tuple[Array, Array]]()
         for piece, start, end in self.pieces:
             x, chances = profile.outline(start, end)
-            (smooth if own.slopes[0, piece] else atoms).append((own(x)[0], chances))
-            if not own.slopes[0, piece]:
-                atoms[-1] = own(x[:1])[0], profile.moments(*profile.widened(start, end), start, 0)
-        values, chances = np.hstack(atoms)
+            if own.slopes[0, piece]:
+                smooth.append((own(x)[0], chances))
+            else:
+                mass = profile.moments(*profile.widened(start, end), start, 0)
+                atoms.append((own(x[:1])[0], mass))
+        values, chances = map(np.concatenate, zip(*atoms))
         self.atoms = Points(values, chances, 4 * EPSILON * (np.abs(values) + abs(location)))
         low, high = profile.support
-        is_bent = (
-            (own.slopes[0, 1:] != own.slopes[0, :-1]) & (low < own.breaks) & (own.breaks < high)
-        )
-        corners = own(np.concatenate([[low, high], own.breaks[is_bent], profile.kinks]))[0]
+        slopes = own.slopes[0].tolist()
+        bends = [x for x, a, b in zip(own.breaks, slopes, slopes[1:]) if a != b and low < x < high]
+        corners = own(np.array([low, high, *bends, *profile.kinks]))[0]
         self.kinks = corners[np.isfinite(corners)] if smooth else corners[:0]
-        values, chances = np.hstack(atoms + smooth)
+        values, chances = map(np.concatenate, zip(*atoms, *smooth))
         self._outlined(values, chances, float(corners.min()), float(corners.max()))
         self.log_atoms = min(self.log_atoms, -1e-300) if smooth else 0.0
-        drifts = own.slopes[0, [0, -1]] * [-1, 1]
-        self.indices = tuple(  # type: ignore[assignment]
-            min(
-                [
-                    math.inf,
-                    *(
-                        end.tail_index
-                        for end, drift in zip(profile.ends, drifts)
-                        if drift * side > 0
-                    ),
-                ]
-            )
-            for side in (-1, 1)
-        )
-        self.outside = sum(end.mass for end, drift in zip(profile.ends, drifts) if drift)
-        self.outside += profile.doubt
-        self.error, self.blur = profile.error, profile.blur * float(np.abs(own.slopes).max())
+        tails = list(zip(profile.ends, (-slopes[0], slopes[-1])))  # and where each drifts to
+        lower = min((end.tail_index for end, drift in tails if drift < 0), default=math.inf)
+        upper = min((end.tail_index for end, drift in tails if drift > 0), default=math.inf)
+        self.indices = lower, upper
+        self.outside = sum(end.mass for end, drift in tails if drift) + profile.doubt
+        self.error, self.blur = profile.error, profile.blur * max(map(abs, slopes))
 
     @cached_property
     def slopes(self) -> Slopes:  # type: ignore[override]
         rows = []
-        for piece, start, end in self.own.pieces(*self.profile.edges[[0, -1]]):
+        for piece, start, end in self.pieces:
             if slope := abs(self.own.slopes[0, piece]):
                 ends, mass, width, modes = self.profile.middle(start, end)
                 rows += [(*sorted(self.own(ends)[0]), mass, slope * width, modes)] * (mass > 0)
-        return Slopes(*np.reshape(rows, (-1, 5)).T)
+        return Slopes(*np.array(rows).reshape(-1, 5).T)
 
     def fill(self, bins: Bins, product: Product, chance: float) -> None:
         self._fill(self.profile, bins, product, chance, slice(None))
@@ -91,19 +84,14 @@ class Sliced(Binned):
         self, profile: Profile, bins: Bins, product: Product, chance: float, rows: slice
     ) -> None:
         grid, own = product.grid, self.own
-        factors = self.shapes.combined(product.weights, product.offsets)
+        factors = self.shapes.combined(product.weights, product.offsets) if grid.order else None
         if len(profile.points):
-            values = own(profile.points)[0]
-            series = grid.exponential(factors(profile.points)) * (chance * profile.chances)
+            values, series = own(profile.points)[0], chance * profile.chances[None]
+            series = grid.exponential(factors(profile.points)) * series if factors else series
             bins.add(bins.places(values, 4 * EPSILON * abs(self.location)), series, rows)
         for piece, start, end in self.pieces:
             about, at = (min(max(x, start), end) for x in (profile.centre, 0.0))
-            values, slopes = (
-                grid.exponential(factors.on_piece(piece, about)),
-                grid.exponential(factors.slopes[:, piece]),
-            )
-            polynomials, (i, j) = np.zeros((grid.size, grid.order + 1)), grid.pairs.T
-            np.add.at(polynomials, (i + j, grid.degrees[j]), chance * values[i] * slopes[j])
+            polynomials = chance * (_expanded(factors, piece, about, grid) if factors else ONE)
             line = Line(
                 float(bins.places(own.on_piece(piece, at))[0]),
                 own.slopes[0, piece] / bins.step,
@@ -119,21 +107,19 @@ class Sliced(Binned):
                 outer = [(first, low), (high, last)]
                 if bins.grid.is_smooth:
                     x, masses = profile.nodes(low, high, STRIDE / abs(line.slope))
-                    series = polynomials @ np.vander(x - about, grid.order + 1, True).T * masses
                     places = (line.node + line.slope * (x - at)).clip(*bins.clamps)
-                    bins.add(places, series, rows)
+                    bins.add(places, _at(polynomials, x - about) * masses, rows)
                 else:
                     variance = profile.spread(low, high, line, polynomials, bins.masses[rows])
                     bins.variance += chance * variance
             for low, high in (span for span in outer if span[0] < span[1]):
                 moments = profile.moments(low, high, about, max(grid.order, 1))
                 if moments[0]:
-                    used = np.flatnonzero(polynomials.any(axis=0))  # another may be infinite
+                    used = np.where(
+                        polynomials, moments[: grid.order + 1], 0.0
+                    )  # or it is infinite
                     with np.errstate(invalid="ignore"):
-                        terms = np.where(
-                            polynomials[:, used] == 0, 0.0, polynomials[:, used] * moments[used]
-                        )
-                        series = terms.sum(axis=1, keepdims=True)
+                        series = (polynomials * used).sum(axis=1, keepdims=True)
                     mean = (
                         about + moments[1] / moments[0]
                         if not rows.start
@@ -152,6 +138,23 @@ class Sliced(Binned):
                 far = self.own(np.array([outwards * math.inf]))[0, 0]
                 found.append(Escape.of(growth, product.powers, float(far)))
         return found
+
+
+def _expanded(factors: Piecewise, piece: int, about: float, grid: Lattice) -> Array:
+    """Return each term of the factors' series on a piece, as a polynomial in ``ξ − about``."""
+    values = grid.exponential(factors.on_piece(piece, about))
+    slopes = grid.exponential(factors.slopes[:, piece])
+    polynomials, (i, j) = np.zeros((grid.size, grid.order + 1)), grid.pairs.T
+    np.add.at(polynomials, (i + j, grid.degrees[j]), values[i] * slopes[j])
+    return polynomials
+
+
+def _at(polynomials: Array, x: Array) -> Array:
+    """Evaluate rows of coefficients. Constants are left to broadcast."""
+    found = polynomials[:, -1:]
+    for power in reversed(range(polynomials.shape[1] - 1)):
+        found = found * x + polynomials[:, power, None]
+    return found
 
 
 def _monomial(joint: Joint, product: Product, powers: Sequence[int]) -> tuple[Factor, ...]:
@@ -186,7 +189,7 @@ class Projected(Sliced):
         )
         profile = twin.profile if twin else self.tabulation.profile()
         origin, is_centred = profile.origin, twin is not None
-        super().__init__(profile, Piecewise.of([WHOLE], origin), np.ones(1), origin * is_centred)
+        super().__init__(profile, Piecewise.identity(origin), np.ones(1), origin * is_centred)
         self.lines, self._weighted = len(joint), dict[object, Profile]()
 
     def centred(self) -> Projected:

@@ -41,27 +41,35 @@ def _start(cell: int, first: int, segment: int, count: int) -> int:
 
 @kernel
 def read(
-    cells: Array, sums: Array, first: int, segment: int, u: Array, closed: bool, matrix: Array
-) -> Array:
-    """Return the tail, its density and its integral, at points counted from the first node."""
-    found = np.empty((3, len(u)))
+    cells: Array,
+    sums: Array,
+    first: int,
+    segment: int,
+    u: Array,
+    closed: bool,
+    level: int,
+    found: Array,
+) -> None:
+    """Fill in a level's tail, its density and its integral. All are in the finest level's steps."""
+    size = float(1 << level)
     for k in range(len(u)):
-        cell = _cell(u[k], closed, len(cells))
+        own = u[k] / size - first
+        cell = _cell(own, closed, len(cells))
         start = _start(cell, first, segment, len(cells))
-        here, end = u[k] - start - STENCIL / 2, cell + 1 - start - STENCIL / 2
+        here, end = own - start - STENCIL / 2, cell + 1 - start - STENCIL / 2
         tail = slope = at_here = at_end = 0.0
         for power in range(STENCIL - 1, -1, -1):
             term = 0.0
             for j in range(STENCIL):
-                term += matrix[power, j] * (cells[start + j] - cells[cell])
+                term += TO_POLYNOMIAL[power, j] * (cells[start + j] - cells[cell])
             tail, slope = tail * here + term, slope * here + tail
             at_here, at_end = (
                 (at_here + term / (power + 1)) * here,
                 (at_end + term / (power + 1)) * end,
             )
-        found[TAIL, k], found[DENSITY, k] = cells[cell] + tail, -slope
-        found[EXCESS, k] = sums[cell + 1] + cells[cell] * (end - here) + (at_end - at_here)
-    return found
+        area = sums[cell + 1] + cells[cell] * (end - here) + (at_end - at_here)
+        found[TAIL, k, level], found[DENSITY, k, level] = cells[cell] + tail, -slope / size
+        found[EXCESS, k, level] = area * size
 
 
 @kernel

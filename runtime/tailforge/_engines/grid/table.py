@@ -69,7 +69,7 @@ class Table:
             cells = self.untilted(periodic, scale, level, first, count + 1)
             cells[-1] = rest * np.exp(scale - plan.level - grid.tilt * (self.first + self.count))
             self.cells.append(cells[:-1])
-            self.sums.append(np.cumsum(cells[::-1])[::-1].copy())
+            self.sums.append(cells[::-1].cumsum()[::-1].copy())
 
     def periodic(self, tails: Array) -> list[Array]:
         """Return each level's tilted tail over one period, from its spectrum."""
@@ -88,12 +88,14 @@ class Table:
 
     def floor(self, u: Array) -> Array:
         """Bound the rounding, the aliasing and the clamping in the tail."""
-        noise = np.exp(np.minimum(self._log_noise - self.grid.tilt * u, 700.0))
-        return np.asarray(noise + self.plan.truncation(u * self.step))
+        return np.asarray(self._noise(u) + self.plan.truncation(u * self.step))
 
-    def density_floor(self, u: Array) -> Array:
-        """The same in the density."""
-        return 8 * self.rate * self.floor(u)
+    def _noise(self, u: Array) -> Array:
+        return np.asarray(np.exp(np.minimum(self._log_noise - self.grid.tilt * u, 700.0)))
+
+    def density_floor(self, floor: Array) -> Array:
+        """Return what the floor of the tail implies for the density."""
+        return 8 * self.rate * floor
 
     def covers(self, u: Array) -> Array:
         """Tell which points can be read."""
@@ -102,7 +104,7 @@ class Table:
     def snapped(self, y: Array) -> Array:
         """Return u. What is a node up to rounding is that node."""
         u, slack = y / self.step, 4 * EPSILON * abs(self.plan.bulk.term.location / self.step)
-        nearest = np.round(u)
+        nearest = np.rint(u)
         return np.where(
             np.abs(u - nearest) <= np.minimum(8 * EPSILON * np.abs(u) + slack, 0.1), nearest, u
         )
@@ -160,13 +162,8 @@ class Table:
             ]
         found = np.empty((3, len(u), len(self.cells)))
         for level, (cells, sums) in enumerate(zip(self.cells, self.sums)):
-            size, first = 2.0**level, self.first >> level
             segment = self.segment * (self.grid.coarsest >> level)
-            found[..., level] = stencils.read(
-                cells, sums, first, segment, u / size - first, closed, stencils.TO_POLYNOMIAL
-            )
-            found[DENSITY, :, level] /= size
-            found[EXCESS, :, level] *= size
+            stencils.read(cells, sums, self.first >> level, segment, u, closed, level, found)
         return found
 
     def limits(self, u: Array) -> Array:
@@ -193,22 +190,24 @@ class Table:
             self._levels(near.ravel(), closed).reshape(3, len(near), len(u), -1)
         )
         value, error, bulk, step = value[:, 0], error.max(axis=1), self.plan.bulk, abs(self.step)
-        floor, (tail, density, excess) = self.floor(u), np.abs(value)
+        truncation, (tail, density, excess) = self.plan.truncation(u * self.step), np.abs(value)
+        floor = self._noise(u) + truncation
         # The draws' own errors change the probabilities, and move the total.
         shift = (bulk.blur + bulk.error * (abs(bulk.centre) + bulk.spread)) / step
         if not self.is_exact:
             shift += 4 * EPSILON * np.abs(u) + self.hidden / 2
         own = bulk.error + self.rounding
-        error[TAIL] += 2 * floor + own * tail + shift * density * ((u != 0) | (self.hidden > 0))
-        error[DENSITY] += self.density_floor(u) + density * (own + shift * self.grid.tilt)
+        moved = shift * density if self.hidden else shift * density * (u != 0)
+        error[TAIL] += 2 * floor + own * tail + moved
+        error[DENSITY] += self.density_floor(floor) + density * (own + shift * self.grid.tilt)
         error[EXCESS] += (
             floor / self.grid.tilt
-            + self.plan.truncation(u * self.step) * self.grid.cells
+            + truncation * self.grid.cells
             + own * excess
             + (shift - self.hidden / 2) * tail
+            + self.hidden**2 * density
         )
-        error[EXCESS] += self.hidden**2 * density
-        return Reading(value, np.where(np.isnan(error), np.inf, error))
+        return Reading(value, np.fmin(error, np.inf))
 
     @cached_property
     def is_resolved(self) -> bool:

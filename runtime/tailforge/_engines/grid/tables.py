@@ -70,7 +70,7 @@ class Tables:
 
         def attempt(table: Table, places: Array) -> Array:
             """Return which points are now as good as new tables would make them."""
-            for part in np.array_split(places, len(places) // BATCH + 1):
+            for part in (places[k : k + BATCH] for k in range(0, len(places), BATCH)):
                 found, misses = question.answer(table, part)
                 is_read[part] = ~np.isnan(misses)
                 better = np.minimum(misses, LOST) <= least[part]
@@ -87,6 +87,8 @@ class Tables:
                 pending = pending[pending != chosen]
                 continue
             settled = attempt(table := found.finest, pending)
+            if least[pending].max() <= goal(self.term, rtol):
+                return
             own = (pending == chosen) | found.plan.suits(question.values(pending))
             own &= (pending == chosen) | is_read[pending]
             climb = found.climb(table, rtol)
@@ -111,11 +113,8 @@ class Tables:
             found, is_covered = u * table.step, bool(table.covers(np.array(u)))
             is_near_end = min(found - term.low, term.high - found) <= 4 * abs(table.step)
             if is_covered and (table.is_exact or not is_near_end):
-                if (
-                    table.is_exact
-                    or ladder.plan.suits(np.array([found]))[0]
-                    or not low < found < high
-                ):
+                is_stuck = table.is_exact or not low < found < high
+                if is_stuck or ladder.plan.suits(np.array([found]))[0]:
                     return ladder
                 low, high, y = (y, high, found) if found > y else (low, y, found)
                 continue

@@ -96,5 +96,5 @@ class View:
         value, error = (each[DENSITY] for each in self.table.read(u, closed == self.is_own))
         is_known = (size := np.abs(value)) > error
         logs = np.log(np.where(is_known, size, size + error) / self.step) + self.table.plan.level
-        is_rounded = error < MOSTLY * self.table.density_floor(u)
+        is_rounded = error < MOSTLY * self.table.density_floor(self.table.floor(u))
         return np.array([logs, np.where(is_known, error / size, np.inf), is_rounded])
