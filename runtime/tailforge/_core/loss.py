@@ -894,8 +894,8 @@ def law_of(loss: Loss) -> Lines:
 
 
 def _as_asked(found: tuple[Numbers, Numbers], return_error: bool) -> Numbers:
-    value, _ = found
-    return found if return_error else value
+    value, error = found
+    return (value, error if np.ndim(error) else float(error)) if return_error else value
 
 
 def _shaped(given: Numbers, values: Array, errors: Array) -> tuple[Numbers, Numbers]:

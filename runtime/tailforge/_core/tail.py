@@ -137,7 +137,8 @@ class Tail(Conditional):
             return self._reported(lambda tail: tail.expected(terms), "the mean", return_error)
         if not return_error:
             return tails.shaped(value)
-        return tails.shaped(value), tails.shaped(np.where(size < np.inf, found.error, 0.0)[()])
+        error = np.where(size < np.inf, found.error, 0.0)
+        return tails.shaped(value), tails.shaped(error) if error.ndim else float(error)
 
     def variance(self, *, return_error: bool = False) -> Numbers:
         """Return the variance of the loss in the tail.

@@ -27,7 +27,7 @@ from ..loss import Loss, law_of
 from .joint import AmountJoint, TotalJoint, amounts_of, known_amounts
 
 if TYPE_CHECKING:
-    from ..._base.types import Array
+    from ..._base.types import Array, Distribution
     from ..._engines.grid.velocities import Moved
 
 
@@ -96,8 +96,7 @@ class Univariate(Law):
             math.inf if self.high is None else self.high,
         )
         if _distributions.is_scipy(law):
-            functions = _distributions.functions("law", law)
-            return AmountJoint(*common, lambda: [Amount.whole(profile_of(functions, *bounds))])
+            return scipy_joint(*common, law, *bounds)
         if isinstance(law, float):
             return AmountJoint(
                 *common,
@@ -116,6 +115,12 @@ class Univariate(Law):
         if (self.low, self.high) != (None, None) or not _distributions.is_continuous(self.law):
             return None
         return of_univariate(self.law, amounts_of(variable_of(self.total(weights)))[0])
+
+
+def scipy_joint(names: tuple[str, ...], identity: int, law: Distribution, *bounds: float) -> Joint:
+    """Return the engine's side of a scipy law that has been checked, perhaps within some bounds."""
+    functions = _distributions.functions("law", law)
+    return AmountJoint(names, identity, lambda: [Amount.whole(profile_of(functions, *bounds))])
 
 
 def _conditioned(atoms: Profile, low: float, high: float) -> list[Amount]:

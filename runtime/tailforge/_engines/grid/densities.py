@@ -121,7 +121,8 @@ def _assessed(spans: Array, values: Array) -> Array:
             top, mass = max(top, own[j]), mass + own[j] * WEIGHTS[j]
         error, has_stalled = misfit_of(own)
         is_done = (has_stalled and error < NOISE * top) or error < 4 * EPSILON * top or top < LEAST
-        is_done |= end - start < 1e3 * EPSILON * max(abs(start), abs(end))
+        jitter = EPSILON * max(abs(start), abs(end)) / (end - start)  # of the nodes, in widths
+        is_done |= jitter > 1e-3 or (has_stalled and error < jitter * top)
         table[-3, k], table[-2, k] = mass * (end - start) / 2, error * (end - start)
         table[-1, k] = is_done
     return table

@@ -16,7 +16,7 @@ from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array, Distribution
 from ..._core.amounts.joint import AmountJoint, amounts_of
-from ..._core.amounts.univariate import as_law, comparable, own_part
+from ..._core.amounts.univariate import as_law, comparable, own_part, scipy_joint
 from ..._core.law import Law
 from ..._core.loss import Loss
 from ..._core.sums.random import CompoundJoint
@@ -96,11 +96,11 @@ class Compound(Law):
 
     @cached_property
     def _joint(self) -> CompoundJoint:  # type: ignore[override]
-        common, one, layers = (
-            (self.names, self._identity),
-            joint_of(as_law("claims", self.claims)),
-            self.layers,
-        )
+        common, layers = (self.names, self._identity), self.layers
+        if _distributions.is_scipy(self.claims):
+            one = scipy_joint(("x1",), self._identity, self.claims)
+        else:
+            one = joint_of(as_law("claims", self.claims))
         count = (
             Count.exactly(_whole(np.array([self.counts]))[0])
             if isinstance(self.counts, float)
