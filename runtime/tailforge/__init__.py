@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from . import _laws
 from ._analysis.decisions.allocation import allocate, allocate_mean_variance
-from ._analysis.decisions.parameters import ParameterSensitivities, parameter_sensitivities
 from ._analysis.decisions.sensitivities import (
     Sensitivities,
     risk_measure_gradient,
@@ -59,6 +58,7 @@ from ._tables.table import Table
 if TYPE_CHECKING:
     from . import plots
     from ._analysis.decisions.cone import Cone
+    from ._analysis.decisions.parameters import ParameterSensitivities, parameter_sensitivities
     from ._analysis.decisions.parity import risk_parity
     from ._analysis.decisions.portfolio import Portfolio, efficient_frontier, optimize_portfolio
     from ._analysis.decisions.vector_tce import CapitalSet, vector_tce, vector_wce
@@ -102,9 +102,10 @@ if TYPE_CHECKING:
 __version__ = VERSION
 moved.install()
 
-# These need sympy, scipy's optimisers or matplotlib, so they are imported on first use.
+# These need sympy, the grid, scipy's optimisers or matplotlib, so they are imported on first use.
 _LAZY = {
     "_analysis.decisions.cone": ("Cone",),
+    "_analysis.decisions.parameters": ("ParameterSensitivities", "parameter_sensitivities"),
     "_analysis.decisions.parity": ("risk_parity",),
     "_analysis.decisions.portfolio": ("Portfolio", "efficient_frontier", "optimize_portfolio"),
     "_analysis.decisions.vector_tce": ("CapitalSet", "vector_tce", "vector_wce"),

@@ -25,6 +25,7 @@ def test_the_runtime_loads_nothing_heavy():
         "for name in 'table-1', 'five-stocks':\n"
         "    tf.example(name).total().tail(level=0.9).covariance()\n"
         "heavy = 'sympy jinja2 pandas polars pyarrow narwhals matplotlib scipy.stats'.split()\n"
+        "heavy += ['scipy.special', 'tailforge._engines.grid.margin']\n"
         "print(*set(heavy) & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

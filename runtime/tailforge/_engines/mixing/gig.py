@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailforge_kernels._jit import inner, kernel
+from tailforge_kernels._jit import inner, kernel, portable
 
 from ..._base.types import Array
 from ..._numerics import interpolation
@@ -28,7 +28,7 @@ class Statistics(NamedTuple):
     mean: Array
 
 
-@inner
+@portable
 def mode(lam: float, chi: float, psi: float) -> float:
     """Return the w at which the density of log W peaks."""
     root = math.hypot(lam, math.sqrt(chi) * math.sqrt(psi))

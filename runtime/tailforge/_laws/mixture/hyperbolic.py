@@ -24,6 +24,7 @@ from ..._numerics.budget import CANCELLING, PAIR, PART
 from ..._numerics.estimate import Estimate
 from ..._numerics.kernels import store
 from ..._numerics.kernels.lattice import lattice
+from ..._numerics.quantile import Bulk
 from ..._numerics.row import Row
 from . import density, normal_gig
 from .normal_gig import Quantiles, Standard
@@ -164,6 +165,10 @@ class HyperbolicMargin(MixtureMargin):
         super().__init__(loss)
         self.standard = _standard(_law(loss), nmvm_base.row_terms.address, loss.skew)
         self._fields, self._unit, self._log_unit = self.standard[:], loss.unit, math.log(loss.unit)
+
+    @cached_property
+    def bulk(self) -> Bulk:
+        return normal_gig.bulk_of(self.standard, self._unit)
 
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
         unit, typical = self._unit, self.loss.law.mixing.typical

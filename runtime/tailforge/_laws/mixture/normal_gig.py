@@ -26,6 +26,7 @@ PROBABILITY, EXCESS, DENSITY, MIXING, FALL = range(5)  # what `row_terms` writes
 UNWANTED, SUMMED, CONTROLLED = range(3)  # whether a sum is carried to its end, and refined
 LONGEST = 600.0  # in log W
 MOST_NODES = 20_000
+MOST_MIXING = 4.0  # a larger mean of W comes from its far tail, and says little of the bulk
 
 
 class Standard(NamedTuple):
@@ -248,6 +249,17 @@ class Quantiles(NamedTuple):
 
 
 @portable
+def bulk_of(law: Standard, unit: float) -> Bulk:
+    """Return roughly the mean and the standard deviation, from which a search starts."""
+    a, b, mixing = law.a, law.b, 1.0
+    if a + b < math.inf:  # the mean of W is near the mode that half a power of W more would have
+        mixing = mode(b - a + 0.5, 2 * a, 2 * b) if b or a > 0.5 else math.inf
+    mixing, width = min(mixing, MOST_MIXING), 1 / math.sqrt(max(a + b, 1.0))
+    spread = math.hypot(math.sqrt(mixing), law.gamma * mixing * width)
+    return Bulk(-math.inf, math.inf, unit * law.gamma * mixing, unit * spread)
+
+
+@portable
 def _searched_row(law: Standard, y: float, rtol: float) -> Row:
     row, mixing, error = _row(law, y, rtol / PART, False)
     return Row(*row[:-1], (mixing, error))
@@ -259,11 +271,10 @@ def quantiles(
 ) -> Array:
     """Return the fields of `Quantiles`, for losses of these skews and tail indices."""
     terms, a, b, log_integral, _, _ = fields
-    table, width = np.empty((6, len(targets))), 1 / math.sqrt(a + b) if a + b > 1 else 1.0
+    table = np.empty((6, len(targets)))
     for k in range(len(targets)):
         law = Standard(terms, a, b, log_integral, gammas[k], indices[k])  # type: ignore[arg-type]
-        bulk = Bulk(-math.inf, math.inf, law.gamma, math.hypot(1.0, law.gamma * width))
-        found = solve(_searched_row, law, bulk, targets[k], rtol)
+        found = solve(_searched_row, law, bulk_of(law, 1.0), targets[k], rtol)
         row, miss = found.row, abs(found.miss)
         good = found.status == SETTLED and row.error + row.excess_error <= rtol
         excess, known = row.excess * math.exp(found.miss), row.memo
