@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 
@@ -32,6 +34,8 @@ class ContinuousMargin(Margin):
     mean_error: float = 0.0
     integrable: bool = True  # whether `row` works on this side at all
     is_unimodal: bool = False  # if that is known
+    # The last batch's nodes, by point and tolerance. Its moments are interpolated on the same ones.
+    _nodes: Mapping[tuple[float, float], Row] = MappingProxyType({})
 
     @abstractmethod
     def row(self, y: float, rtol: float, density: bool = False) -> Row:
@@ -69,7 +73,7 @@ class ContinuousMargin(Margin):
         return Cut.assembled(len(y), ((part, self._cuts(y[part], rtol)) for part in batches))
 
     def directly_beyond(self, y: float, rtol: float) -> Cut:
-        row = self.row(y, rtol)
+        row = self._nodes.get((y, rtol)) or self.row(y, rtol)
         log_p, excess = row.log_probability, row.excess
         error = excess * row.excess_error if excess < math.inf else 0.0
         numbers = y, math.exp(log_p), log_p, row.error, y + excess, error, excess, 0.0
@@ -106,7 +110,7 @@ class ContinuousMargin(Margin):
         """Return the tails beyond points that are not below the support, none by subtraction."""
 
         def integrate(points: Array) -> Estimate:
-            rows = self._rows(points, rtol, density=False)
+            rows = self._rows(points, rtol)
             values, sizes = [rows.log_probability, rows.excess], [np.ones(len(points)), rows.excess]
             slack = np.where(rows.excess < np.inf, rows.excess * rows.excess_error, 0.0)
             return Estimate(np.array(values), np.array([rows.error, slack]), np.array(sizes))
@@ -120,9 +124,11 @@ class ContinuousMargin(Margin):
         (log_p, excess), (error, slack) = values, errors
         return Cut(y, np.exp(log_p), log_p, error, y + excess, slack, excess)
 
-    def _rows(self, y: Array, rtol: float, density: bool) -> Row:
+    def _rows(self, y: Array, rtol: float) -> Row:
         """Return a row whose fields are arrays."""
-        table = np.array([self.row(point, rtol, density)[:-1] for point in y.tolist()])
+        keys = [(point, rtol) for point in y.tolist()]
+        self._nodes = rows = {key: self.row(*key) for key in keys}
+        table = np.array([rows[key][:-1] for key in keys])
         return Row(*table.reshape(len(y), len(Row._fields) - 1).T)
 
     def _complement(self, other: Cut) -> Cut:

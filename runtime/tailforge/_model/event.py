@@ -115,7 +115,8 @@ class TailEvent(Event):
             raise empty_tail()
         super().__init__(variable, cut.measure(rtol), rtol)
         self.cut, self.sign, self.margin = cut, sign, margin
-        self._about_centre, self._about_mean = {0: _ONE}, dict[int, Estimate]()
+        self._about_centre = {0: _ONE}
+        self._about_mean: dict[int, Estimate] = {}
 
     def contributions(self) -> Estimate:
         own, y = self.variable, self.margin.location + self.cut.threshold

@@ -45,13 +45,13 @@ class QuadraticMargin(ContinuousMargin):
             else row._replace(log_density=row.log_probability - math.log(self.spread))
         )
 
-    def _rows(self, y: Array, rtol: float, density: bool) -> Row:
+    def _rows(self, y: Array, rtol: float) -> Row:
         """Integrate many thresholds in compiled code, and leave the hard ones to `row`."""
-        if density or self.tail_index <= 1:
-            return super()._rows(y, rtol, density)
+        if self.tail_index <= 1:
+            return super()._rows(y, rtol)
         found = Row(*(table := inversion.rows(self.loss.book[:], np.array(y), rtol)))
         if (hard := ~np.less_equal(found.error + found.excess_error, rtol / NODE)).any():
-            table[:, hard] = super()._rows(y[hard], rtol, density)[:-1]
+            table[:, hard] = super()._rows(y[hard], rtol)[:-1]
         return found
 
     def _search(self, target: float, rtol: float) -> Quantile:
