@@ -137,6 +137,31 @@ def test_bad_arguments(make, message):
         make()
 
 
+@pytest.mark.parametrize("rate, sizes, rtol", [(2, 8, 1e-4), (6, 300, 1e-6), (15, 2000, 1e-6)])
+@pytest.mark.filterwarnings("ignore::tailforge.AccuracyWarning")
+def test_a_book_of_listed_claims_is_tabulated_within_its_bound(rate, sizes, rtol):
+    claims = tf.Scenarios(stats.lognorm.rvs(1.2, size=sizes, random_state=1))
+    parts = tf.Compound(stats.poisson(rate), claims), tf.Univariate(stats.gamma(3, scale=4), "g")
+    tabulated = tf.coupled(*parts, copula=tf.GaussianCopula(np.eye(2))).total()
+    found, error = tabulated.expected_shortfall(0.99, return_error=True)
+    exact = tf.independent(*parts).total().expected_shortfall(0.99)
+    assert abs(found - exact) <= error
+    assert found == close(exact, rtol)
+
+
+@pytest.mark.parametrize(
+    "claims", [stats.lognorm(1.5), stats.invgamma(3.3), tf.Scenarios([1, 2.5, 7.31])]
+)
+@pytest.mark.filterwarnings("ignore::tailforge.AccuracyWarning")
+def test_the_far_tail_of_a_truncated_book_is_within_its_bound(claims):
+    book = tf.Compound(stats.poisson(4), claims)[0]
+    y = 1.001 * book.isf(np.array([1e-2, 1e-5, 1e-8]), rtol=1e-3)
+    found, error = tf.Univariate(book, low=3.1)[0].sf(y, return_error=True)
+    exact, slack = np.divide(book.sf(y, return_error=True), book.sf(3.1))
+    assert (np.abs(found - exact) <= error + slack).all()
+    assert found == close(exact, 1e-6)
+
+
 def test_scipys_defining_methods_agree_with_its_public_ones():
     from scipy.stats._distr_params import distcont
 

@@ -21,7 +21,7 @@ from .._model.form import Form
 from .._model.joint import Joint
 from .._model.margin import FAR_SHARE, Curve, Curves, Cut, Margin, Steps
 from .._model.measure import Factor, Measure
-from .._numerics.budget import REFUSED, UNDERFLOW, WARNED, faint
+from .._numerics.budget import PAIR, REFUSED, UNDERFLOW, WARNED, faint
 from .._numerics.estimate import Estimate
 
 MOST_KEPT = 8  # losses whose tables and nodes a law remembers
@@ -229,6 +229,18 @@ class Chosen(Margin):
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         return self._past(lambda margin, x, own: margin.reaching(x, own), y, rtol)
+
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        """These are the hundreds of points of a table, so a fair result of either engine stands."""
+
+        def rows(margin: Margin, places: Array, own: float) -> tuple[Array, Array]:
+            cut = margin.chances_past(
+                y[places], closed, own if margin is self.first else FAIR / PAIR
+            )
+            cut = Cut.assembled(len(places), [(slice(None), cut)])
+            return np.array(cut.numbers()), np.where(cut.error <= FAIR, 0.0, cut.error)
+
+        return Cut(*self._mended(rows, len(y), rtol))
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         return self._best(

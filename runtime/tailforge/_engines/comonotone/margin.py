@@ -113,7 +113,9 @@ class CoupledMargin(Margin):
             coupling.sizes[self.level], len(latent.importances), latent.has_scale
         )
         # Many nodes average out what a coarse rule in F makes of a kink. Few allow a fine one.
-        fineness = min(max(len(weights) / 1000, 1 / 100) / 2**self.level, 1.0)
+        # Along a single dimension they average little, so there the rule in F keeps getting finer.
+        pace = 4 if len(latent.importances) == 1 else 2
+        fineness = min(max(len(weights) / 1000, 1 / 100) / pace**self.level, 1.0)
         scan = 0.0 if coupling.rises else max(0.5 * fineness / 1.2**self.level, 1e-3)
         cell = (ROUGH_CELL, 1.0) if groups[-1] else (CELL * fineness, FINER**self.level)
         total = Total(*coupling.splines, latent.loadings, np.array(coupling.weights), scan, *cell)

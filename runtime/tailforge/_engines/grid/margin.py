@@ -30,6 +30,7 @@ from .view import View
 
 FINEST_SPAN = 1e-4  # in spreads, of a lattice that sums over the loss can afford to visit
 LONE = 1e-7  # the error of a single claim's density, which no grid would better
+AMONG_ATOMS = 2**16  # cells, from which a table of irregular atoms is fine enough to tabulate
 MOST_KNOTS = 400  # that an integral over the loss is told of
 
 # From a view, places on its table and the points' numbers: rows of results, and relative errors.
@@ -122,6 +123,20 @@ class GridMargin(Margin):
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         return self._past(y, True, rtol)
+
+    @np.errstate(all="ignore")
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        """Finer tables would be wasted on rounding, and on atoms that no panel could follow."""
+        rows, is_spent = np.array(self._outside(y, closed).numbers()), np.zeros(len(y), bool)
+
+        def reader(view: View, u: Array, places: Array) -> tuple[Array, Array]:
+            cut = view.tails(u, closed)._replace(threshold=y[places])
+            is_fine = view.table.is_rough and view.table.grid.cells >= AMONG_ATOMS
+            is_spent[places] = is_fine or view.is_rounded(u, cut)
+            return np.array(cut.numbers()), np.where(cut.log_probability < UNDERFLOW, 0, cut.error)
+
+        self._read(y, reader, rows, self._is_inside(y), rtol, is_spent=is_spent.__getitem__)
+        return Cut(*rows)
 
     @np.errstate(all="ignore")
     def _outside(self, y: Array, closed: bool) -> Cut:

@@ -15,7 +15,7 @@ from ..._model.margin import Margin
 from ..._model.measure import Monomial
 from ..._model.tails import Request, Tails
 from ..._numerics import chebyshev, panels
-from ..._numerics.budget import INNER
+from ..._numerics.budget import INNER, PAIR, REFUSED
 from ..._numerics.estimate import Estimate
 from .densities import LADDER
 from .profile import End, Profile
@@ -24,7 +24,11 @@ DEPTH = 1e-18  # the probability that is left beyond each end
 SHALLOW = 1e-10  # the same for a loss whose every point is dear
 DEPTHS = 1 / 10.0 ** np.arange(2, 20, 2)
 GOAL = 1e-12  # for a panel's error, against the tail beyond it
-MOST_PANELS = 500
+ROUGH, FINE = 1e-4, 1e-8  # the relative errors of what only places panels, and of a fair tail
+FAR = 1e-6  # the tail from which on errors count as absolute
+MOST_PANELS, AMONG_ATOMS = 500, 2000
+NUDGE = math.pi / 1000  # of the spread, which no lattice of amounts shares
+GIBBS = 8  # how far a polynomial strays around a jump, against its last coefficients
 
 Tail = Callable[[Array, float, bool], Estimate]  # of points, a side, and whether they are in it
 
@@ -48,7 +52,10 @@ class Tabulation:
             max(self.bounds[0], -self.margin.mirror.high),
             min(self.bounds[1], self.margin.high),
         )
-        self.centre = float(np.clip(self.margin.worst(0.5, 0.5, 1e-4).threshold, *self.support))
+        # Among irregular atoms a quantile lies on one, where no edge should.
+        self._nudge = NUDGE * self.margin.spread * self.margin.is_rough
+        median = self.margin.worst(0.5, 0.5, ROUGH).threshold
+        self.centre = float(np.clip(median + self._nudge, *self.support))
 
     def _side(self, sign: float) -> Margin:
         return self.margin if sign > 0 else self.margin.mirror
@@ -60,15 +67,15 @@ class Tabulation:
     def _marks(self, sign: float) -> Array:
         """Return ever farther quantiles, as far as they can be had, and then the end."""
         side, limit = self._side(sign), sign * self.support[sign > 0]
-        start = float(side.reaching(sign * self.centre, 1e-4).probability)
+        start = float(side.reaching(sign * self.centre, ROUGH).probability)
         marks = [sign * self.centre]
         for share in (start * DEPTHS[self.depth <= DEPTHS]).tolist():
             if marks[-1] >= limit or not share:
                 break
-            cut = side.worst(share, 1 - share, 1e-4)
+            cut = side.worst(share, 1 - share, REFUSED)
             if not cut.threshold_error < 0.1 * (abs(cut.threshold) + side.spread):
                 break
-            marks.append(min(cut.threshold, limit))
+            marks.append(min(cut.threshold + self._nudge, limit))
         if limit - marks[-1] < marks[-1] - marks[0]:
             marks.append(limit)
         return sign * np.array(marks)
@@ -85,9 +92,12 @@ class Tabulation:
         edges = np.unique(np.clip(np.concatenate([marks, points, graded]), first, last))
         points = np.union1d(points, [x for x in (first, last) if x in self.support])
         spans, table = self._refined(edges[:1] if are_all else edges)
+        if self.margin.is_rough:
+            self._join(spans, table[0], points)
         found = self._differenced(self._probability, spans, table, points)
         ends = tuple(self._end(sign, x) for sign, x in ((-1.0, first), (1.0, last)))
         if are_all:
+            found = replace(found, doubt=found.doubt + sum(each.mass for each in ends))
             ends = tuple(each._replace(mass=0.0) for each in ends)
         whole = found.chances.sum() + found.nodes(first, last)[1].sum() + sum(e.mass for e in ends)
         if not whole > 0:
@@ -105,6 +115,7 @@ class Tabulation:
             ),
             error=found.error / whole,
             blur=found.blur / whole,
+            doubt=found.doubt / whole,
             kinks=() if are_all else tuple(points),
         )
 
@@ -137,7 +148,9 @@ class Tabulation:
         if x in self.support:
             return End()
         side = self._side(sign)
-        cut, index = side.beyond(sign * x, 1e-8), side.tail_index
+        cut, index = side.beyond(sign * x, ROUGH), side.tail_index
+        if not cut.probability * cut.mean_error <= GOAL * side.spread:  # much of the mean is here
+            cut = side.beyond(sign * x, FINE)
         excess = cut.mean - cut.threshold
         power = 1 + abs(x - self.centre) / excess if 0 < excess < math.inf else index
         return End(cut.probability, power, abs(index - power) if index < math.inf else power, index)
@@ -163,34 +176,51 @@ class Tabulation:
         def too_rough(found: panels.Refined) -> Array:
             spans, (values, errors) = found.panels, found.table.swapaxes(1, 2)
             error, top = chebyshev.misfit(values), np.abs(values).max(axis=1)
-            allowed = np.maximum(GOAL * top, 2 * np.median(errors, axis=1)) + DEPTH * GOAL
+            # One failed point must not pass for noise, but a few fair ones among the exact do.
+            noise = np.maximum(np.median(errors, axis=1), np.fmin(errors.max(axis=1), FINE * top))
+            allowed = np.maximum(GOAL * top, 2 * noise) + DEPTH * GOAL
             is_wide = np.diff(spans)[:, 0] > 1e3 * EPSILON * np.abs(spans).max(axis=1)
-            return np.asarray((error > allowed) & is_wide & (found.evaluated < MOST_PANELS))
+            rough = (error > allowed) & is_wide
+            if not self.margin.is_rough:
+                return np.asarray(rough & (found.evaluated < MOST_PANELS))
+            # There are more atoms than panels, so the heaviest for their tail are cornered first.
+            weights = rough * error * np.diff(spans)[:, 0] / np.sqrt(top + FAR)
+            is_heavy = weights * rough.sum() >= weights.sum() / 2
+            return np.asarray(rough & is_heavy & (found.evaluated < AMONG_ATOMS))
 
         spans, table = panels.refine(panels.between(edges), evaluate, too_rough).in_order()
         return spans, table.swapaxes(1, 2)
+
+    def _join(self, spans: Array, values: Array, points: Array) -> None:
+        """Give neighbours one value at their edge. Two grids may put an atom on different sides."""
+        edges = spans[1:, 0]
+        later = values[1:, 0] - (edges == self.centre)
+        values[:-1, -1] = np.where(np.isin(edges, points), values[:-1, -1], later)
+
+    def _atoms(self, tail: Tail, points: Array) -> Array:
+        """Return rows of the points' masses, the tails that those add up to, and their errors."""
+        chances, tails, errors = found = np.zeros((3, len(points)))
+        for sign in -1.0, 1.0:
+            if len(own := np.flatnonzero((points >= self.centre) == (sign > 0))[:: -int(sign)]):
+                closed, beyond = (tail(points[own], sign, each) for each in (True, False))
+                jumps = closed.value - beyond.value
+                chances[own] = jumps * (np.abs(jumps) > closed.error + beyond.error)
+                dropped = np.abs((jumps - chances[own]).cumsum())  # from the far end inwards
+                tails[own], errors[own] = np.abs(closed.value), closed.error + PAIR * dropped
+            if not self.conditioned and (is_end := points == self.bounds[sign > 0]).any():
+                chances[is_end] += tail(points[is_end], sign, False).value
+        return found
 
     def _differenced(self, tail: Tail, spans: Array, table: Array, points: Array) -> Profile:
         values, errors = table
         widths = np.diff(spans)
         series = (values[:, :1] - values) @ chebyshev.TO_DERIVATIVE.T * 2 / widths
         misfits = chebyshev.misfit(values) + errors.max(axis=1, initial=0.0)
-        chances = np.zeros(len(points))
-        for sign in -1.0, 1.0:
-            if (own := (points >= self.centre) == (sign > 0)).any():
-                closed, beyond = (tail(points[own], sign, each) for each in (True, False))
-                jumps = closed.value - beyond.value
-                chances[own] = jumps * (np.abs(jumps) > closed.error + beyond.error)
-            if not self.conditioned and (own := points == self.bounds[sign > 0]).any():
-                chances[own] += tail(points[own], sign, False).value
+        chances, at_atoms, atom_errors = self._atoms(tail, points)
         edges = np.append(spans[:, 0], spans[-1, 1]) if len(spans) else np.full(1, self.centre)
-        tails = np.abs(values).max(axis=1, initial=0.0) + 1e-6
-        # The misfit where it is small moves probabilities. Where it is not, it moves the amounts.
-        is_fine = misfits < 1e-8 * tails
-        error, blur = (
-            (misfits / tails)[is_fine].max(initial=0.0),
-            misfits[~is_fine] @ widths[~is_fine, 0],
-        )
+        tails = np.append(np.abs(values).max(axis=1, initial=0.0), at_atoms)
+        error, blur, doubt = _bounds(tails, np.append(misfits, atom_errors), widths[:, 0])
+        doubt *= not self.margin.is_rough  # whose errors all come from moving its atoms
         support, origin = self.support, self.origin
         return Profile(
             edges,
@@ -200,6 +230,20 @@ class Tabulation:
             support,
             self.centre,
             origin,
-            error=float(error),
-            blur=float(blur),
+            error=error,
+            blur=blur,
+            doubt=doubt,
         )
+
+
+def _bounds(tails: Array, errors: Array, widths: Array) -> tuple[float, float, float]:
+    """Return a profile's `error`, `blur` and `doubt`, from its panels' tails and then its atoms'.
+
+    A small error is relative. A larger one moves a panel's amounts, and far out it is absolute.
+    """
+    relative, count = errors / (tails + SHALLOW), len(widths)
+    is_relative = relative < FINE
+    is_relative[count:] |= tails[count:] >= FAR
+    error = relative[is_relative].max(initial=0.0)
+    blur = GIBBS * np.where(is_relative, 0.0, errors)[:count] @ widths
+    return float(error), float(blur), float((errors - error * tails)[tails < FAR].max(initial=0.0))

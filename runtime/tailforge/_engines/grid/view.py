@@ -69,6 +69,11 @@ class View:
         y = u * self.table.step * self.sign
         return Cut(y, np.exp(log_p), log_p, relative, y + excess, slack, excess, 0 * y)
 
+    def is_rounded(self, u: Array, cut: Cut) -> Array:
+        """Tell which tails' errors are mostly rounding, which a finer grid would only add to."""
+        floor = 2 * self.table.floor(u) * math.exp(self.table.plan.level)
+        return np.asarray(cut.error * cut.probability < MOSTLY * floor)
+
     def _targets(self, shares: Array, rests: Array) -> Array:
         return np.asarray(np.exp(np.log(shares if self.is_own else rests) - self.table.plan.level))
 

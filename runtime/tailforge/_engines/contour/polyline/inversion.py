@@ -29,6 +29,7 @@ PATIENCE = 200  # times as many, for narrow modes, where most panels lie in vall
 VALLEY = -150.0  # the log of a transform at both ends of a panel, between which no peak can matter
 CLOSE_ENOUGH, SAME_ORDER = 10, 1e3  # times the allowed error, and times the best so far
 ROUNDING = 1e-13, 1e-9  # a probability's error that is surely rounding, and that may be
+UNTILTED = 1e-6  # without a strip, the probability below which rounding no longer shrinks with it
 NUDGE = 1e-120  # in spreads: takes y off an atom at zero, to the side that its tail is on
 ARM = np.concatenate([np.arange(0, 4, 0.5), np.arange(4, 56, 2), np.arange(56, 330, 4)])
 DEPTHS = np.array([0, 2, 5, 10, 18, 28, 40, 60, 85, 120, 160.0])  # in log height, towards zero
@@ -95,7 +96,7 @@ class Inversion:
 
     def _has_stalled(self, found: Integrals, miss: float, least: float) -> bool:
         """Tell whether another contour would only meet the same rounding."""
-        error = found.error[0] / abs(found.value[0])
+        error = found.error[0] / max(abs(found.value[0]), 0.0 if self.x else UNTILTED)
         is_no_better = least / 2 < miss < SAME_ORDER * least
         is_rounding = is_no_better and (least < CLOSE_ENOUGH * SAME_ORDER or error < ROUNDING[1])
         return bool(
