@@ -137,6 +137,20 @@ def test_bad_arguments(make, message):
         make()
 
 
+@pytest.mark.parametrize("level", [0.1, 0.8])
+def test_a_layer_keeps_its_law_as_a_part_wherever_it_attaches(level):
+    gross = tf.example("danish").total()
+    attachment = gross.ppf(level)
+    layer, mean = (
+        gross.layer(attachment, 5),
+        -np.diff(gross.stop_loss([attachment, attachment + 5])),
+    )
+    alone, book = tf.Univariate(layer)[0], tf.Compound(stats.poisson(3), layer)[0]
+    assert alone.cdf(0) == close(level, 1e-9)
+    assert alone.sf(4.99) == close(gross.sf(attachment + 4.99), 1e-9)
+    assert book.mean() == close(3 * mean[0], 1e-9)
+
+
 @pytest.mark.parametrize("rate, sizes, rtol", [(2, 8, 1e-4), (6, 300, 1e-6), (15, 2000, 1e-6)])
 @pytest.mark.filterwarnings("ignore::tailforge.AccuracyWarning")
 def test_a_book_of_listed_claims_is_tabulated_within_its_bound(rate, sizes, rtol):

@@ -24,6 +24,8 @@ from ..._model.margin import Margin
 from ..._model.term import Term
 from ..._numerics.piecewise import Piecewise
 
+ROUNDED = 1e-13  # the error in probabilities up to which a table, which carries none, may hold them
+
 
 class HasAmounts(Joint):
     """A law whose losses may be functions of one tabulated amount."""
@@ -96,8 +98,8 @@ class AmountJoint(SumJoint, HasAmounts):
 
     def outcomes(self) -> Outcomes | None:
         if any(
-            len(each.profile.series) or np.isinf(each.profile.support).any()
-            for each in self.amounts
+            len(x.series) or np.isinf(x.support).any() or x.error + x.doubt > ROUNDED
+            for _, x, _ in self.amounts
         ):
             return None
         values = [shapes(profile.origin + profile.points).T for _, profile, shapes in self.amounts]

@@ -44,6 +44,7 @@ class Bulk:
         self.spread = math.sqrt(variance / moving) if term.low < term.high else 0.0
         self.spread = self.spread or min(term.high - term.low, abs(self.centre) or 1.0)
         self.rounding = EPSILON * (2 + sum(times for times, _ in self.draws))
+        self.noise = self.rounding + EPSILON * sum(x.roundings for _, x in self.draws)
         self.smoothing = sum(times * x.smoothing for times, x in self.draws)
         self.error = max(x.error for _, x in self.draws)
         self.blur, self.outside = (

@@ -151,11 +151,16 @@ class GridMargin(Margin):
             at_high, self.log_high if closed else -np.inf, np.where(y > self.high, -np.inf, log_p)
         )
         mean, error = np.where(log_p > -np.inf, y, np.nan), np.where(is_inside, np.inf, 0.0)
-        slack = error.copy()
+        slack, own = error.copy(), self.tables.bulk.error
+        if own:  # the draws' own errors are in the atoms at the ends too
+            error[at_low & (not closed)] = own * (self.log_low > WEIGHTLESS)
+            error[at_high & closed & (log_p > -np.inf)] = own * (1 + abs(self.log_high))
         if (is_whole := at_low | (y < self.low)).any():
             (whole, doubt), p = self._mean, np.exp(log_p[is_whole])
             mean[is_whole] = np.where(p < 1, self.low + (whole - self.low) / p, whole)
-            slack[is_whole] = doubt / p
+            slack[is_whole] = doubt / p + np.fmax(
+                (mean[is_whole] - self.low) * error[is_whole], 0.0
+            )
         spread = np.fmin(np.abs(mean - y), self.spread)
         return Cut(y, np.exp(log_p), log_p, error, mean, slack, spread, np.zeros(len(y)))
 

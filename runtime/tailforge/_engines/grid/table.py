@@ -26,6 +26,7 @@ NEIGHBOURS = np.array([0.0, -5.9, -2.3, 2.3, 5.9])  # where the levels' differen
 AROUND = np.linspace(-0.4, 0.4, 7)  # the plan's threshold, in its scale
 SAFETY = 4.0  # on those differences
 NOISE = 4.0  # standard deviations of rounding
+COHERENT = 24.0  # the same on a lattice, where a few atoms round alike at many frequencies
 RECENT = 4  # results that a table remembers
 
 Result = TypeVar("Result")
@@ -48,8 +49,8 @@ class Table:
         self.step, self.is_exact = grid.step, grid.levels == 1
         limits = self.snapped(np.array([[plan.start, plan.end], [term.low, term.high]]))
         ends, support = np.sort(limits).tolist()
-        margin = 0 if self.is_exact else (STENCIL + 2) * grid.coarsest // 2
-        # A stencil may reach past the plan's range only where the support ends.
+        margin = 1 if self.is_exact else (STENCIL + 2) * grid.coarsest // 2
+        # Clamped draws may lie on an end of the plan's range, unless the support ends there too.
         self.range = (
             ends[0] + margin * (ends[0] > support[0]),
             ends[1] - margin * (ends[1] < support[1]),
@@ -83,8 +84,8 @@ class Table:
     def log_noise(self, scale: float, tails: Array) -> float:
         """Bound the log of the noise in a tail at u = 0. Each frequency is rounded on its own."""
         finest = tails[self.grid.slices[0]].view(float)
-        size = NOISE * math.sqrt(finest @ finest) / self.grid.cells
-        return float(scale - self.plan.level + np.log(size * self.plan.bulk.rounding))
+        size = (COHERENT if self.is_exact else NOISE) * math.sqrt(finest @ finest) / self.grid.cells
+        return float(scale - self.plan.level + np.log(size * self.plan.bulk.noise))
 
     def floor(self, u: Array) -> Array:
         """Bound the rounding, the aliasing and the clamping in the tail."""
