@@ -24,7 +24,7 @@ from ..._model.margin import Margin
 from ..._model.term import Term
 from ..._numerics.piecewise import Piecewise
 
-ROUNDED = 1e-13  # the error in probabilities up to which a table, which carries none, may hold them
+ROUNDED = 1e-14  # the error in probabilities up to which a table, which carries none, may hold them
 
 
 class HasAmounts(Joint):

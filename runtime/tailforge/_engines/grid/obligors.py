@@ -162,7 +162,7 @@ class Obligors(Term):
         self.draw = draw = Listed(amounts[used, None], shares[used], np.ones(1))
         draw.anchor = draw.floor = draw.ceiling = 0.0  # each obligor is clamped about zero
         draw.error, draw.outside = factors.error, factors.outside / (self.rate or 1.0)
-        draw.roundings = SERIES_ROUNDINGS * min(np.count_nonzero(amounts), TILTED)
+        draw.roundings = SERIES_ROUNDINGS * min(int(np.count_nonzero(amounts)), TILTED)
         self._classify()
 
     def _classify(self) -> None:

@@ -145,33 +145,42 @@ class Plan:
         self._probes = probes = distinct(probes.clip(bulk.term.low, bulk.term.high))
         steeper = slice(k + 1, None) if self.side > 0 else slice(k)
         moved = self.cgf[steeper] - np.abs(tilts[steeper] - self.tilt) * self.period
-        beyond = _envelope(moved, tilts[steeper], probes, math.inf)
-        end = bulk.term.high if self.side > 0 else bulk.term.low
-        wrapped = np.where(self.side * (end - probes) < self.period, -np.inf, beyond)
-        self._wrapped = np.maximum(wrapped, -1e300)
-        wrapped = np.logaddexp(wrapped + math.log(SAFETY), -abs(self.tilt) * self.period)
-        self._errors = np.logaddexp(wrapped, self._clamping(probes))
-        peaks = self._peak - self.tilt * probes
-        self._errors = np.logaddexp(self._errors, peaks + np.log(bulk.term.noise))
-        noise = peaks + math.log(bulk.rounding)
-        self._quality = np.logaddexp(self._errors, noise) - self.chernoff(probes, side)
-        self._own = own = float(np.interp(y, probes, self._quality))
-        bad = probes[self._quality > max(math.log(USABLE), own + 5)]
+        self._steeper, peaks = (moved, tilts[steeper]), self._peak - self.tilt * probes
+        errors = np.logaddexp(self._clamping(probes), peaks + np.log(bulk.term.noise))
+        errors = np.logaddexp(errors, -abs(self.tilt) * self.period)
+        self._errors, self._asked = np.logaddexp(errors, np.log(bulk.outside)), side
+        self._with_rounding = np.logaddexp(errors, peaks + math.log(bulk.rounding))
+        quality = self._quality(probes)
+        self._own = own = float(np.interp(y, probes, quality))
+        bad = probes[quality > max(math.log(USABLE), own + 5)]
         self.start = float(probes[probes > bad[bad < y].max(initial=-np.inf)].min(initial=y))
         self.end = float(probes[probes < bad[bad > y].min(initial=np.inf)].max(initial=y))
 
+    def _quality(self, y: Array) -> Array:
+        """Return the log of the error that a table would have, against Chernoff's bound."""
+        logs = np.interp(y, self._probes, self._with_rounding)
+        logs = np.logaddexp(logs, self._wrapped(y) + math.log(SAFETY))
+        return np.asarray(logs - self.chernoff(y, self._asked))
+
+    @np.errstate(invalid="ignore")
     def truncation(self, y: Array) -> Array:
         """Bound what aliasing and clamping add to a probability, over ``exp(level)``."""
-        logs = np.logaddexp(
-            np.interp(y, self._probes, self._errors),
-            math.log(self.bulk.outside + 5e-324) - 99 * (not self.bulk.outside),
-        )
+        logs = np.interp(y, self._probes, self._errors)
+        logs = np.logaddexp(logs, self._wrapped(y) + math.log(SAFETY))
         return np.asarray(np.exp(np.minimum(logs - self.level, 700.0)))
 
     def wrapped(self, y: float) -> float:
         """Bound the part of that which comes from a period farther out, where moments are large."""
-        return math.exp(min(float(np.interp(y, self._probes, self._wrapped)) - self.level, 700.0))
+        return math.exp(min(self._wrapped(np.array([y]))[0] - self.level, 700.0))
 
+    def _wrapped(self, y: Array) -> Array:
+        """The log of that. It may fall off a cliff between probes, so it is not interpolated."""
+        found = _envelope(*self._steeper, y, math.inf)
+        if math.isfinite(end := self.bulk.term.high if self.side > 0 else self.bulk.term.low):
+            found[self.side * (end - y) < self.period] = -np.inf
+        return found
+
+    @np.errstate(invalid="ignore")
     def suits(self, y: Array) -> Array:
         """Tell where a plan of its own would be no better. One that says nothing suits no other."""
         bulk, term = self.bulk, self.bulk.term
@@ -179,7 +188,7 @@ class Plan:
             np.maximum(np.abs(y - bulk.centre), bulk.spread),
             2 * np.minimum(y - term.low, term.high - y),
         )
-        is_fine = np.interp(y, self._probes, self._quality) < min(max(self._own, self.goal) + 3, 0)
+        is_fine = self._quality(y) < min(max(self._own, self.goal) + 3, 0)
         is_fine &= WIDER[bool(self.is_rough)] * scales >= self.scale
         return np.asarray(is_fine & (self.start <= y) & (y <= self.end) | (y == self.y))
 

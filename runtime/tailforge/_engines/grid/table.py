@@ -198,6 +198,8 @@ class Table:
         if not self.is_exact:
             shift += 4 * EPSILON * np.abs(u) + self.hidden / 2
         own = bulk.error + self.rounding
+        if self.is_exact:  # with no density to be moved, each draw in the tail adds its error
+            own += bulk.error * abs(self.plan.level) + shift * self.grid.tilt
         moved = shift * density if self.hidden else shift * density * (u != 0)
         error[TAIL] += 2 * floor + own * tail + moved
         error[DENSITY] += self.density_floor(floor) + density * (own + shift * self.grid.tilt)

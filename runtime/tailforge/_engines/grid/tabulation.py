@@ -206,7 +206,7 @@ class Tabulation:
                 jumps = closed.value - beyond.value
                 chances[own] = jumps * (np.abs(jumps) > closed.error + beyond.error)
                 dropped = np.abs((jumps - chances[own]).cumsum())  # from the far end inwards
-                tails[own], errors[own] = np.abs(closed.value), closed.error + PAIR * dropped
+                tails[own], errors[own] = np.abs(closed.value), PAIR * (closed.error + dropped)
         for sign, bound in zip((-1.0, 1.0), self.bounds):
             if not self.conditioned and (is_end := points == bound).any():
                 chances[is_end] += tail(points[is_end], sign, False).value
