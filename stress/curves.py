@@ -17,7 +17,7 @@ import tailforge as tf
 from .trial import UNWARNED, Verdict, log_uniform
 
 QUESTIONS = 8
-FAINT = 1e-24  # the mass that is left off each end
+FAINT = 1e-32  # the mass that is left off each end
 LEAST = 1e-9  # the smallest probability that is asked for
 ROUNDING = 1e-12  # of the convolutions
 

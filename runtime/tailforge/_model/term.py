@@ -82,11 +82,8 @@ def _divided(values: Array, tilt: float, cells: int, series: Array, found: Array
     growth, excess = math.exp(tilt), math.expm1(tilt)
     for j in range(len(values)):
         if values[j] != 0:
-            sine = math.sin(math.pi * j / cells)
-            step = complex(
-                excess - 2 * growth * sine * sine,
-                -2 * growth * sine * math.sqrt((1 - sine) * (1 + sine)),
-            )
+            sine, cosine = math.sin(math.pi * j / cells), math.cos(math.pi * j / cells)
+            step = complex(excess - 2 * growth * sine * sine, -2 * growth * sine * cosine)
             found[j] = values[j] * step.conjugate() * (1 / (step.real**2 + step.imag**2))
             if len(series) > 1:
                 second, total = step * step / (1 + step), 0j

@@ -6,7 +6,7 @@ import math
 
 from ..._base.types import RTOL
 from ..._model.term import Term
-from ..._numerics.budget import PAIR
+from ..._numerics.budget import PAIR, REFUSED
 from .plan import MOST_CELLS, Plan
 from .table import Table
 
@@ -16,6 +16,7 @@ QUIET = 8e-6  # an error that earns no warning, and so no largest grid
 ALWAYS, FOR_DEFAULT, FOR_ENOUGH = 2**16, 2**19, 2**20
 CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
 MOST_SMOOTH = 2**17  # cells of a smooth table
+RESERVE = 12  # times the cells that a dear term affords, which may be spent to avert a refusal
 FAST = 100  # by how much four times as many must cut the error; a kink would give 16
 FLOOR = 1e-8  # an error that plain tables would not better
 ROUGH_ORDER, SMOOTH_ORDER = 2.0, 5.0  # the powers of the step by which errors fall at best
@@ -33,9 +34,10 @@ class Ladder:
         self.plan, self.tables = plan, dict[tuple[int, bool], Table]()
         self.reached: Table | None = None
 
-    def table(self, cells: int, is_smooth: bool = False) -> Table:
-        """Return the table of about so many cells."""
-        cells = cells if is_smooth else min(max(cells, self.plan.fewest), self.plan.most)
+    def table(self, cells: int, is_smooth: bool = False, is_reserve: bool = False) -> Table:
+        """Return the table of about so many cells, as far as the plan affords them."""
+        if not (is_smooth or is_reserve):
+            cells = min(max(cells, self.plan.fewest), self.plan.most)
         if (found := self.tables.get((cells, is_smooth))) is None:
             layout = self.plan.smooth(cells) if is_smooth else self.plan.layout(cells)
             found = self.tables[cells, is_smooth] = Table(self.plan, layout)
@@ -115,7 +117,11 @@ class Climb:
             max(wanted, 1.4 * have), max((32 if self.ladder.plan.is_rough else 4) * have, ALWAYS)
         )
         finer = self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2)))
-        return finer if finer.grid.cells > have or finer.is_exact else None
+        if finer.grid.cells > have or finer.is_exact:
+            return finer
+        reserve = RESERVE * self.ladder.plan.most
+        is_averted = REFUSED < miss < RESERVE * REFUSED and 2 * have < reserve <= FOR_ENOUGH
+        return self.ladder.table(reserve, is_reserve=True) if is_averted else None
 
     def _order(self, miss: float) -> float:
         """Return the power by which the error falls: as it was seen to, if that tells."""

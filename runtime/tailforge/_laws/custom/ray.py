@@ -104,7 +104,10 @@ class Ray:
             if not (turns := guards.turns()[0]).any():
                 break
             cell = int(turns.argmax())
-            sizes.append(np.abs(guards.values[0, [0, cell]]))
+            first, last = guards.values[0, [0, -1]]
+            # A zero may lie so close to the first point that only the last one shows the scale.
+            scale = max(abs(first), abs(last) * ((first * last.conjugate()).real < 0))
+            sizes.append((scale, abs(guards.values[0, cell])))
             low, high = x[cell], x[cell + 1]
             if len(sizes) == 3 and not sizes[-1][1] < 0.1 * sizes[0][0]:
                 return None
