@@ -83,6 +83,9 @@ def test_a_short_sweep(family):
 ONCE_FAILED = {
     "a branch point just beyond a point of the scan": ("cgf", 16077),
     "aliasing that ends between two probes": ("curves", 267),
+    "a clamp that moves a usual draw": ("curves", 2322),
+    "a far quantile on a lattice, after nearer ones": ("curves", 2613),
+    "a rare count that the tilt makes large": ("curves", 2873),
     "a quantile where the probability hardly moves": ("wishart", 200),
     "a variance just short of the mean": ("wishart", 1320),
     "a likely tail that cancels against the whole law": ("wishart", 2988),

@@ -17,7 +17,7 @@ from tailforge_kernels._jit import kernel
 
 from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
-from ..._model.term import Grid, Window
+from ..._model.term import Draw, Grid, Window
 from ..._numerics.budget import WEIGHTLESS
 from ..._numerics.panels import distinct
 from ..._numerics.quantile import LARGEST
@@ -103,14 +103,23 @@ class Plan:
         reach = self.window.reach - term.leeway
         for side, limit, end in (1, self.top, term.low), (-1, self.bottom, term.high):
             if rate := bulk.clamped(side, self.window.reach):
+                # The cgf has a usual draw in its place, which the other clamp may have moved.
+                beyond = reach - max(side * self._moved(draw) for _, draw in bulk.draws)
                 offset = np.logaddexp(
-                    self.chernoff(y - side * reach, -side), np.log(bulk.clamped(-side, reach))
+                    self.chernoff(y - side * min(beyond, reach), -side),
+                    np.log(bulk.clamped(-side, reach)),
                 )
                 offset[side * (y - end) < reach] = -np.inf
                 found = np.logaddexp(found, math.log(2 * rate) + offset)
             if math.isfinite(end) and self._is_cut_short(side):
                 found[side * (y - limit) > 0] = 0.0
         return found
+
+    def _moved(self, draw: Draw) -> float:
+        """Return how far clamping moves a draw's anchor."""
+        low, high = draw.clamps(self.window)
+        usual = min(max(draw.anchor, draw.extent[0]), draw.extent[1])
+        return min(max(usual, low), high) - usual
 
     def _is_cut_short(self, side: int) -> bool:
         """Tell whether the distance from the other end of the support clamps any draw."""
@@ -150,13 +159,14 @@ class Plan:
         errors = np.logaddexp(errors, -abs(self.tilt) * self.period)
         self._errors, self._asked = np.logaddexp(errors, np.log(bulk.outside)), side
         self._with_rounding = np.logaddexp(errors, peaks + math.log(bulk.rounding))
-        quality = self._quality(probes)
+        quality = self.quality(probes)
         self._own = own = float(np.interp(y, probes, quality))
         bad = probes[quality > max(math.log(USABLE), own + 5)]
         self.start = float(probes[probes > bad[bad < y].max(initial=-np.inf)].min(initial=y))
         self.end = float(probes[probes < bad[bad > y].min(initial=np.inf)].max(initial=y))
 
-    def _quality(self, y: Array) -> Array:
+    @np.errstate(invalid="ignore")
+    def quality(self, y: Array) -> Array:
         """Return the log of the error that a table would have, against Chernoff's bound."""
         logs = np.interp(y, self._probes, self._with_rounding)
         logs = np.logaddexp(logs, self._wrapped(y) + math.log(SAFETY))
@@ -180,7 +190,6 @@ class Plan:
             found[self.side * (end - y) < self.period] = -np.inf
         return found
 
-    @np.errstate(invalid="ignore")
     def suits(self, y: Array) -> Array:
         """Tell where a plan of its own would be no better. One that says nothing suits no other."""
         bulk, term = self.bulk, self.bulk.term
@@ -188,7 +197,7 @@ class Plan:
             np.maximum(np.abs(y - bulk.centre), bulk.spread),
             2 * np.minimum(y - term.low, term.high - y),
         )
-        is_fine = self._quality(y) < min(max(self._own, self.goal) + 3, 0)
+        is_fine = self.quality(y) < min(max(self._own, self.goal) + 3, 0)
         is_fine &= WIDER[bool(self.is_rough)] * scales >= self.scale
         return np.asarray(is_fine & (self.start <= y) & (y <= self.end) | (y == self.y))
 

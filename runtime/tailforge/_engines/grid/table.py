@@ -84,8 +84,11 @@ class Table:
     def log_noise(self, scale: float, tails: Array) -> float:
         """Bound the log of the noise in a tail at u = 0. Each frequency is rounded on its own."""
         finest = tails[self.grid.slices[0]].view(float)
-        size = (COHERENT if self.is_exact else NOISE) * math.sqrt(finest @ finest) / self.grid.cells
-        return float(scale - self.plan.level + np.log(size * self.plan.bulk.noise))
+        each = NOISE * self.plan.bulk.noise
+        if self.is_exact:  # the tilt adds draws too, about as many as its cgf or Chernoff's bound
+            each = COHERENT * (self.plan.bulk.noise + EPSILON * min(abs(scale), -self.plan.level))
+        size = each * math.sqrt(finest @ finest) / self.grid.cells
+        return float(scale - self.plan.level + np.log(size))
 
     def floor(self, u: Array) -> Array:
         """Bound the rounding, the aliasing and the clamping in the tail."""

@@ -20,6 +20,7 @@ MOST_KEPT, MOST_PLANS = 2**23, 48  # cells in all tables, and plans
 MOST_MOVES = 80  # of a plan towards a quantile
 NEAR, HEAVY = 2.0, 0.01  # of an atom that may be a quantile: cells from it, and part of its tail
 BATCH = 2**15  # points at a time
+SURE = 1e-12  # against Chernoff's bound, an error with which a lattice's table places a quantile
 LOST = 1e3  # stands for the relative error of an answer that says nothing
 
 
@@ -113,8 +114,9 @@ class Tables:
             found, is_covered = u * table.step, bool(table.covers(np.array(u)))
             is_near_end = min(found - term.low, term.high - found) <= 4 * abs(table.step)
             if is_covered and (table.is_exact or not is_near_end):
-                is_stuck = table.is_exact or not low < found < high
-                if is_stuck or ladder.plan.suits(np.array([found]))[0]:
+                point, plan = np.array([found]), ladder.plan
+                is_sure = table.is_exact and plan.quality(point)[0] < math.log(SURE)
+                if is_sure or not low < found < high or plan.suits(point)[0]:
                     return ladder
                 low, high, y = (y, high, found) if found > y else (low, y, found)
                 continue

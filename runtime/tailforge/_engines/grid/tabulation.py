@@ -197,7 +197,7 @@ class Tabulation:
         later = values[1:, 0] - (edges == self.centre)
         values[:-1, -1] = np.where(np.isin(edges, points), values[:-1, -1], later)
 
-    def _atoms(self, tail: Tail, points: Array) -> Array:
+    def _atoms(self, tail: Tail, points: Array, are_all: bool) -> Array:
         """Return rows of the points' masses, the tails that those add up to, and their errors."""
         chances, tails, errors = found = np.zeros((3, len(points)))
         for sign in -1.0, 1.0:
@@ -205,8 +205,10 @@ class Tabulation:
                 closed, beyond = (tail(points[own], sign, each) for each in (True, False))
                 jumps = closed.value - beyond.value
                 chances[own] = jumps * (np.abs(jumps) > closed.error + beyond.error)
-                dropped = np.abs((jumps - chances[own]).cumsum())  # from the far end inwards
-                tails[own], errors[own] = np.abs(closed.value), PAIR * (closed.error + dropped)
+                # From the far end inwards, this is what the masses should add up to.
+                due = closed.value - beyond.value[0] if are_all else jumps.cumsum()
+                drift = np.abs(chances[own].cumsum() - due)
+                tails[own], errors[own] = np.abs(closed.value), PAIR * (closed.error + drift)
         for sign, bound in zip((-1.0, 1.0), self.bounds):
             if not self.conditioned and (is_end := points == bound).any():
                 chances[is_end] += tail(points[is_end], sign, False).value
@@ -217,7 +219,7 @@ class Tabulation:
         widths = np.diff(spans)
         series = (values[:, :1] - values) @ chebyshev.TO_DERIVATIVE.T * 2 / widths
         misfits = chebyshev.misfit(values) + errors.max(axis=1, initial=0.0)
-        chances, at_atoms, atom_errors = self._atoms(tail, points)
+        chances, at_atoms, atom_errors = self._atoms(tail, points, not len(spans))
         edges = np.append(spans[:, 0], spans[-1, 1]) if len(spans) else np.full(1, self.centre)
         tails = np.append(np.abs(values).max(axis=1, initial=0.0), at_atoms)
         error, blur, doubt = _bounds(tails, np.append(misfits, atom_errors), widths[:, 0])
