@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import tailforge as tf
 from cases import close
@@ -198,3 +198,17 @@ def test_an_obligor_given_that_no_other_defaults():
     weights = weights * (1 - first) * (1 - second)
     found = law.total([1, 1, 0]).given(0).expect(law[2] ** 2)
     assert found == close(9 * (weights @ third) / weights.sum(), 1e-7)
+
+
+def test_a_lattice_is_not_read_on_a_clamp():
+    loss = tf.Compound(stats.poisson(0.3), tf.Scenarios([31, 37, 49]))[0]
+    assert loss.cdf(1) == close(math.exp(-0.3))
+    assert loss.cdf(np.arange(31)) == close(math.exp(-0.3))
+
+
+def test_a_far_premium_holds_nothing_that_only_rounding_clamps():
+    def book():
+        return tf.Compound(stats.poisson(0.3), stats.expon(scale=6), [2, 7])[0]
+
+    integral, _ = integrate.quad(book().sf, 122.5, 160, points=np.arange(125, 160, 5), epsabs=0)
+    assert book().stop_loss(122.5) == close(integral, 1e-7)

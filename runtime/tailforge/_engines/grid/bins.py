@@ -18,6 +18,7 @@ from ..._base.types import EPSILON, Array
 from ..._model.term import Grid, Spectrum, Tally
 
 MOST_EXPONENT = 700.0
+ON_NODE = 8 * EPSILON  # relative, how far from a node rounding may leave an amount
 
 
 class Bins:
@@ -44,7 +45,7 @@ class Bins:
         exact = amounts / self.step
         nearest = np.rint(exact)
         is_on = np.abs(exact - nearest) <= np.minimum(
-            slack / abs(self.step) + 8 * EPSILON * np.abs(exact), 0.1
+            slack / abs(self.step) + ON_NODE * np.abs(exact), 0.1
         )
         return np.where(is_on, nearest, exact)
 
@@ -122,7 +123,9 @@ def _shared(
     for k, place in enumerate(places):
         first, is_behind = _weights(place, clamps, factors, weights) - origin, place < clamps[0]
         variance += rows[0, k] * weights[0] * weights[1]
-        lost[0 if is_behind else 1] += rows[0, k] * max(clamps[0] - place, place - clamps[1], 0.0)
+        beyond = max(clamps[0] - place, place - clamps[1])
+        if beyond > ON_NODE * abs(place) or math.isinf(place):  # and not by rounding alone
+            lost[0 if is_behind else 1] += rows[0, k] * beyond
         for row in range(int(has_mass) if is_behind else len(rows)):
             for j, weight in enumerate(weights):
                 if weight:  # a direction may be infinite

@@ -28,7 +28,7 @@ CROWD = -DEAD / 2  # amounts that are in doubt, below which no frequency can be 
 ALIKE = 0.05  # the difference in their scores within which obligors are planned for as one
 NEAR_NODE = 0.25  # cells from a node of all levels, within which they all err alike
 # Each amount's series is rounded at each term. A tilt may add this many to those that are paid.
-SERIES_ROUNDINGS, TILTED = 16, 50
+SERIES_ROUNDINGS, TILTED = 32, 50
 NEAREST = 1e-4  # of the largest amount, the least one that has a class of its own
 
 

@@ -26,7 +26,7 @@ NEIGHBOURS = np.array([0.0, -5.9, -2.3, 2.3, 5.9])  # where the levels' differen
 AROUND = np.linspace(-0.4, 0.4, 7)  # the plan's threshold, in its scale
 SAFETY = 4.0  # on those differences
 NOISE = 4.0  # standard deviations of rounding
-COHERENT = 8.0  # the same on a lattice, where a few atoms round alike at many frequencies
+COHERENT = 12.0  # the same on a lattice, where a few atoms round alike at many frequencies
 RECENT = 4  # results that a table remembers
 
 Result = TypeVar("Result")
