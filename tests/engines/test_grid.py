@@ -212,3 +212,11 @@ def test_a_far_premium_holds_nothing_that_only_rounding_clamps():
 
     integral, _ = integrate.quad(book().sf, 122.5, 160, points=np.arange(125, 160, 5), epsabs=0)
     assert book().stop_loss(122.5) == close(integral, 1e-7)
+
+
+def test_whole_amounts_given_that_nothing_is_paid():
+    loans = tf.Defaults([0.01, 0.02, 0.03], [1, 2, 3])
+    book = tf.Compound(stats.poisson(0.5), tf.Scenarios([20, 7]))
+    law = tf.independent(loans, book)
+    assert law.total().given(0).contributions() == pytest.approx(np.zeros(4), abs=1e-12)
+    assert tf.allocate(law, 0.3, "var") == pytest.approx(np.zeros(4), abs=1e-12)

@@ -328,6 +328,7 @@ def _cheapest(
         period = max((math.log(SAFETY) - wanted) / abs(tilt), ahead, 2 * scale)
         # More rounding is accepted where the goal would take a far longer period.
         cost = math.log(period) + max(heights[k] + noise - goal, 0.0) / 4
-        if side * tilt >= 0 and heights[k] < math.inf and cost < least:
+        is_better = cost <= least if tilt < 0 else cost < least  # of equals, the gentlest
+        if side * tilt >= 0 and heights[k] < math.inf and is_better:
             best, least = (k, period), cost
     return best
