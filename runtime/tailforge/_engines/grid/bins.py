@@ -10,7 +10,7 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy import fft
+from scipy import fft
 
 from tailforge_kernels._jit import inlined, inner, kernel
 
@@ -75,7 +75,7 @@ class Bins:
                 masses = _coarser(masses, midpoint(grid.width))
             cells = grid.cells >> level
             wrapped = _wrapped(masses, factors, 2**level, (self.first >> level) % cells, cells)
-            values[:, part] = fft.rfft(wrapped)
+            values[:, part] = fft.rfft(wrapped, overwrite_x=True)
         variances = np.array(smears).cumsum() * (not grid.is_smooth)
         behind, ahead = self.lost.tolist()
         return Spectrum(scale, values, Tally(mean, behind, ahead, variances))

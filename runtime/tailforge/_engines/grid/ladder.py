@@ -15,6 +15,7 @@ QUIET = 8e-6  # an error that earns no warning, and so no largest grid
 # Cells: that are always spent, and up to which the default aim and `ENOUGH` are sought.
 ALWAYS, FOR_DEFAULT, FOR_ENOUGH = 2**16, 2**19, 2**20
 CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
+MOST_WORK = 2**24  # cells in all FFTs of the largest table by default, which take under a second
 MOST_SMOOTH = 2**17  # cells of a smooth table
 RESERVE = 12  # times the cells that a dear term affords, which may be spent to avert a refusal
 FAST = 100  # by how much four times as many must cut the error; a kink would give 16
@@ -73,7 +74,7 @@ class Climb:
         self.most = (
             MOST_CELLS
             if not self.is_thrifty
-            else min(max(4 * CHEAP * MOST_CELLS / cost / spectra, FOR_ENOUGH), MOST_CELLS)
+            else min(max(MOST_WORK / cost / spectra, FOR_ENOUGH), MOST_CELLS)
         )
         self._earlier: tuple[Table, float] | None = None
 

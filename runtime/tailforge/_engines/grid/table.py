@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
-from numpy import fft
+from scipy import fft
 
 from tailforge_kernels._jit import kernel
 
