@@ -115,7 +115,7 @@ def test_a_backtest_as_a_workbook(cli):
     cli("sample", "returns")
     options = "--input", "returns", "--model", "scenarios", "--window", 700
     assert cli("backtest", "returns.csv", *options, "-o", "b.xlsx").status == 0
-    assert pd.read_excel("b.xlsx", "Forecasts").shape == (50, 5)
+    assert pd.read_excel("b.xlsx", "Forecasts", engine="openpyxl").shape == (50, 5)
 
 
 @kernel

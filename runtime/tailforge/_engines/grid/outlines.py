@@ -16,7 +16,7 @@ OUTLINE = 6  # points for each factor e in the distance from the median
 
 def outline_of(values: Array, chances: Array) -> Points:
     """Move points to a few of their number, so that the mean is kept."""
-    order = values.argsort(kind="stable")
+    order = values.argsort()
     kept, masses = _thinned(values[order], chances[order])
     return Points(kept, masses, np.zeros(len(kept)))
 
