@@ -51,7 +51,7 @@ def nodes(panels: Array) -> Array:
 
 
 def distinct(x: Array) -> Array:
-    """Return some points in order, each once. On a few hundred, `np.unique` is thrice as slow."""
+    """Return some points in order, each once. On a few hundred, `np.unique` is slower."""
     x, is_new = np.sort(x), np.ones(len(x), bool)
     is_new[1:] = x[1:] != x[:-1]
     return np.asarray(x[is_new])

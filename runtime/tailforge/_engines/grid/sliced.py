@@ -14,7 +14,6 @@ from ..._model.event import everything
 from ..._model.joint import Joint, Variable
 from ..._model.measure import Factor, Measure
 from ..._model.term import Escape, Points, Product
-from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.piecewise import Piecewise
 from .bins import Bins
 from .draws import Binned, Slopes
@@ -91,7 +90,11 @@ class Sliced(Binned):
             bins.add(bins.places(values, 4 * EPSILON * abs(self.location)), series, rows)
         for piece, start, end in self.pieces:
             about, at = (min(max(x, start), end) for x in (profile.centre, 0.0))
-            polynomials = chance * (_expanded(factors, piece, about, grid) if factors else ONE)
+            polynomials = chance * (
+                grid.in_powers(factors.on_piece(piece, about), factors.slopes[:, piece])
+                if factors
+                else ONE
+            )
             line = Line(
                 float(bins.places(own.on_piece(piece, at))[0]),
                 own.slopes[0, piece] / bins.step,
@@ -138,15 +141,6 @@ class Sliced(Binned):
                 far = self.own(np.array([outwards * math.inf]))[0, 0]
                 found.append(Escape.of(growth, product.powers, float(far)))
         return found
-
-
-def _expanded(factors: Piecewise, piece: int, about: float, grid: Lattice) -> Array:
-    """Return each term of the factors' series on a piece, as a polynomial in ``ξ − about``."""
-    values = grid.exponential(factors.on_piece(piece, about))
-    slopes = grid.exponential(factors.slopes[:, piece])
-    polynomials, (i, j) = np.zeros((grid.size, grid.order + 1)), grid.pairs.T
-    np.add.at(polynomials, (i + j, grid.degrees[j]), values[i] * slopes[j])
-    return polynomials
 
 
 def _at(polynomials: Array, x: Array) -> Array:

@@ -132,10 +132,7 @@ class LayeredClaim(Claim):
         self, sums: Sums, values: Array, slopes: Array, directions: Directions
     ) -> Series:
         """Turn integrals of powers of ξ into the series of ``exp(ν · (values + slopes ξ))``."""
-        grid = directions.grid
-        first, second = grid.exponential(values), grid.exponential(slopes)
-        matrix, (i, j) = np.zeros((grid.size, grid.order + 1), first.dtype), grid.pairs.T
-        np.add.at(matrix, (i + j, grid.degrees[j]), first[i] * second[j])
+        matrix = directions.grid.in_powers(values, slopes)
         used = np.flatnonzero(matrix.any(axis=0))  # a moment that is not used may be infinite
         return Series(
             matrix[:, used] @ sums.value[used] + 0j, np.abs(matrix[:, used]) @ sums.error[used]

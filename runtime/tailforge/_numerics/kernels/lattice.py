@@ -50,6 +50,13 @@ class Lattice:
         indices = self.indices.reshape(*self.indices.shape, *[1] * (coefficients.ndim - 1))
         return np.asarray(((coefficients**indices).prod(axis=1).T / self.factorials).T)
 
+    def in_powers(self, values: Array, slopes: Array) -> Array:
+        """Return each term of ``exp(ν · (values + slopes ξ))`` as a polynomial in ξ."""
+        first, second = self.exponential(values), self.exponential(slopes)
+        found, (i, j) = np.zeros((self.size, self.order + 1), first.dtype), self.pairs.T
+        np.add.at(found, (i + j, self.degrees[j]), first[i] * second[j])
+        return found
+
     def quadratic(self, matrices: Array) -> Array:
         """Return the series ``Σ ν_j ν_k matrices[j, k]``, whose last axis runs over nodes."""
         return np.asarray(self._squares.dot(matrices.reshape(-1, matrices.shape[-1])))
