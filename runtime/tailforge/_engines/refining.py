@@ -151,7 +151,9 @@ class Refining(Margin):
         return self._cut(lambda margin: margin.reaching(y, rtol), rtol, np.size(y))
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
-        return self._cut(lambda margin: margin.worst(share, rest, rtol), rtol)
+        cut = self._cut(lambda margin: margin.worst(share, rest, rtol), rtol)
+        measure = partial(RefiningMeasure, self, lambda x, own: x.given_worst(share, rest, own))
+        return cut._replace(conditioned=measure)
 
     def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
         if self._is_curve(shares, rtol):

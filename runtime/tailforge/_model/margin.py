@@ -180,6 +180,10 @@ class Margin(ABC):
     @abstractmethod
     def _worst(self, share: float, rest: float, rtol: float) -> Cut: ...
 
+    def given_worst(self, share: float, rest: float, rtol: float) -> Measure:
+        """The measure of `worst`, for which its own mean need not be found."""
+        return self.worst(share, rest, rtol).measure(rtol)
+
     def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
         """`worst`, for arrays."""
         pairs = zip(shares.tolist(), rests.tolist())

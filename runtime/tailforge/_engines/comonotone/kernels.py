@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailforge_kernels._jit import inner, kernel
+from tailforge_kernels._jit import inlined, inner, kernel
 
 from ..._base.types import Array
 from .splines import FARTHEST, evaluated
@@ -47,7 +47,7 @@ class Integrand(NamedTuple):
     is_point: bool
 
 
-@inner
+@inlined
 def _lines(total: Total, offsets: Array, scale: float, f: float, x: Array) -> tuple[float, float]:
     """Fill in the lines, and return their total and its slope in F."""
     cubics, firsts, count = total.cubics, total.firsts, len(x)
@@ -96,7 +96,7 @@ def _root(
     return f, 0.0
 
 
-@inner
+@inlined
 def _add(integrand: Integrand, x: Array, mass: float, sums: Array) -> float:
     term = mass
     for k in range(len(integrand.powers)):

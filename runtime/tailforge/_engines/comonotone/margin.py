@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -81,6 +82,15 @@ def _job(
     return sums, own[-1]
 
 
+class Quantile(NamedTuple):
+    """A quantile, its error, what that adds to the error of ES, and the outcomes beyond it."""
+
+    y: float
+    error: float
+    mean_error: float
+    ranges: list[Range]
+
+
 class CoupledMargin(Margin):
     """Y is the total. A product rule's own error is left to the comparison with others."""
 
@@ -99,6 +109,7 @@ class CoupledMargin(Margin):
         self.spread, self.blur = coupling.spread, sum(abs(w) * x.blur for w, x in held)
         self.error = max(line.error for line in coupling.lines)
         self._excess = lru_cache(KEPT)(self._excess_sums)
+        self._quantile = lru_cache(KEPT)(self._search)
 
     def _mirrored(self) -> CoupledMargin:
         return type(self)(self.coupling.mirror, -self.form, self.level)
@@ -239,7 +250,7 @@ class CoupledMargin(Margin):
         return float(sum(w * own.splines.at(k, np.zeros(1))[0] for k, w in enumerate(own.weights)))
 
     @np.errstate(all="ignore")
-    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
+    def _search(self, share: float) -> Quantile:
         low, high, sums = self._bracketed(share)
         y = self.low if low < self.low else _plainest(low, high)
         self.coupling.quantiles[share] = y
@@ -250,14 +261,20 @@ class CoupledMargin(Margin):
             taken = min(max((share - least) / (most - least), 0.0), 1.0) if most > least else 1.0
             ranges = [Range(low, taken), Range(high, 1 - taken)]
             slip = self._width(share, doubt) if min(most - share, share - least) < doubt else 0.0
+        return Quantile(y, slip + self._shift(y) * (low == high), slip * doubt / share, ranges)
+
+    def given_worst(self, share: float, rest: float, rtol: float) -> Measure:
+        return CoupledMeasure(self, self._quantile(share).ranges, rtol)
+
+    @np.errstate(all="ignore")
+    def _worst(self, share: float, rest: float, rtol: float) -> Cut:
+        y, error, mean_error, ranges = self._quantile(share)
         sums, shift = self._excess(y), self._shift(y)
         excess, slack = self.averaged(sums[:, PRODUCT] / share)
-        slack += TAIL_LENGTH * sums[:, CUT_OFF].mean() / share + shift + slip * doubt / share
+        slack += TAIL_LENGTH * sums[:, CUT_OFF].mean() / share + shift + mean_error
         excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
         spread = excess if 0 < excess < math.inf else self.spread
-        cut = Cut(
-            y, share, math.log(share), 0.0, y + excess, slack, spread, slip + shift * (low == high)
-        )
+        cut = Cut(y, share, math.log(share), 0.0, y + excess, slack, spread, error)
         return cut.single()._replace(conditioned=partial(CoupledMeasure, self, ranges))
 
     def _width(self, share: float, doubt: float) -> float:

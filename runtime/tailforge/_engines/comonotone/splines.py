@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tailforge_kernels._jit import inner, kernel
+from tailforge_kernels._jit import inlined, kernel
 
 from ..._base.types import EPSILON, Array
 from ..._numerics import panels
@@ -121,7 +121,7 @@ class Splines(NamedTuple):
         return _values(self.cubics, self.firsts, spline, np.ascontiguousarray(x, float))
 
 
-@inner
+@inlined
 def evaluated(cubics: Array, firsts: Array, spline: int, x: float) -> tuple[float, float]:
     """Return a value and a slope. A spline is constant beyond its ends."""
     bucket = min(int((x / (4 + abs(x)) + 1) * (BUCKETS // 2)), BUCKETS - 1)

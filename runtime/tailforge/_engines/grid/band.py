@@ -15,11 +15,12 @@ from scipy import fft, special
 from tailforge_kernels._jit import inner, kernel
 
 from ..._base.types import Array
-from .bernoulli import CUMULANTS, DEAD, Level, divided, multiplied
+from .bernoulli import CUMULANTS, DEAD, Level, divided, multiplied, wrapped
 
 # The series converges within π. So many terms give twelve digits where the transform is large, for
 # amounts whose phase stays within `REACH` on the band, and whose tilt within a quarter of that.
 TERMS, REACH = 16, 1.5
+ALIVE = 3  # times wider is the band than where the transform is large
 SERIES_COST = 60  # of De Pril's series for one amount and level, in factors at one frequency
 LANES = 128  # amounts whose series are worked out side by side
 
@@ -103,14 +104,14 @@ def _variances(level: Level, chances: Array, rests: Array) -> tuple[Array, float
     cells = len(level.roots)
     masses, within = np.zeros(cells), 0.0
     for i, place in enumerate(level.places):
-        paid = chances[i] * math.exp(min(level.tilt * place, 300.0))
+        paid = chances[i] * level.gains[i]
         variance = level.rows[0, i] * paid * rests[i] / (paid + rests[i]) ** 2
         if abs(place) < 1:
             within += variance * place * place
         else:
-            cell = math.floor(place)
-            masses[cell % cells] += variance * (1 + cell - place)
-            masses[(cell + 1) % cells] += variance * (place - cell)
+            share, cell = place - math.floor(place), wrapped(math.floor(place), cells)
+            masses[cell] += variance * (1 - share)
+            masses[wrapped(cell + 1, cells)] += variance * share
     return masses, within
 
 
@@ -129,18 +130,27 @@ def _taylor(chances: Array, series: Array) -> None:
                 new[i] -= times * left[i] * right[i]
 
 
+@inner
+def _spare(amounts: Array) -> int:
+    """Return how many of the `TERMS` some amounts can do without. The last is the largest."""
+    ratio = max(abs(amounts[-1]), 1e-9) / (ALIVE * math.pi)
+    needed = (TERMS - 2) * math.log(REACH / (ALIVE * math.pi)) / math.log(ratio)
+    return max(TERMS - 2 - math.ceil(needed), 0)
+
+
 @kernel
 def _summed(chances: Array, amounts: Array, rows: Array, degrees: Array, terms: int) -> Array:
     """Return ``Σ row · amount^j · series[j + degree − 1]``, by row and j."""
     sums, power = np.zeros((len(rows), terms, LANES)), np.empty(LANES)
     series = np.empty((terms + degrees[-1], LANES))
     for start in range(0, len(chances), LANES):
-        _taylor(chances[start : start + LANES], series)
         own = amounts[start : start + LANES]
+        spare = _spare(own)
+        _taylor(chances[start : start + LANES], series[: len(series) - spare])
         for row in range(len(rows)):
             for i in range(len(own)):
                 power[i] = rows[row, start + i] * (1.0 if row else own[i])
-            for j in range(0 if row else 1, terms):
+            for j in range(0 if row else 1, terms - spare):
                 total, term = sums[row, j], series[j + degrees[row] - 1]
                 for i in range(len(own)):
                     total[i] += power[i] * term[i]
@@ -153,13 +163,15 @@ def _spread(chances: Array, amounts: Array, moments: Array, found: Array) -> Non
     """Add ``Σ moments[j] · amount^j · series[j]`` to each amount's place, a row for each level."""
     series, total = np.empty((moments.shape[1], LANES)), np.empty(LANES)
     for start in range(0, len(chances), LANES):
-        _taylor(chances[start : start + LANES], series)
         own = amounts[start : start + LANES]
+        terms = len(series) - _spare(own)
+        _taylor(chances[start : start + LANES], series[:terms])
         for row in range(len(moments)):
             total[:] = 0.0
-            for j in range(len(series) - 1, -1, -1):
+            for j in range(terms - 1, -1, -1):
                 moment, term = moments[row, j], series[j]
                 for i in range(len(own)):
                     total[i] = total[i] * own[i] + moment * term[i]
+            sums = found[row, start : start + LANES]
             for i in range(len(own)):
-                found[row, start + i] += total[i]
+                sums[i] += total[i]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import fft
 
-from tailforge_kernels._jit import inner, kernel
+from tailforge_kernels._jit import inlined, inner, kernel
 
 from ..._base.types import Array
 from ..._numerics.kernels.store import MAX_ORDER
@@ -46,6 +46,7 @@ class Level(NamedTuple):
     degrees: Array  # of each row in ν
     tilt: float
     roots: Array  # of unity, one for each cell
+    gains: Array  # what the tilt multiplies each amount's odds by
     is_shared: bool = True  # whether an amount is shared between two nodes, or left where it is
 
     def _given(self, logits: Array) -> tuple[Array, Array, Array]:
@@ -81,18 +82,24 @@ class Level(NamedTuple):
         return found
 
 
-@inner
+@inlined
+def wrapped(cell: int, cells: int) -> int:
+    """Return a cell's place in the period. Most need no division, which is slow."""
+    return cell if 0 <= cell < cells else cell % cells
+
+
+@inlined
 def _shared(place: float, tilt: float, cells: int) -> tuple[int, int, float, float]:
     """Return the two cells of a place, and the shares that keep its mean under the tilt."""
     below = math.floor(place)
-    cell, share = below % cells, place - below
+    cell, share = wrapped(below, cells), place - below
     if not share:
         return cell, cell, 1.0, 0.0
     factor = math.exp(-tilt * share)
-    return cell, (cell + 1) % cells, (1 - share) * factor, share * math.exp(tilt) * factor
+    return cell, wrapped(cell + 1, cells), (1 - share) * factor, share * math.exp(tilt) * factor
 
 
-@inner
+@inlined
 def _raised(power: Array, width: int, stays: float, moves: float) -> int:
     """Multiply a power of an amount's two shares by them once more, and return its new width."""
     if moves:

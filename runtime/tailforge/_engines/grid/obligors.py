@@ -268,8 +268,9 @@ class Obligors(Term):
         keys, groups = keys[order], np.argsort(order)[groups]
         rows = np.array([np.bincount(groups, row) for row in rows])
         roots = np.exp(-2j * np.pi * np.arange(grid.cells) / grid.cells)
+        gains = np.exp(np.minimum(grid.tilt * keys.real, 300.0))
         levels = [
-            Level(keys.real / 2**k, rows, degrees, grid.tilt * 2**k, roots[:: 2**k].copy())
+            Level(keys.real / 2**k, rows, degrees, grid.tilt * 2**k, roots[:: 2**k].copy(), gains)
             for k in range(grid.levels)
         ]
         logs = self._logs(grid.tilt / grid.step, grid.window)
