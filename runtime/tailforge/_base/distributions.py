@@ -62,7 +62,8 @@ def own_copy(argument: str, frozen: Distribution) -> Distribution:
             raise InputError(
                 f"{name} of {argument} must be one number, not an array of shape {np.shape(value)}"
             )
-    own = copy.copy(frozen)
+    own = object.__new__(type(frozen))
+    vars(own).update(vars(frozen))
     own.args = tuple(map(copy.copy, frozen.args))
     own.kwds = {name: copy.copy(value) for name, value in frozen.kwds.items()}
     own.dist = frozen.dist if name_of(frozen) else copy.deepcopy(frozen.dist)

@@ -23,7 +23,7 @@ from .profile import End, Profile
 
 RATIO = 2.5  # of a panel's ends, seen from the centre: a power is then a polynomial to 1e-14
 LADDER = RATIO ** np.arange(-2.0, 101)  # out to 1e40 widths
-FALL, DEEP_FALL = 4.0, 8.0  # the most by which the log-density changes on a panel, and far out
+FALL, DEEP_FALL = 4.0, 7.0  # the most by which the log-density changes on a panel, and far out
 DEEP = 60.0  # how far the log-density has fallen where a tail is far out
 LEAST = 1e-300  # density that counts
 GOAL = 1e-14  # for a panel's error, against the tail beyond it

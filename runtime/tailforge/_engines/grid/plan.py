@@ -154,7 +154,9 @@ class Plan:
         self._probes = probes = distinct(probes.clip(bulk.term.low, bulk.term.high))
         steeper = slice(k + 1, None) if self.side > 0 else slice(k)
         moved = self.cgf[steeper] - np.abs(tilts[steeper] - self.tilt) * self.period
-        self._steeper, peaks = (moved, tilts[steeper]), self._peak - self.tilt * probes
+        end = bulk.term.high if self.side > 0 else bulk.term.low
+        self._ahead = moved, tilts[steeper], float(end - self.side * self.period), self.side
+        peaks = self._peak - self.tilt * probes
         errors = np.logaddexp(self._clamping(probes), peaks + np.log(bulk.term.noise))
         errors = np.logaddexp(errors, -abs(self.tilt) * self.period)
         self._errors, self._asked = np.logaddexp(errors, np.log(bulk.outside)), side
@@ -168,27 +170,18 @@ class Plan:
     @np.errstate(invalid="ignore")
     def quality(self, y: Array) -> Array:
         """Return the log of the error that a table would have, against Chernoff's bound."""
-        logs = np.interp(y, self._probes, self._with_rounding)
-        logs = np.logaddexp(logs, self._wrapped(y) + math.log(SAFETY))
+        logs = _aliased(np.interp(y, self._probes, self._with_rounding), y, *self._ahead)
         return np.asarray(logs - self.chernoff(y, self._asked))
 
-    @np.errstate(invalid="ignore")
     def truncation(self, y: Array) -> Array:
         """Bound what aliasing and clamping add to a probability, over ``exp(level)``."""
-        logs = np.interp(y, self._probes, self._errors)
-        logs = np.logaddexp(logs, self._wrapped(y) + math.log(SAFETY))
+        logs = _aliased(np.interp(y, self._probes, self._errors), y, *self._ahead)
         return np.asarray(np.exp(np.minimum(logs - self.level, 700.0)))
 
     def wrapped(self, y: float) -> float:
         """Bound the part of that which comes from a period farther out, where moments are large."""
-        return math.exp(min(self._wrapped(np.array([y]))[0] - self.level, 700.0))
-
-    def _wrapped(self, y: Array) -> Array:
-        """The log of that. It may fall off a cliff between probes, so it is not interpolated."""
-        found = _envelope(*self._steeper, y, math.inf)
-        if math.isfinite(end := self.bulk.term.high if self.side > 0 else self.bulk.term.low):
-            found[self.side * (end - y) < self.period] = -np.inf
-        return found
+        (log,) = _aliased(np.array([-np.inf]), np.array([y]), *self._ahead)
+        return math.exp(min(log - self.level, 700.0)) / SAFETY
 
     def suits(self, y: Array) -> Array:
         """Tell where a plan of its own would be no better. One that says nothing suits no other."""
@@ -303,6 +296,19 @@ def _envelope(cgf: Array, tilts: Array, y: Array, most: float) -> Array:
             bound = cgf[j] - y[k] * tilts[j]
             found[k] = bound if bound < found[k] else found[k]
     return found
+
+
+@kernel
+def _aliased(logs: Array, y: Array, cgf: Array, tilts: Array, last: float, side: int) -> Array:
+    """Add to some log-errors what wraps around from a period ahead, up to the `last` y with any.
+
+    That may fall off a cliff between probes, so it is not interpolated.
+    """
+    ahead = _envelope(cgf, tilts, y, math.inf)
+    for k in range(len(y)):
+        if not side * (y[k] - last) > 0:
+            logs[k] = np.logaddexp(logs[k], ahead[k] + math.log(SAFETY))
+    return logs
 
 
 @kernel

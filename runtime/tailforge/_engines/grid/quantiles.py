@@ -13,6 +13,7 @@ from .table import Table
 
 SMEAR = 4.0  # standard deviations by which sharing amounts between nodes may move the total
 NEWTON_STEPS = 4
+SETTLED = 1e-5  # cells in a Newton step, after which the next would be lost in rounding
 
 
 @np.errstate(all="ignore")
@@ -58,7 +59,7 @@ def quantiles(table: Table, targets: Array, is_own_side: bool) -> tuple[Array, A
         tail, density, _ = table.limits(u)
         move = np.where(inside & (density > 0), (tail - targets) / density, 0.0)
         u = np.minimum(np.maximum(u + move, low), high)
-        if not (np.abs(move) > 1e-7).any():
+        if not (np.abs(move) > SETTLED).any():
             break
     (tail, density, _), (tail_error, density_error, _) = table.read(u)
     error = np.where(
