@@ -176,6 +176,17 @@ def test_the_far_tail_of_a_truncated_book_is_within_its_bound(claims):
     assert found == close(exact, 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("claims", "most"), [(stats.lomax(1.6), 1e-7), (stats.burr12(2, 0.8), 1e-2)]
+)
+@pytest.mark.filterwarnings("ignore::tailforge.AccuracyWarning")
+def test_a_heavy_total_as_a_claim_keeps_its_premium(claims, most):
+    """Lomax claims have a contour, which reaches far. Burr claims have the grid alone."""
+    total = tf.Compound(stats.poisson(5), claims).total()
+    value, error = tf.Compound(1, total).largest().stop_loss(60, return_error=True)
+    assert abs(value - total.stop_loss(60)) <= error < most
+
+
 def test_scipys_defining_methods_agree_with_its_public_ones():
     from scipy.stats._distr_params import distcont
 

@@ -59,6 +59,18 @@ def test_a_correlation_of_one_adds_the_quantiles():
     assert loss.value_at_risk(levels) == close(expected, 1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::tailforge.AccuracyWarning")
+@pytest.mark.parametrize("index", [1.3, 2.4])
+def test_a_heavy_book_keeps_the_far_part_of_its_tail(index):
+    lines = tf.Compound(stats.poisson(5), stats.lomax(index)), stats.gamma(2)
+    total = tf.coupled(*lines, copula=tf.GaussianCopula([[1, 1e-13], [1e-13, 1]])).total()
+    exact = tf.independent(*lines).total()
+    value, error = total.stop_loss(60, return_error=True)
+    assert abs(value - exact.stop_loss(60)) <= error < 1e-5 * value
+    value, error = total.tail(threshold=60).variance(return_error=True)
+    assert value == pytest.approx(exact.tail(threshold=60).variance(), abs=error)
+
+
 def test_a_curve_and_a_distortion_of_normal_lines():
     loss = tf.coupled(stats.norm(1, 3), stats.norm(2, 5), copula=tf.GaussianCopula(0.5)).total()
     levels = np.linspace(0.4, 0.999, 50)

@@ -288,6 +288,10 @@ class Joint(ABC):
         self._check_named(labels)
         return [(self.index(label), value) for label, (_, value) in zip(labels, pairs)]
 
+    def underlying(self, variable: Variable) -> Variable:
+        """Return one of its losses on the law that this one restates, if it does."""
+        return variable
+
     def aligned(self, name: str, values: Any, missing: float | None = 0.0) -> Array:
         """Return one number a line, from a sequence, or by name from a dict or a Series."""
         if (pairs := self.by_line(name, _labels.pairs(name, values))) is None:

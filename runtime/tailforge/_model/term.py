@@ -221,6 +221,7 @@ class Draw(Term):
     outside: float = 0.0  # the probability of that
     error: float = 0.0  # relative, in its probabilities
     blur: float = 0.0  # how far its mean may be off
+    premium_doubt: float = 0.0  # how much of that lies so far out that any premium inherits it
     roundings: float = 0.0  # in each frequency of a spectrum, besides one for each time it is drawn
     mode: float = 0.0  # its size, if that is nearly but not quite fixed
     smoothing: float = 0.0  # roughly its variance about its modes

@@ -141,6 +141,12 @@ class TotalJoint(SumJoint, HasBooks):
         )
         self.draws = self.base.draws
 
+    def underlying(self, variable: Variable) -> Variable:
+        """There it has the contour too, which reaches farther into a tail."""
+        (weight,), base = variable.form.coefficients, self.base
+        constant = variable.constant + weight * self.constant
+        return base.underlying(Variable(base, base.form(weight * self.own), constant))
+
     def books(self, weights: Array) -> list[Book] | None:
         return None if self.constant else books_of(self.base, weights[0] * self.own)
 

@@ -108,6 +108,9 @@ class CoupledMargin(Margin):
         )
         self.spread, self.blur = coupling.spread, sum(abs(w) * x.blur for w, x in held)
         self.error = max(line.error for line in coupling.lines)
+        # What the lines' tables leave open, in a probability and in a stop-loss premium.
+        self._open_chance = sum(x.untabulated(0, np.sign(w)) for w, x in held)
+        self._open_premium = sum(abs(w) * x.untabulated(1, np.sign(w)) for w, x in held)
         self._excess = lru_cache(KEPT)(self._excess_sums)
         self._quantile = lru_cache(KEPT)(self._search)
 
@@ -174,9 +177,17 @@ class CoupledMargin(Margin):
         """Return how far the lines' own errors may move the total about y."""
         return self.blur + self.error * (abs(y) + self.spread if math.isfinite(y) else self.spread)
 
+    def _unreached(self, sums: Array) -> float:
+        """Bound the part of a stop-loss premium that lies beyond the rule or the lines' tables."""
+        return float(TAIL_LENGTH * sums[:, CUT_OFF].mean()) + self._open_premium
+
     def _chance(self, y: float, sums: Array) -> Cut:
         (p, density), (doubt, _) = self.averaged(sums[:, [MASS, DENSITY]])
-        error = (doubt + density * self._shift(y)) / p + self.error if p else math.inf
+        error = (
+            (doubt + self._open_chance + density * self._shift(y)) / p + self.error
+            if p
+            else math.inf
+        )
         p, error = (1.0, 0.0) if y < self.low else (min(p, 1.0) or 1e-300, error)
         return Cut(y, p, math.log(p), error, math.nan, 0.0, self.spread)
 
@@ -192,7 +203,7 @@ class CoupledMargin(Margin):
             return Cut(given, 0.0, -math.inf, 0.0, math.nan, 0.0, 0.0)
         cut = self._chance(y, sums := self._excess(y))
         excess, slack = self.averaged(sums[:, PRODUCT] / sums[:, MASS])
-        slack += TAIL_LENGTH * sums[:, CUT_OFF].mean() / cut.probability + self._shift(y)
+        slack += self._unreached(sums) / cut.probability + self._shift(y)
         excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
         cut = cut._replace(
             threshold=given,
@@ -271,7 +282,7 @@ class CoupledMargin(Margin):
         y, error, mean_error, ranges = self._quantile(share)
         sums, shift = self._excess(y), self._shift(y)
         excess, slack = self.averaged(sums[:, PRODUCT] / share)
-        slack += TAIL_LENGTH * sums[:, CUT_OFF].mean() / share + shift + mean_error
+        slack += self._unreached(sums) / share + shift + mean_error
         excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
         spread = excess if 0 < excess < math.inf else self.spread
         cut = Cut(y, share, math.log(share), 0.0, y + excess, slack, spread, error)

@@ -46,15 +46,20 @@ class CoupledMeasure(Measure):
         ]
         return np.reshape(rows, (-1, len(self.lines)))
 
+    def _sides(self, weight: float) -> list[int]:
+        """Return the sides on which a line of some weight can be as far out as it likes."""
+        return [
+            side
+            for side in (-1, 1)
+            if self.is_everything or (side * weight >= 0 if self.is_tail else not weight)
+        ]
+
     def _diverging(self, rows: Array, powers: Array) -> float:
         """Return the infinite mean of a product, if one line's tail gives it one, or else zero."""
         signs = set()
         for k, (line, weight) in enumerate(zip(self.lines, self.form.coefficients)):
-            for side, index in zip((-1, 1), line.indices):
-                is_reached = self.is_everything or (
-                    side * weight >= 0 if self.is_tail else not weight
-                )
-                if is_reached and index <= (held := rows[:, k] != 0) @ powers:
+            for side in self._sides(weight):
+                if line.indices[side > 0] <= (held := rows[:, k] != 0) @ powers:
                     signs.add(float(np.prod(np.sign(side * rows[held, k]) ** powers[held])))
         if len(signs) > 1:
             raise DivergenceError("this moment diverges, with no one sign: the tails are too heavy")
@@ -62,7 +67,7 @@ class CoupledMeasure(Measure):
 
     @np.errstate(all="ignore")
     def _pass(self, factors: Sequence[Factor], by_line: bool) -> tuple[Array, Array]:
-        """Return the conditional means in the kernels' columns, by group, and what was cut off."""
+        """Return the conditional means in the kernels' columns, by group, and what is left out."""
         offsets, powers = (np.array([getattr(f, x) for f in factors]) for x in ("offset", "power"))
         given = self._rows(factors), offsets + 0.0, powers.astype(int)
         sums = sum(
@@ -70,8 +75,20 @@ class CoupledMeasure(Measure):
             for y, weight, is_point in self.ranges
         )
         means = np.asarray(sums)
-        means /= means[:, [DENSITY if self.ranges[0].is_point else MASS]]
-        return means, TAIL_LENGTH * np.abs(means[:, CUT_OFF]).mean()
+        is_point = self.ranges[0].is_point
+        chance = 1.0 if is_point else np.abs(means[:, MASS]).mean()
+        means /= means[:, [DENSITY if is_point else MASS]]
+        untabulated = self._untabulated(*given, by_line) / chance
+        return means, TAIL_LENGTH * np.abs(means[:, CUT_OFF]).mean() + untabulated
+
+    def _untabulated(self, rows: Array, offsets: Array, powers: Array, by_line: bool) -> float:
+        """Bound a product's error where one line is beyond its table, and the others are usual."""
+        usual, found = np.abs(rows) @ self.margin.coupling.widths + np.abs(offsets), 0.0
+        for line, own, weight in zip(self.lines, np.abs(rows.T), self.form.coefficients):
+            order = int((own > 0) @ powers) + by_line
+            size = np.prod(np.where(own > 0, own, usual) ** powers)
+            found += size * sum(line.untabulated(order, side) for side in self._sides(weight))
+        return float(found)
 
     def _moment(self, factors: Sequence[Factor]) -> Estimate:
         rows, powers = self._rows(factors), np.array([f.power for f in factors])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._model.joint import Variable
 from ..._model.measure import Factor
 from ..._numerics.estimate import Estimate
 from ..grid.amounts import Amount
+from ..grid.continuation import untabulated
 from ..grid.pooled import Pooled
 from .splines import GOAL, Pieces, quantiles
 
@@ -53,6 +55,7 @@ class Line:
         self.error = GOAL + max(x.error + 1e3 * x.doubt for x in profiles)
         self.blur = max(x.profile.blur * float(np.abs(x.shapes.slopes).max()) for x in amounts)
         self.variable, self.atoms = variable, np.unique(law.points[law.chances > FAINT])
+        self.untabulated = partial(untabulated, amounts)
 
     def moment(self, centre: float, power: int) -> Estimate:
         """Return a moment of the line alone, by its own law. NaN is one with no one sign."""

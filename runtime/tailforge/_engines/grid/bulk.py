@@ -47,8 +47,8 @@ class Bulk:
         self.noise = self.rounding + EPSILON * sum(x.roundings for _, x in self.draws)
         self.smoothing = sum(times * x.smoothing for times, x in self.draws)
         self.error = max(x.error for _, x in self.draws)
-        self.blur, self.outside = (
-            sum(times * np.array([x.blur, x.outside]) for times, x in self.draws)
+        self.blur, self.outside, self.premium_doubt = (
+            sum(times * np.array([x.blur, x.outside, x.premium_doubt]) for times, x in self.draws)
         ).tolist()  # type: ignore[union-attr]
 
     def jump(self, side: int, rate: float) -> float:

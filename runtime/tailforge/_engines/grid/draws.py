@@ -185,7 +185,9 @@ class Either(Binned):
         self.error, self.transforms = max(x.error for x in parts), 1 + len(parts) // 3
         self.mode = min((x.mode for x in parts if x.mode), key=abs, default=0.0)
         self.smoothing = float(chances @ [x.smoothing for x in parts])
-        self.blur, self.outside = (chances @ [(x.blur, x.outside) for x in parts]).tolist()
+        self.blur, self.outside, self.premium_doubt = (
+            chances @ [(x.blur, x.outside, x.premium_doubt) for x in parts]
+        ).tolist()
         self.log_atoms = (
             0.0 if all(x.log_atoms == 0 for x in parts) else min(self.log_atoms, -1e-300)
         )

@@ -112,4 +112,5 @@ def largest(given: Sequence[Book]) -> Profile:
         blur=max(x.profile.blur * abs(x.slope) for x in slopes),
         kinks=tuple(np.unique([x for each in slopes for x in each.kinks() if x > 0])),
         doubt=expected * max(each.doubt for each in profiles),
+        premium_doubt=expected * max(x.profile.premium_doubt * abs(x.slope) for x in slopes),
     )

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..._base.types import Array
 from .amounts import Amount
+from .continuation import continued
 from .profile import Profile
 
 MOST_EDGES = 2000  # of panels, besides atoms and corners
+DEPTH = 1e-42  # the probability to which tails are continued, beyond any that is asked for
 
 
 class Slope(NamedTuple):
@@ -33,16 +35,12 @@ class Slope(NamedTuple):
     def kinks(self) -> Array:
         """Return the amounts at which its density may jump."""
         profile = self.profile
-        ends = [
-            x
-            for x in (self.start, self.end)
-            if x in profile.support or x not in profile.edges[[0, -1]]
-        ]
+        ends = [x for x in (self.start, self.end) if x in profile.support or x not in profile.span]
         return self.amounts(np.array([*ends, *profile.kinks]))
 
     def law(self, y: Array) -> Array:
         """Return its density at some amounts, and its masses above and below them."""
-        x, (first, last) = self.at + (y - self.value) / self.slope, self.profile.edges[[0, -1]]
+        x, (first, last) = self.at + (y - self.value) / self.slope, self.profile.span
         points = np.append(np.clip(x, self.start, self.end), [self.start, self.end])
         density, above, below = self.profile.at(points)
         density = density[:-2] * (self.start <= x) * (x <= self.end) / abs(self.slope)
@@ -58,10 +56,11 @@ class Pooled:
 
     def __init__(self, amounts: Sequence[Amount]) -> None:
         self.slopes, atoms, self.index = list[Slope](), [], math.inf
-        for chance, profile, shapes in amounts:
+        for chance, table, shapes in amounts:
+            profile = continued(table, DEPTH)
             own = shapes._replace(breaks=shapes.breaks - profile.origin)
             atoms.append((own(profile.points)[0], chance * profile.chances))
-            for piece, start, end in own.pieces(*profile.edges[[0, -1]]):
+            for piece, start, end in own.pieces(*profile.span):
                 at, slope = min(max(0.0, start), end), float(own.slopes[0, piece])
                 value = own.on_piece(piece, at)
                 if slope:

@@ -63,6 +63,7 @@ class Profile:
     blur: float = 0.0  # how far its mean may be off
     kinks: tuple[float, ...] = ()
     doubt: float = 0.0  # how far any probability may be off, besides
+    premium_doubt: float = 0.0  # the same for a stop-loss premium, from the far tails
 
     @classmethod
     def of_atoms(cls, points: Array, chances: Array) -> Profile:

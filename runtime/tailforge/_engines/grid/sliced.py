@@ -66,6 +66,7 @@ class Sliced(Binned):
         self.indices = lower, upper
         self.outside = sum(end.mass for end, drift in tails if drift) + profile.doubt
         self.error, self.blur = profile.error, profile.blur * max(map(abs, slopes))
+        self.premium_doubt = profile.premium_doubt * max(abs(slopes[0]), abs(slopes[-1]))
 
     @cached_property
     def slopes(self) -> Slopes:  # type: ignore[override]

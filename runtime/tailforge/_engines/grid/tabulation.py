@@ -43,6 +43,7 @@ class Tabulation:
         high: float = math.inf,
         conditioned: bool = False,
     ) -> None:
+        variable = variable.joint.underlying(variable)
         self.variable = variable.tabulated()
         self.margin = self.variable.margin()
         self.depth = DEPTH if self.margin is variable.margin() else SHALLOW
@@ -95,11 +96,11 @@ class Tabulation:
         if self.margin.is_rough:
             self._join(spans, table[0], points)
         found = self._differenced(self._probability, spans, table, points)
-        ends = tuple(self._end(sign, x) for sign, x in ((-1.0, first), (1.0, last)))
+        (lower, below), (upper, above) = self._end(-1.0, first), self._end(1.0, last)
         if are_all:
-            found = replace(found, doubt=found.doubt + sum(each.mass for each in ends))
-            ends = tuple(each._replace(mass=0.0) for each in ends)
-        whole = found.chances.sum() + found.nodes(first, last)[1].sum() + sum(e.mass for e in ends)
+            found = replace(found, doubt=found.doubt + lower.mass + upper.mass)
+            lower, upper = lower._replace(mass=0.0), upper._replace(mass=0.0)
+        whole = found.chances.sum() + found.nodes(first, last)[1].sum() + (lower.mass + upper.mass)
         if not whole > 0:
             raise InputError("the law has no probability in this range")
         self.spans, self.points, self.whole = spans, points, whole
@@ -109,13 +110,11 @@ class Tabulation:
             series=found.series / whole,
             points=points[used],
             chances=found.chances[used] / whole,
-            ends=(
-                ends[0]._replace(mass=ends[0].mass / whole),
-                ends[1]._replace(mass=ends[1].mass / whole),
-            ),
+            ends=(lower._replace(mass=lower.mass / whole), upper._replace(mass=upper.mass / whole)),
             error=found.error / whole,
             blur=found.blur / whole,
             doubt=found.doubt / whole,
+            premium_doubt=(found.premium_doubt + below + above) / whole,
             kinks=() if are_all else tuple(points),
         )
 
@@ -143,17 +142,19 @@ class Tabulation:
         )
         return replace(found, ends=(lower, upper))
 
-    def _end(self, sign: float, x: float) -> End:
-        """Continue the tail as the power that has its mean."""
+    def _end(self, sign: float, x: float) -> tuple[End, float]:
+        """Continue the tail as the power that has its mean. Also return its premium's error."""
         if x in self.support:
-            return End()
+            return End(), 0.0
         side = self._side(sign)
         cut, index = side.beyond(sign * x, ROUGH), side.tail_index
         if not cut.probability * cut.mean_error <= GOAL * side.spread:  # much of the mean is here
             cut = side.beyond(sign * x, FINE)
         excess = cut.mean - cut.threshold
         power = 1 + abs(x - self.centre) / excess if 0 < excess < math.inf else index
-        return End(cut.probability, power, abs(index - power) if index < math.inf else power, index)
+        end = End(cut.probability, power, abs(index - power) if index < math.inf else power, index)
+        slack = np.fmin(cut.mean_error + excess * cut.error, excess) if 0 < excess < math.inf else 0
+        return end, float(cut.probability * slack)
 
     def _values(self, tail: Tail, spans: Array) -> Array:
         """Return a function that falls by the mass on each panel, at its nodes, and its error."""
@@ -222,7 +223,9 @@ class Tabulation:
         chances, at_atoms, atom_errors = self._atoms(tail, points, not len(spans))
         edges = np.append(spans[:, 0], spans[-1, 1]) if len(spans) else np.full(1, self.centre)
         tails = np.append(np.abs(values).max(axis=1, initial=0.0), at_atoms)
-        error, blur, doubt = _bounds(tails, np.append(misfits, atom_errors), widths[:, 0])
+        error, blur, doubt, premium_doubt = _bounds(
+            tails, np.append(misfits, atom_errors), widths[:, 0]
+        )
         doubt *= not self.margin.is_rough  # whose errors all come from moving its atoms
         support, origin = self.support, self.origin
         return Profile(
@@ -236,11 +239,12 @@ class Tabulation:
             error=error,
             blur=blur,
             doubt=doubt,
+            premium_doubt=premium_doubt,
         )
 
 
-def _bounds(tails: Array, errors: Array, widths: Array) -> tuple[float, float, float]:
-    """Return a profile's `error`, `blur` and `doubt`, from its panels' tails and then its atoms'.
+def _bounds(tails: Array, errors: Array, widths: Array) -> tuple[float, float, float, float]:
+    """Return a profile's four bounds, from the tails of its panels and then of its atoms.
 
     A small error is relative. A larger one moves a panel's amounts, and far out it is absolute.
     """
@@ -248,5 +252,10 @@ def _bounds(tails: Array, errors: Array, widths: Array) -> tuple[float, float, f
     is_relative = relative < FINE
     is_relative[count:] |= tails[count:] >= FAR
     error = relative[is_relative].max(initial=0.0)
-    blur = GIBBS * np.where(is_relative, 0.0, errors)[:count] @ widths
-    return float(error), float(blur), float((errors - error * tails)[tails < FAR].max(initial=0.0))
+    areas = GIBBS * np.where(is_relative, 0.0, errors)[:count] * widths
+    blur, inwards = areas.sum(), np.argsort(tails[:count])
+    # Moving every amount by the blur moves a premium by that times its probability. The wide
+    # panels of a heavy tail can move it by more.
+    premium_doubt = (areas[inwards].cumsum() - blur * tails[inwards]).max(initial=0.0)
+    doubt = (errors - error * tails)[tails < FAR].max(initial=0.0)
+    return float(error), float(blur), float(doubt), float(premium_doubt)

@@ -36,7 +36,9 @@ class View:
         if not self.has_mean:
             return np.full(len(u), np.inf), np.zeros(len(u))
         if self.is_own:
-            area = area + tally.lost_ahead * math.exp(min(-self.level, 700.0))
+            scale = math.exp(min(-self.level, 700.0))
+            area = area + tally.lost_ahead * scale
+            error = error + bulk.premium_doubt / self.step * scale
         else:
             area = self._unit * area + (u - tally.mean) + tally.lost_behind
             rounding = (abs(tally.mean) + np.abs(u)) * (4 * EPSILON + bulk.error)
