@@ -233,14 +233,20 @@ class Chosen(Margin):
     def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
         """These are the hundreds of points of a table, so a fair result of either engine stands."""
 
-        def rows(margin: Margin, places: Array, own: float) -> tuple[Array, Array]:
-            cut = margin.chances_past(
-                y[places], closed, own if margin is self.first else FAIR / PAIR
-            )
+        def rows(x: Array, margin: Margin, places: Array, own: float) -> tuple[Array, Array]:
+            own = own if margin is self.first else FAIR / PAIR
+            cut = margin.chances_past(x[places], closed, own)
             cut = Cut.assembled(len(places), [(slice(None), cut)])
             return np.array(cut.numbers()), np.where(cut.error <= FAIR, 0.0, cut.error)
 
-        return Cut(*self._mended(rows, len(y), rtol))
+        # A power tail would take a grid for every few points.
+        is_far = (y > self.first.far) & (self.tail_index < np.inf)
+        parts = [
+            (own, Cut(*self._mended(partial(rows, y[own]), own.sum(), rtol, contour_first)))
+            for own, contour_first in ((~is_far, False), (is_far, True))
+            if own.any()
+        ]
+        return Cut.assembled(len(y), parts)
 
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         return self._best(

@@ -45,6 +45,9 @@ class Delegate(Margin):
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         return self._cut(lambda margin: margin.reaching(self._on(margin, y), rtol))
 
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        return self.inner.chances_past(y, closed, rtol)
+
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         return self._cut(lambda margin: margin.worst(share, rest, rtol))
 

@@ -179,7 +179,7 @@ class Tabulation:
             error, top = chebyshev.misfit(values), np.abs(values).max(axis=1)
             # One failed point must not pass for noise, but a few fair ones among the exact do.
             noise = np.maximum(np.median(errors, axis=1), np.fmin(errors.max(axis=1), FINE * top))
-            allowed = np.maximum(GOAL * top, 2 * noise) + DEPTH * GOAL
+            allowed = np.maximum(GOAL * top, 2 * noise) + DEPTH * FINE
             is_wide = np.diff(spans)[:, 0] > 1e3 * EPSILON * np.abs(spans).max(axis=1)
             rough = (error > allowed) & is_wide
             if not self.margin.is_rough:
@@ -252,10 +252,12 @@ def _bounds(tails: Array, errors: Array, widths: Array) -> tuple[float, float, f
     is_relative = relative < FINE
     is_relative[count:] |= tails[count:] >= FAR
     error = relative[is_relative].max(initial=0.0)
-    areas = GIBBS * np.where(is_relative, 0.0, errors)[:count] * widths
+    besides = np.maximum(errors - error * tails, 0.0)
+    areas = GIBBS * np.where(is_relative, besides, errors)[:count] * widths
     blur, inwards = areas.sum(), np.argsort(tails[:count])
     # Moving every amount by the blur moves a premium by that times its probability. The wide
     # panels of a heavy tail can move it by more.
-    premium_doubt = (areas[inwards].cumsum() - blur * tails[inwards]).max(initial=0.0)
-    doubt = (errors - error * tails)[tails < FAR].max(initial=0.0)
+    far = inwards[tails[inwards] < FAR]
+    premium_doubt = (areas[far].cumsum() - blur * tails[far]).max(initial=0.0)
+    doubt = besides[tails < FAR].max(initial=0.0)
     return float(error), float(blur), float(doubt), float(premium_doubt)

@@ -12,6 +12,7 @@ from ...._model.atoms import AtomicMargin
 from ...._model.cgf import Cgf
 from ...._model.margin import Cut, Margin, Steps
 from ...._model.measure import Blend, Measure, Part
+from ...._numerics import interpolation
 from ...._numerics.budget import WEIGHTLESS, refuse
 from ...._numerics.estimate import Estimate
 from .margin import Side, SumMargin
@@ -65,6 +66,22 @@ class SteppedMargin(Margin):
 
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         return self._past(self.closed, y, rtol)
+
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        """A heavy tail spans many powers of ten, and is nearly straight on logarithmic scales."""
+
+        def logs(u: Array) -> Estimate:
+            cut = self.open.beyond(np.exp(u), rtol / interpolation.LEBESGUE**2)
+            return Estimate(cut.log_probability[None], cut.error[None], np.ones((1, len(u))))
+
+        if (
+            is_far := y > max(self.open.centre, 0.0) + self.spread
+        ).sum() < interpolation.WORTHWHILE:
+            return super().chances_past(y, closed, rtol)
+        (log_p,), (error,), _ = interpolation.evaluate(logs, np.log(y[is_far]), rtol)
+        far = Cut(y[is_far], np.exp(log_p), log_p, error, math.nan, math.inf, self.spread)
+        near = super().chances_past(y[~is_far], closed, rtol)
+        return Cut.assembled(len(y), [(is_far, far), (~is_far, near)])
 
     def _check_off_atom(self, shares: Numbers, rtol: float) -> None:
         if self.has_atom(0.0) and np.any(np.log(shares) + WEIGHTLESS < self.facts.log_atoms):
