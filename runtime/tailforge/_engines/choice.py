@@ -30,6 +30,7 @@ FEW_LINES, GOOD_ENOUGH = 4, 1e-6
 FAIR = 1e-8  # a contour's error that is not worth a grid, which must first tabulate every part
 MANY_LINES = 12  # beyond which its contributions, whose cost is quadratic, are a last resort
 CURVE_SLACK = 10  # times the default aim, within which a curve's points are not asked again
+UNSIMULATED = 1e-5  # a probability below which no simulation would avert a refusal
 FEW_POINTS = 10  # densities, which are each worth a contour of their own
 
 Result = TypeVar("Result")
@@ -117,6 +118,7 @@ class Chosen(Margin):
         self.first, self.second, self.has_claims = first, second, has_claims
         is_dear = first.engine == "grid" and first.form.terms > FEW_LINES
         self.enough = enough or (GOOD_ENOUGH if is_dear else FAIR * (first.engine == "contour"))
+        self.may_simulate = self.enough >= WARNED  # as no other second engine is so rough
         self.form, self.location, self.high = first.form, first.location, first.high
         self.tail_index, self.spread, self.span = first.tail_index, first.spread, first.span
         self.engine, self.is_rough = first.engine, first.is_rough
@@ -136,7 +138,7 @@ class Chosen(Margin):
     def _tries(self, rtol: float, contour_first: bool = False) -> Iterator[tuple[Margin, float]]:
         """Yield engines and what to ask of them. The grid's largest tables come last."""
         is_dear = self.engine == "grid" and RTOL < rtol < GOOD_ENOUGH / 10
-        if not (contour_first := contour_first and self.engine == "grid" and self.enough < WARNED):
+        if not (contour_first := contour_first and self.engine == "grid" and not self.may_simulate):
             yield self.first, RTOL if is_dear else rtol
         if (other := self.second()) is not None:
             yield other, rtol
@@ -148,7 +150,8 @@ class Chosen(Margin):
     ) -> Cut:
         def miss(cut: Cut) -> float:
             is_nothing = cut.log_probability < UNDERFLOW and cut.error < 1
-            return 0.0 if is_nothing else float(miss_of(cut, self.location))
+            is_final = is_nothing or (self.may_simulate and cut.probability < UNSIMULATED)
+            return 0.0 if is_final else float(miss_of(cut, self.location))
 
         ask = remembered(ask)
         cut = _least(
@@ -234,10 +237,12 @@ class Chosen(Margin):
         """These are the hundreds of points of a table, so a fair result of either engine stands."""
 
         def rows(x: Array, margin: Margin, places: Array, own: float) -> tuple[Array, Array]:
-            own = own if margin is self.first else FAIR / PAIR
+            own = own if margin is self.first else max(own, FAIR / PAIR)
             cut = margin.chances_past(x[places], closed, own)
             cut = Cut.assembled(len(places), [(slice(None), cut)])
-            return np.array(cut.numbers()), np.where(cut.error <= FAIR, 0.0, cut.error)
+            # A simulation could better no small probability.
+            misses = cut.error * (cut.probability if self.may_simulate else 1.0)
+            return np.array(cut.numbers()), np.where(misses <= max(FAIR, rtol), 0.0, misses)
 
         # A power tail would take a grid for every few points.
         is_far = (y > self.first.far) & (self.tail_index < np.inf)

@@ -165,8 +165,8 @@ class Term(ABC):
         """Return how far common factors move its mean to one side, with some probability."""
         return 0.0
 
-    def most_cells(self, period: float) -> float:
-        """Return how fine a grid it can afford."""
+    def most_cells(self, period: float, budgets: float = 1.0) -> float:
+        """Return how fine a grid it can afford, for some times its usual work."""
         return math.inf
 
     def centred(self) -> Term:

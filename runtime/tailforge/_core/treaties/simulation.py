@@ -142,6 +142,14 @@ class SimulatedMargin(Margin):
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         return self._past(y, True)
 
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        def question(margin: Margin, _: object) -> Array:
+            return np.asarray(margin.chances_past(y - margin.location, closed, WARNED).probability)
+
+        p, error = self.estimated(question)
+        p = p.clip(1e-300, 1)
+        return Cut(y, p, np.log(p), error / p + self.unseen(p), math.nan, math.inf, self.spread)
+
     def all_worst(self, shares: Array, rests: Array, rtol: float) -> Cut:
         def question(margin: Margin, _: object) -> Array:
             cut = margin.all_worst(shares, rests, WARNED)

@@ -125,8 +125,8 @@ class Bivariate(Term):
         if rises and inner.low == 0 and math.isclose(inner.log_low, either.log_low, rel_tol=1e-12):
             self.low, self.log_low = 0.0, inner.log_low  # only a year without claims costs nothing
 
-    def most_cells(self, period: float) -> float:
-        cells = math.sqrt(2 * BUDGET * period / (PERIODS * self.unit * self.reach))
+    def most_cells(self, period: float, budgets: float = 1.0) -> float:
+        cells = math.sqrt(2 * budgets * BUDGET * period / (PERIODS * self.unit * self.reach))
         return SMOOTH_CELLS if self._is_smooth else min(cells, SMOOTH_CELLS)
 
     def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:

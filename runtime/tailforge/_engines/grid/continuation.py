@@ -64,7 +64,8 @@ def untabulated(amounts: Sequence[Amount], order: int, side: int) -> float:
             if order >= end.power:
                 return math.inf
             reach = abs(edge - profile.centre)
-            risk = reach**order * order * end.doubt / (end.power - order) ** 2 if order else 1.0
+            doubt = end.doubt * (order > end.sure)
+            risk = reach**order * order * doubt / (end.power - order) ** 2 if order else 1.0
             found += (
                 chance * slope**order * (end.mass * risk + profile.premium_doubt * (order == 1))
             )

@@ -17,7 +17,7 @@ ALWAYS, FOR_DEFAULT, FOR_ENOUGH = 2**16, 2**19, 2**20
 CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
 MOST_WORK = 2**24  # cells in all FFTs of the largest table by default, which take under a second
 MOST_SMOOTH = 2**17  # cells of a smooth table
-RESERVE = 12  # times the cells that a dear term affords, which may be spent to avert a refusal
+RESERVE = 12  # times the usual work of a dear term, which may be spent to avert a refusal
 FAST = 100  # by how much four times as many must cut the error; a kink would give 16
 FLOOR = 1e-8  # an error that plain tables would not better
 ROUGH_ORDER, SMOOTH_ORDER = 2.0, 5.0  # the powers of the step by which errors fall at best
@@ -120,9 +120,11 @@ class Climb:
         finer = self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2)))
         if finer.grid.cells > have or finer.is_exact:
             return finer
-        reserve = RESERVE * self.ladder.plan.most
-        is_averted = REFUSED < miss < RESERVE * REFUSED and 2 * have < reserve <= FOR_ENOUGH
-        return self.ladder.table(reserve, is_reserve=True) if is_averted else None
+        if not REFUSED < miss < RESERVE * REFUSED or table.is_resolved:
+            return None
+        reserve = self.ladder.plan.bulk.term.most_cells(self.ladder.plan.period, RESERVE)
+        is_afforded = 2 * have < reserve <= FOR_ENOUGH
+        return self.ladder.table(int(reserve), is_reserve=True) if is_afforded else None
 
     def _order(self, miss: float) -> float:
         """Return the power by which the error falls: as it was seen to, if that tells."""

@@ -31,6 +31,7 @@ from .view import View
 FINEST_SPAN = 1e-4  # in spreads, of a lattice that sums over the loss can afford to visit
 LONE = 1e-7  # the error of a single claim's density, which no grid would better
 AMONG_ATOMS = 2**16  # cells, from which a table of irregular atoms is fine enough to tabulate
+NOISY = 100  # times a term's noise, the error that its tables have at best
 MOST_KNOTS = 400  # that an integral over the loss is told of
 
 # From a view, places on its table and the points' numbers: rows of results, and relative errors.
@@ -128,12 +129,17 @@ class GridMargin(Margin):
     def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
         """Finer tables would be wasted on rounding, and on atoms that no panel could follow."""
         rows, is_spent = np.array(self._outside(y, closed).numbers()), np.zeros(len(y), bool)
+        # Towards a bounded end no moment magnifies a noisy term's errors, and no tilt cuts them.
+        floor = NOISY * self.tables.term.noise * (self.high < math.inf)
 
         def reader(view: View, u: Array, places: Array) -> tuple[Array, Array]:
             cut = view.tails(u, closed)._replace(threshold=y[places])
             is_fine = view.table.is_rough and view.table.grid.cells >= AMONG_ATOMS
             is_spent[places] = is_fine or view.is_rounded(u, cut)
-            return np.array(cut.numbers()), np.where(cut.log_probability < UNDERFLOW, 0, cut.error)
+            is_settled = (cut.log_probability < UNDERFLOW) | (
+                np.fmin(cut.error, 1) * cut.probability < floor
+            )
+            return np.array(cut.numbers()), np.where(is_settled, 0, cut.error)
 
         self._read(y, reader, rows, self._is_inside(y), rtol, is_spent=is_spent.__getitem__)
         return Cut(*rows)

@@ -223,8 +223,8 @@ class Obligors(Term):
             [Obligors(given, self.exposures, nothing, None), paid], [slice(None)] * 2, self.lines
         )
 
-    def most_cells(self, period: float) -> float:
-        return max(MOST_WORK / len(self.factors.nodes), FEWEST_CELLS, self.fewest_cells)
+    def most_cells(self, period: float, budgets: float = 1.0) -> float:
+        return budgets * max(MOST_WORK / len(self.factors.nodes), FEWEST_CELLS, self.fewest_cells)
 
     def escapes(self, product: Product) -> list[Escape]:
         return []

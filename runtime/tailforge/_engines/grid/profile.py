@@ -45,6 +45,7 @@ class End(NamedTuple):
     power: float = math.inf  # by which its probability falls
     doubt: float = 0.0  # of that power
     tail_index: float = math.inf  # the limit of that power
+    sure: int = 0  # the highest moment that it was made to match
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,11 @@ class Profile:
         """
         found = _powers(*self.nodes(start, end), about, order)
         tails = zip(self.span, self.ends, (-start, end))
-        for edge, (mass, power, doubt, index), reach in tails:
+        for edge, (mass, power, doubt, index, sure), reach in tails:
             if mass and reach == math.inf:
                 p = np.arange(order + 1)
                 beyond = mass * (edge - about) ** p / (1 - p / power)
-                risk, allowed = np.abs(beyond) * doubt * p, SURE * (power - p) * power
+                risk, allowed = np.abs(beyond) * doubt * p * (p > sure), SURE * (power - p) * power
                 if (is_unsure := risk > allowed * np.abs(found) / 2.0**p).any():
                     is_unsure = risk > allowed * (self._sizes[p] + abs(about - self.centre) ** p)
                 found = np.where(is_unsure | (p >= power), np.nan, found + beyond)

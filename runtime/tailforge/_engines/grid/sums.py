@@ -36,8 +36,8 @@ class Composite(Term):
     def swing(self, side: int, share: float) -> float:
         return max(x.swing(side, share) for x in self.parts)
 
-    def most_cells(self, period: float) -> float:
-        return min(x.most_cells(period) for x in self.parts)
+    def most_cells(self, period: float, budgets: float = 1.0) -> float:
+        return min(x.most_cells(period, budgets) for x in self.parts)
 
     def draws(self, times: float = 1.0) -> Iterator[tuple[float, Draw]]:
         for part, weight in zip(self.parts, self.weights):

@@ -55,7 +55,7 @@ class Tabulation:
         )
         # Among irregular atoms a quantile lies on one, where no edge should.
         self._nudge = NUDGE * self.margin.spread * self.margin.is_rough
-        median = self.margin.worst(0.5, 0.5, ROUGH).threshold
+        median = self.margin.worst(0.5, 0.5, RTOL).threshold
         self.centre = float(np.clip(median + self._nudge, *self.support))
 
     def _side(self, sign: float) -> Margin:
@@ -68,7 +68,7 @@ class Tabulation:
     def _marks(self, sign: float) -> Array:
         """Return ever farther quantiles, as far as they can be had, and then the end."""
         side, limit = self._side(sign), sign * self.support[sign > 0]
-        start = float(side.reaching(sign * self.centre, ROUGH).probability)
+        start = self._probability(np.array([self.centre]), sign, True).value[0]
         marks = [sign * self.centre]
         for share in (start * DEPTHS[self.depth <= DEPTHS]).tolist():
             if marks[-1] >= limit or not share:
@@ -112,7 +112,7 @@ class Tabulation:
             chances=found.chances[used] / whole,
             ends=(lower._replace(mass=lower.mass / whole), upper._replace(mass=upper.mass / whole)),
             error=found.error / whole,
-            blur=found.blur / whole,
+            blur=(found.blur + below + above) / whole,
             doubt=found.doubt / whole,
             premium_doubt=(found.premium_doubt + below + above) / whole,
             kinks=() if are_all else tuple(points),
@@ -151,9 +151,11 @@ class Tabulation:
         if not cut.probability * cut.mean_error <= GOAL * side.spread:  # much of the mean is here
             cut = side.beyond(sign * x, FINE)
         excess = cut.mean - cut.threshold
-        power = 1 + abs(x - self.centre) / excess if 0 < excess < math.inf else index
-        end = End(cut.probability, power, abs(index - power) if index < math.inf else power, index)
-        slack = np.fmin(cut.mean_error + excess * cut.error, excess) if 0 < excess < math.inf else 0
+        is_matched = bool(0 < excess < math.inf)
+        power = 1 + abs(x - self.centre) / excess if is_matched else index
+        doubt = abs(index - power) if index < math.inf else power
+        slack = np.fmin(cut.mean_error + excess * cut.error, excess) if is_matched else 0.0
+        end = End(cut.probability, power, doubt, index, int(is_matched))
         return end, float(cut.probability * slack)
 
     def _values(self, tail: Tail, spans: Array) -> Array:

@@ -74,6 +74,16 @@ class ScenarioMargin(Margin):
     def reaching(self, y: Numbers, rtol: float) -> Cut:
         return self._past(y, closed=True)
 
+    @np.errstate(divide="ignore")
+    def chances_past(self, y: Array, closed: bool, rtol: float) -> Cut:
+        """Count the rows between the points, which is cheaper than sorting them."""
+        points, places = np.unique(y, return_inverse=True)
+        keys = self.totals + self.slack if closed else self.totals - self.slack
+        passed = np.searchsorted(points, keys, "right" if closed else "left")
+        masses = np.bincount(passed, self.probabilities, len(points) + 1)[::-1].cumsum()[::-1]
+        p = masses[places + 1] / masses[0]
+        return Cut(y, p, np.log(p), EPSILON * math.sqrt(len(keys)), math.nan, math.inf, self.spread)
+
     def _past(self, y: Numbers, closed: bool) -> Cut:
         if isinstance(y, float):
             inside = self.totals + self.slack >= y if closed else self.totals - self.slack > y
