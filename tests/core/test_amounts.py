@@ -202,3 +202,25 @@ def test_scipys_defining_methods_agree_with_its_public_ones():
         for points in x, x[:1], np.array([x, x]), np.append(x, law.support()[0] - 1):
             with np.errstate(all="ignore"):
                 np.testing.assert_allclose(own.pdf(points), law.pdf(points), 1e-13, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore::tailforge.AccuracyWarning")
+@pytest.mark.parametrize("retentions", [[2], [2, 4]], ids=["two dimensions", "simulated"])
+def test_what_is_net_of_reinstatements_serves_as_a_part(retentions):
+    covers = [tf.ExcessOfLoss(2, each, reinstatements=[1]) for each in retentions]
+    net = tf.Compound(stats.poisson(20), stats.gamma(1.5)).reinsure(*covers)["net"]
+    own, doubt = net.expected_shortfall(0.99, return_error=True)
+    total = tf.independent(tf.Compound(1, net), stats.uniform(0, 1e-6)).total()
+    value, error = total.expected_shortfall(0.99, return_error=True)
+    assert abs(value - own) <= error + doubt + 1e-6 < 1e-2 * own
+
+
+@pytest.mark.parametrize("is_total", [True, False])
+def test_lines_under_a_copula_contribute_to_an_independent_sum(is_total):
+    lines = stats.expon(), stats.expon()
+    pair = tf.coupled(*lines, copula=tf.GaussianCopula([[1, 1e-13], [1e-13, 1]]))
+    total = tf.independent(pair.total() if is_total else pair, stats.gamma(3)).total()
+    y = stats.gamma(5).isf(0.01)
+    shares = np.array([2, 3] if is_total else [1, 1, 3])
+    expected = shares * stats.gamma(6).sf(y) / 0.01
+    assert total.tail(level=0.99).contributions() == pytest.approx(expected, rel=1e-5)

@@ -211,6 +211,14 @@ class Points(NamedTuple):
     slack: Array
 
 
+class OpenEnd(NamedTuple):
+    """A tail of a draw, of which only the probability and the mean are known."""
+
+    side: int
+    start: float
+    mass: float
+
+
 class Draw(Term):
     """A term that is put on the grid directly."""
 
@@ -219,6 +227,7 @@ class Draw(Term):
     ceiling: float
     extent: tuple[float, float]  # beyond which its law is not resolved
     outside: float = 0.0  # the probability of that
+    open_ends: Sequence[OpenEnd] = ()  # the parts that are too likely to count everywhere
     error: float = 0.0  # relative, in its probabilities
     blur: float = 0.0  # how far its mean may be off
     premium_doubt: float = 0.0  # how much of that lies so far out that any premium inherits it

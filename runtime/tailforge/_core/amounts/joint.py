@@ -15,6 +15,7 @@ from ..._engines.grid import amounts
 from ..._engines.grid.amounts import Amount
 from ..._engines.grid.books import Book
 from ..._engines.grid.profile import Profile
+from ..._engines.grid.sliced import Projected
 from ..._engines.grid.sums import Total
 from ..._engines.grid.tabulation import Tabulation
 from ..._engines.table.joint import ScenarioJoint
@@ -153,9 +154,10 @@ class TotalJoint(SumJoint, HasBooks):
     def on_grid(self, weights: Array) -> Term:
         from ..._engines.grid.assembly import term_of
 
-        return Total.shifted(
-            term_of(self.base, weights[0] * self.own), self.own, self.constant, weights
-        )
+        if (inner := self.base.on_grid(weights[0] * self.own)) is None and weights.any():
+            return Projected(self, weights)  # one table, where the base would need one a line
+        inner = inner or term_of(self.base, weights[0] * self.own)
+        return Total.shifted(inner, self.own, self.constant, weights)
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:
         if powers.any():

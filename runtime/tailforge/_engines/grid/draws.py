@@ -188,6 +188,9 @@ class Either(Binned):
         self.blur, self.outside, self.premium_doubt = (
             chances @ [(x.blur, x.outside, x.premium_doubt) for x in parts]
         ).tolist()
+        self.open_ends = [
+            end._replace(mass=p * end.mass) for x, p, _ in self.parts for end in x.open_ends
+        ]
         self.log_atoms = (
             0.0 if all(x.log_atoms == 0 for x in parts) else min(self.log_atoms, -1e-300)
         )

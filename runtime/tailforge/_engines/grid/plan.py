@@ -16,7 +16,7 @@ from scipy import fft
 from tailforge_kernels._jit import kernel
 
 from ..._base.caching import cached_property
-from ..._base.types import EPSILON, Array
+from ..._base.types import EPSILON, Array, Numbers
 from ..._model.term import Draw, Grid, Window
 from ..._numerics.budget import WEIGHTLESS
 from ..._numerics.panels import distinct
@@ -159,13 +159,29 @@ class Plan:
         peaks = self._peak - self.tilt * probes
         errors = np.logaddexp(self._clamping(probes), peaks + np.log(bulk.term.noise))
         errors = np.logaddexp(errors, -abs(self.tilt) * self.period)
-        self._errors, self._asked = np.logaddexp(errors, np.log(bulk.outside)), side
+        self._errors, self._asked = np.logaddexp(errors, self._unresolved(probes)), side
         self._with_rounding = np.logaddexp(errors, peaks + math.log(bulk.rounding))
         quality = self.quality(probes)
         self._own = own = float(np.interp(y, probes, quality))
         bad = probes[quality > max(math.log(USABLE), own + 5)]
         self.start = float(probes[probes > bad[bad < y].max(initial=-np.inf)].min(initial=y))
         self.end = float(probes[probes < bad[bad > y].min(initial=np.inf)].max(initial=y))
+
+    def _unresolved(self, y: Array) -> Numbers:
+        """Bound the log-probability in a tail that rests on what lies beyond the draws' tables.
+
+        An end that is clamped needs no shape, and one on the other side has only its share.
+        """
+        ahead, behind = self.bulk.outside, 0.0
+        for times, draw in self.bulk.draws:
+            for side, start, mass in draw.open_ends:
+                if side != self.side:
+                    behind += times * mass
+                elif side * start <= side * draw.clamps(self.window)[side > 0]:
+                    ahead += times * mass
+        if not behind:
+            return float(np.log(ahead))
+        return np.logaddexp(np.log(ahead), math.log(behind) + self.chernoff(y, self.side))
 
     @np.errstate(invalid="ignore")
     def quality(self, y: Array) -> Array:

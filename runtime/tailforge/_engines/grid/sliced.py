@@ -13,7 +13,7 @@ from ..._base.types import EPSILON, RTOL, Array
 from ..._model.event import everything
 from ..._model.joint import Joint, Variable
 from ..._model.measure import Factor, Measure
-from ..._model.term import Escape, Points, Product
+from ..._model.term import Escape, OpenEnd, Points, Product
 from ..._numerics.piecewise import Piecewise
 from .bins import Bins
 from .draws import Binned, Slopes
@@ -22,6 +22,7 @@ from .tabulation import Tabulation
 
 STRIDE = 8  # cells for one Gauss rule, which errs only in the shortest waves that a grid holds
 ONE = np.ones((1, 1))  # the polynomial of an empty product
+OPEN = 1e-14  # the probability beyond a table from which it matters where that lies
 
 
 class Sliced(Binned):
@@ -64,7 +65,12 @@ class Sliced(Binned):
         lower = min((end.tail_index for end, drift in tails if drift < 0), default=math.inf)
         upper = min((end.tail_index for end, drift in tails if drift > 0), default=math.inf)
         self.indices = lower, upper
-        self.outside = sum(end.mass for end, drift in tails if drift) + profile.doubt
+        self.outside = profile.doubt + sum(x.mass for x, drift in tails if drift and x.mass < OPEN)
+        self.open_ends = [
+            OpenEnd(1 if drift > 0 else -1, float(own(np.array([edge]))[0, 0]), end.mass)
+            for (end, drift), edge in zip(tails, profile.span)
+            if drift and end.mass >= OPEN
+        ]
         self.error, self.blur = profile.error, profile.blur * max(map(abs, slopes))
         self.premium_doubt = profile.premium_doubt * max(abs(slopes[0]), abs(slopes[-1]))
 

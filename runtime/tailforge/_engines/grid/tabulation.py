@@ -124,7 +124,7 @@ class Tabulation:
         def tail(x: Array, sign: float, closed: bool) -> Estimate:
             p = self._probability(x, sign, closed).value
             value, error = np.zeros((2, len(x)))
-            if (used := p > 0).any():
+            if (used := p > DEPTH * GOAL).any():
                 side = "upper" if sign > 0 else "lower"
                 request = Request(x[used] + self.origin, None, None, side, "auto", RTOL, closed)
                 found = Tails(self.variable, request).answer(lambda e: e.expected([(1.0, product)]))
