@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ from ..._model.margin import Cut, Margin, Steps
 from ..._model.measure import Blend, Measure, Part
 from ..._numerics.budget import refuse
 from ..._numerics.estimate import Estimate
-from ..refining import Refining, Rules
 from . import rules
 from .coupling import Coupling
 from .kernels import (
@@ -28,8 +26,6 @@ from .kernels import (
     LINES,
     MASS,
     PRODUCT,
-    SIZE,
-    SPENT,
     TAIL_LENGTH,
     Integrand,
     Total,
@@ -38,28 +34,11 @@ from .kernels import (
 from .measure import CoupledMeasure, Range
 from .splines import FARTHEST
 
-ENOUGH = 3e-6  # the error that is sought by default
 SIGMAS = 4.5  # standard errors in the bound of a mean over scrambles
 KEPT = 64  # thresholds whose sums are kept, since layers ask for the same ones again
 CELL, ROUGH_CELL = 1.5, 3.0  # the longest Gauss rule in F; and under Sobol points, which need less
 FINER = 1.6  # by how much more each rule may shorten that at a large scale, so its error shows
 NUDGE = 2e-3  # in spreads, over which a density is differenced
-
-
-def coupled_margin(
-    coupling: Coupling, form: Form, kind: Callable[..., Margin] | None = None
-) -> Margin:
-    """Return the distribution of a total. `kind` makes it for one rule, if it is under an event."""
-    are_products = not coupling.sizes[0] or coupling.sizes[0][0] > 0
-    costs = [
-        rules.cost(size) * 2**k if not size else rules.cost(size)
-        for k, size in enumerate(coupling.sizes)
-    ]
-    is_discrete = coupling.atoms is not None
-    make = partial(kind or (DiscreteMargin if is_discrete else CoupledMargin), coupling, form)
-    return Refining(
-        make, Rules(costs, ENOUGH, are_products, is_discrete, has_reserve=not are_products)
-    )
 
 
 def _plainest(low: float, high: float) -> float:
@@ -341,36 +320,3 @@ class CoupledMargin(Margin):
         return Blend(
             [Part(w, self.at(x, rtol)) for w, x in zip(shares, points[1:].tolist())], of=self
         )
-
-
-class DiscreteMargin(CoupledMargin):
-    """A total that takes few values. Its own moments follow from the tails between them."""
-
-    @cached_property
-    def _tail(self) -> Callable[[int], Array]:
-        """The sums beyond the first k values."""
-        atoms, direct = np.asarray(self.coupling.atoms), super().sums
-        gaps = np.concatenate([[-np.inf], atoms[:-1] / 2 + atoms[1:] / 2, [np.inf]])
-        return cache(lambda k: direct(float(gaps[k])))
-
-    def sums(self, y: float, integrand: Integrand | None = None, by_line: bool = False) -> Array:
-        atoms, own = np.asarray(self.coupling.atoms), self.coupling.weights
-        found = self._tail(first := int(np.searchsorted(atoms, y, "right"))).copy()
-        if integrand is None and not by_line:
-            return found
-        if integrand is None or by_line:
-            return super().sums(y, integrand, by_line)
-        slopes = integrand.weights @ own / (own @ own)
-        if not np.allclose(integrand.weights, np.outer(slopes, own), 1e-14, 0):
-            return super().sums(y, integrand)
-        for k in range(first, len(atoms)):
-            if (self._tail(k)[:, MASS] <= SPENT**1.5 * found[:, MASS]).all():
-                break
-            value = np.prod((slopes * atoms[k] + integrand.offsets) ** integrand.powers)
-            chances = self._tail(k)[:, MASS] - self._tail(k + 1)[:, MASS]
-            found[:, [PRODUCT, SIZE]] += np.outer(chances, [value, abs(value)])
-        return found
-
-    def steps(self, low: float, high: float) -> Steps:
-        atoms = np.asarray(self.coupling.atoms)
-        return Steps(atoms[(low <= atoms) & (atoms <= high)], True)

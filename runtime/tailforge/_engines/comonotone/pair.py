@@ -15,8 +15,9 @@ from ..._model.margin import Margin
 from ..._model.under import Condition
 from .coupling import Coupling
 from .kernels import LINES, Integrand, Total, summed
-from .margin import CoupledMargin, coupled_margin
+from .margin import CoupledMargin
 from .measure import Range
+from .refined import coupled_margin
 
 SLAB = 2e-3  # in spreads, half the range that stands in for one value
 TIE = 1e-13  # the same for an atom

@@ -62,7 +62,7 @@ def _cuts(claim: Amount, axes: Axes, cell: float, ends: tuple[float, float]) -> 
             (axes.second / axes.step, (0, axes.last)),
         )
     )
-    span = claim.profile.origin + claim.profile.edges[[0, -1]]
+    span = claim.profile.origin + np.array(claim.profile.span)
     found = [first.breaks, second.breaks]
     if len(claim.profile.series):
         found += _crossings(first, *span) + _crossings(second, *span)

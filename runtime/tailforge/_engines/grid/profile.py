@@ -19,21 +19,10 @@ from .outlines import crossing
 
 # Gauss rules on (0, 1), side by side. The longest is exact for a panel times a twelfth power.
 RULES = SHORT, LONG = 4, 17
-_NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in RULES])
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-_LONG_NODES, _LONG_WEIGHTS = _NODES[SHORT:].copy(), _WEIGHTS[SHORT:].copy()
-# The shares of a panel on which the short rule is as good, and so are eight nodes around a cell.
-NARROW, SLIVER = 1 / 30, 1 / 256
-AROUND = np.arange(-3, 5)
-# From a function at those: its integrals over the cell times 1 − t, t and t (1 − t).
-_TO_SHARES = (
-    np.array([1 - _NODES, _NODES, _NODES * (1 - _NODES)])[:, SHORT:]
-    * _LONG_WEIGHTS
-    @ chebyshev.chebvander(_LONG_NODES / 4, 7)
-    @ np.linalg.inv(chebyshev.chebvander(AROUND / 4, 7))
-)
-_AT_NODES = chebyshev.chebvander(2 * _LONG_NODES - 1, DEGREE).T.copy()
-BATCH = 256
+NODES, WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(n) for n in RULES])
+NODES, WEIGHTS = (NODES + 1) / 2, WEIGHTS / 2
+LONG_NODES, LONG_WEIGHTS = NODES[SHORT:].copy(), WEIGHTS[SHORT:].copy()
+_AT_NODES = chebyshev.chebvander(2 * LONG_NODES - 1, DEGREE).T.copy()
 BULK = 0.03, 0.97  # the quantiles between which a density is far from any pole
 SURE = 1e-9  # of a moment, the most that may rest on a doubtful continuation of the tail
 
@@ -146,8 +135,8 @@ class Profile:
                 self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.arange(splits) / splits
             )
             edges = np.union1d(edges, np.append(cuts, np.inf).clip(*self.span))
-            x.append((edges[:-1, None] + np.diff(edges)[:, None] * _NODES[:SHORT]).ravel())
-            masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * _WEIGHTS[:SHORT]).ravel())
+            x.append((edges[:-1, None] + np.diff(edges)[:, None] * NODES[:SHORT]).ravel())
+            masses.append(self.at(x[-1])[0] * (np.diff(edges)[:, None] * WEIGHTS[:SHORT]).ravel())
         for edge, (mass, power, *_) in zip(self.span, self.ends):
             if mass:  # at its own mean, if it has one
                 x.append(self.centre + np.array([edge - self.centre]) / (1 - (power > 1) / power))
@@ -159,41 +148,13 @@ class Profile:
         x, weights = (each.reshape(-1, LONG) for each in self.nodes(start, end))
         inside = self.edges[(start < self.edges) & (self.edges < end)]
         edges, masses = np.concatenate([[start], inside, [end]])[: len(x) + 1], np.zeros(len(x) + 1)
-        masses[:-1] = weights @ (1 - _LONG_NODES)
-        masses[1:] += weights @ _LONG_NODES
+        masses[:-1] = weights @ (1 - LONG_NODES)
+        masses[1:] += weights @ LONG_NODES
         return edges, masses
-
-    def spread(self, start: float, end: float, line: Line, factors: Array, masses: Array) -> float:
-        """Share the density between neighbouring nodes, and return the variance that this adds.
-
-        Each row of `masses` takes it times a polynomial in ``ξ − line.about``, a row of `factors`.
-        """
-        return _spread(
-            self.edges,
-            self.series,
-            start,
-            end,
-            line[:],
-            factors,
-            masses,
-            _NODES,
-            _WEIGHTS,
-            _TO_SHARES,
-        )
-
-
-class Line(NamedTuple):
-    """ξ lies at the node ``node + slope · (ξ − at)``."""
-
-    node: float
-    slope: float
-    at: float
-    about: float
-    origin: int  # the node that masses begin with
 
 
 @inner
-def _densities(series: Array, t: Array, count: int, later: Array, values: Array) -> None:
+def densities_at(series: Array, t: Array, count: int, later: Array, values: Array) -> None:
     """Sum a Chebyshev series at the first few points, by Clenshaw's recurrence."""
     for j in range(count):
         later[j] = values[j] = 0.0
@@ -235,11 +196,11 @@ def _gauss(
                 _on_whole_panel(series, panel, values)
             else:
                 for j in range(LONG):
-                    t[j] = (low - left + length * (part + _LONG_NODES[j])) * (2 / width) - 1
-                _densities(series[panel], t, LONG, later, values)
+                    t[j] = (low - left + length * (part + LONG_NODES[j])) * (2 / width) - 1
+                densities_at(series[panel], t, LONG, later, values)
             for j in range(LONG):
-                x[count, j] = low + length * (part + _LONG_NODES[j])
-                masses[count, j] = values[j] * (length * _LONG_WEIGHTS[j])
+                x[count, j] = low + length * (part + LONG_NODES[j])
+                masses[count, j] = values[j] * (length * LONG_WEIGHTS[j])
             count += 1
     return x[:count].ravel(), masses[:count].ravel()
 
@@ -250,8 +211,8 @@ def _middle(x: Array, masses: Array) -> tuple[float, float, float, float, float]
     mass, climb, height, peak = 0.0, 0.0, 0.0, 1e-300
     for k in range(first + 1, last):
         start = k - k % LONG
-        length = (x[start + LONG - 1] - x[start]) / (_LONG_NODES[-1] - _LONG_NODES[0])
-        own = masses[k] / max(length * _LONG_WEIGHTS[k - start], 1e-300)
+        length = (x[start + LONG - 1] - x[start]) / (LONG_NODES[-1] - LONG_NODES[0])
+        own = masses[k] / max(length * LONG_WEIGHTS[k - start], 1e-300)
         mass, climb, height, peak = mass + masses[k], climb + abs(own - height), own, max(peak, own)
     climb = (climb + abs(height)) / 2 or 1.0
     return x[first], x[last], mass, mass / climb, climb / peak
@@ -267,89 +228,3 @@ def _powers(x: Array, masses: Array, about: float, order: int) -> Array:
             sums[p], lost[p] = total, (total - sums[p]) - (term - lost[p])
             term *= x[k] - about
     return sums
-
-
-@inner
-def _whole_cells(
-    heights: Array, offsets: Array, factors: Array, shares: Array, masses: Array, work: Array
-) -> float:
-    """Share whole cells, given the density at and around their nodes. Return the variance."""
-    count, variance = len(heights) - len(AROUND) + 1, 0.0
-    values, sums = work[0], work[1]
-    for row in range(-1, len(factors)):
-        for k in range(len(heights)):
-            values[k] = factors[row, -1] if row >= 0 else 1.0
-        for p in range(factors.shape[1] - 2 if row >= 0 else -1, -1, -1):
-            for k in range(len(heights)):
-                values[k] = values[k] * offsets[k] + factors[row, p]
-        for k in range(len(heights)):
-            values[k] *= heights[k]
-        for side in range(2) if row >= 0 else range(2, 3):
-            for k in range(count):
-                total = 0.0
-                for j in range(len(AROUND)):
-                    total += shares[side, j] * values[k + j]
-                sums[k] = total
-            if row < 0:
-                for k in range(count):
-                    variance += sums[k]
-            else:
-                for k in range(count):
-                    masses[row, k + side] += sums[k]
-    return variance
-
-
-@kernel
-def _spread(
-    edges: Array,
-    series: Array,
-    start: float,
-    end: float,
-    line: tuple[float, float, float, float, int],
-    factors: Array,
-    masses: Array,
-    nodes: Array,
-    weights: Array,
-    shares: Array,
-) -> float:
-    node, slope, at, about, origin = line
-    variance, rising, run, last = 0.0, int(slope > 0), 1 / slope, masses.shape[1] - 2
-    work = np.empty((6, BATCH + len(nodes)))
-    t, later, values, offsets = work[2], work[3], work[4], work[5]
-    for panel in range(len(series)):
-        left, scale = edges[panel], 1 / (edges[panel + 1] - edges[panel])
-        low, stop = max(left, start), min(edges[panel + 1], end)
-        cell, is_first = int(min(max(node + slope * (low - at) - origin, 0.0), last)), True
-        while low < stop:
-            count = min(int((stop - low) / abs(run)) - 1, abs(last * rising - cell), BATCH)
-            if count > 0 and abs(run) * scale < SLIVER and not is_first:
-                first = cell if rising else cell - count + 1
-                for k in range(count + len(AROUND) - 1):
-                    offset = (origin + first + k + AROUND[0] - node) * run
-                    t[k], offsets[k] = 2 * (at - left + offset) * scale - 1, at - about + offset
-                _densities(series[panel], t, count + len(AROUND) - 1, later, values)
-                heights = values[: count + len(AROUND) - 1]
-                heights *= abs(run)
-                variance += _whole_cells(heights, offsets, factors, shares, masses[:, first:], work)
-                cell += count * (2 * rising - 1)
-                low = at + (origin + cell + 1 - rising - node) * run
-                continue
-            high = max(min(at + (origin + cell + rising - node) * run, stop), low)
-            high = stop if cell == last * rising else high
-            first, count = (0, SHORT) if (high - low) * scale < NARROW else RULES
-            for k in range(count):
-                t[k] = 2 * (low - left + (high - low) * nodes[first + k]) * scale - 1
-            _densities(series[panel], t, count, later, values)
-            for k in range(count):
-                offset = (high - low) * nodes[first + k]
-                mass = (high - low) * weights[first + k] * values[k]
-                up = (node - (origin + cell)) + slope * (low - at + offset)
-                variance += mass * up * (1 - up)
-                for row in range(len(factors)):
-                    term = factors[row, -1]
-                    for p in range(factors.shape[1] - 2, -1, -1):
-                        term = term * (low - about + offset) + factors[row, p]
-                    masses[row, cell] += mass * term * (1 - up)
-                    masses[row, cell + 1] += mass * term * up
-            low, cell, is_first = high, cell + 2 * rising - 1, False
-    return variance

@@ -17,7 +17,8 @@ from ..._model.term import Escape, OpenEnd, Points, Product
 from ..._numerics.piecewise import Piecewise
 from .bins import Bins
 from .draws import Binned, Slopes
-from .profile import Line, Profile
+from .profile import Profile
+from .spreading import Line, spread
 from .tabulation import Tabulation
 
 STRIDE = 8  # cells for one Gauss rule, which errs only in the shortest waves that a grid holds
@@ -120,7 +121,7 @@ class Sliced(Binned):
                     places = (line.node + line.slope * (x - at)).clip(*bins.clamps)
                     bins.add(places, _at(polynomials, x - about) * masses, rows)
                 else:
-                    variance = profile.spread(low, high, line, polynomials, bins.masses[rows])
+                    variance = spread(profile, low, high, line, polynomials, bins.masses[rows])
                     bins.variance += chance * variance
             for low, high in (span for span in outer if span[0] < span[1]):
                 moments = profile.moments(low, high, about, max(grid.order, 1))

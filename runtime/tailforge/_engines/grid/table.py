@@ -19,6 +19,7 @@ from ..._base.caching import cached_property
 from ..._base.types import EPSILON, Array
 from ..._model.term import Product
 from . import stencils
+from .bins import ON_NODE
 from .plan import STENCIL, UNSEEN, Layout, Plan
 from .stencils import DENSITY, EXCESS, TAIL
 
@@ -110,7 +111,7 @@ class Table:
         u, slack = y / self.step, 4 * EPSILON * abs(self.plan.bulk.term.location / self.step)
         nearest = np.rint(u)
         return np.where(
-            np.abs(u - nearest) <= np.minimum(8 * EPSILON * np.abs(u) + slack, 0.1), nearest, u
+            np.abs(u - nearest) <= np.minimum(ON_NODE * np.abs(u) + slack, 0.1), nearest, u
         )
 
     @cached_property

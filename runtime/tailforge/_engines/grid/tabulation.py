@@ -26,7 +26,7 @@ DEPTHS = 1 / 10.0 ** np.arange(2, 20, 2)
 GOAL = 1e-12  # for a panel's error, against the tail beyond it
 ROUGH, FINE = 1e-4, 1e-8  # the relative errors of what only places panels, and of a fair tail
 FAR = 1e-6  # the tail from which on errors count as absolute
-MOST_PANELS, AMONG_ATOMS = 500, 2000
+MOST_PANELS, MOST_AMONG_ATOMS = 500, 2000  # that are tried, for a smooth loss and a rough one
 NUDGE = math.pi / 1000  # of the spread, which no lattice of amounts shares
 GIBBS = 8  # how far a polynomial strays around a jump, against its last coefficients
 
@@ -189,7 +189,7 @@ class Tabulation:
             # There are more atoms than panels, so the heaviest for their tail are cornered first.
             weights = rough * error * np.diff(spans)[:, 0] / np.sqrt(top + FAR)
             is_heavy = weights * rough.sum() >= weights.sum() / 2
-            return np.asarray(rough & is_heavy & (found.evaluated < AMONG_ATOMS))
+            return np.asarray(rough & is_heavy & (found.evaluated < MOST_AMONG_ATOMS))
 
         spans, table = panels.refine(panels.between(edges), evaluate, too_rough).in_order()
         return spans, table.swapaxes(1, 2)

@@ -21,10 +21,10 @@ from ..._core.parallel import Parallel
 from ..._core.sums.independent import names_of
 from ..._engines.choice import SumJoint
 from ..._engines.comonotone.coupling import Coupling
-from ..._engines.comonotone.margin import coupled_margin
 from ..._engines.comonotone.model import Line
 from ..._engines.comonotone.pair import pair_margin
 from ..._engines.comonotone.plain import PlainMeasure
+from ..._engines.comonotone.refined import coupled_margin
 from ..._model.atoms import AtomicMargin
 from ..._model.form import Form
 from ..._model.joint import Stated, Tilted, variable_of
