@@ -156,6 +156,14 @@ def test_a_density_beside_zero_in_several_books():
     assert tf.independent(*books).total().pdf(y) == close(exact, 1e-9)
 
 
+@pytest.mark.parametrize("claims", [stats.lognorm(0.03), stats.gamma(300)])
+def test_the_density_of_a_lone_claim_keeps_its_bound_on_steep_panels(claims):
+    y = claims.ppf(np.logspace(-12, -290, 300))
+    found, error = tf.Compound(stats.poisson(2), claims)[0].pdf(y, return_error=True)
+    exact = stats.poisson(2).pmf(1) * claims.pdf(y)
+    assert (np.abs(found - exact) <= error + 1e-12 * exact).all()
+
+
 def test_a_curve_survives_its_valleys():
     loss, y = tf.Compound(stats.poisson(2), stats.gamma(1000))[0], np.linspace(10, 6000, 300)
     with pytest.warns(tf.AccuracyWarning) as caught:

@@ -66,7 +66,7 @@ def test_the_sample_inputs(cli, case):
 
 def test_packed_quotes_give_the_law_and_report_of_their_log_returns(cli):
     path = files("arch") / "data" / "sp500" / "sp500.csv.gz"
-    prices = pd.read_csv(path, float_precision="round_trip")[["Adj Close"]]
+    prices = pd.read_csv(path, dtype=str)[["Adj Close"]].map(float)
     losses = np.log(prices.shift() / prices).dropna()  # a fit magnifies even their last digit
     losses.to_csv("hand.csv", index=False)
     found = []

@@ -21,6 +21,7 @@ from .sums import RandomSum, Sum
 
 SAFETY = 4.0  # on that greatest density, which is sought only at the edges of panels
 ROUNDING = 1e5 * EPSILON  # of a density that is read at the low end of a steep panel
+MISFITS = 40.0  # times a panel's last terms, for the rest of its series and the noise at its nodes
 
 
 def _amounts(claim: Term, sign: int, chance: float = 1.0) -> list[Amount] | None:
@@ -56,7 +57,8 @@ def lone_claims(term: Term, y: Array) -> Array:
     greatest = np.maximum(densities, [x[own.searchsorted(y)] for x, own in zip(peaks, edges)])
     lone = rate_of(books, nonzero, densities)
     several = rate_of(books, aboves, greatest) - rate_of(books, nonzero, greatest)
-    rounding = ROUNDING * rate_of(books, aboves, greatest)
+    misfits = np.array([sum((x.misfit(y) for x in book.slopes), 0 * y) for book in books])
+    rounding = rate_of(books, aboves, ROUNDING * greatest + MISFITS * misfits)
     error = (SAFETY * np.abs(several) + rounding) / lone + max(x.error for _, x in term.draws())
     error = np.where(greatest.any(axis=0), np.where(error < 1, error, np.inf), 0.0)
     return np.array([np.log(lone), error])

@@ -38,6 +38,13 @@ class Slope(NamedTuple):
         ends = [x for x in (self.start, self.end) if x in profile.support or x not in profile.span]
         return self.amounts(np.array([*ends, *profile.kinks]))
 
+    def misfit(self, y: Array) -> Array:
+        """Return the size of the last terms in its density's series at some amounts."""
+        x, series = self.at + (y - self.value) / self.slope, self.profile.series
+        panels = (self.profile.edges.searchsorted(x, "right") - 1).clip(0, len(series) - 1)
+        found = np.abs(series[panels, -3:]).sum(axis=1) * (self.start <= x) * (x <= self.end)
+        return np.asarray(self.chance * found / abs(self.slope))
+
     def law(self, y: Array) -> Array:
         """Return its density at some amounts, and its masses above and below them."""
         x, (first, last) = self.at + (y - self.value) / self.slope, self.profile.span
