@@ -21,7 +21,7 @@ from .sums import RandomSum, Sum
 
 SAFETY = 4.0  # on that greatest density, which is sought only at the edges of panels
 ROUNDING = 1e5 * EPSILON  # of a density that is read at the low end of a steep panel
-MISFITS = 40.0  # times a panel's last terms, for the rest of its series and the noise at its nodes
+MISFITS = 40.0  # times a panel's next terms, for the rest of its series and the noise at its nodes
 
 
 def _amounts(claim: Term, sign: int, chance: float = 1.0) -> list[Amount] | None:

@@ -14,6 +14,7 @@ from .continuation import continued
 from .profile import Profile
 
 MOST_EDGES = 2000  # of panels, besides atoms and corners
+NOISY = 0.1  # the fall from one pair of terms to the next at which a series may be mere noise
 DEPTH = 1e-42  # the probability to which tails are continued, beyond any that is asked for
 
 
@@ -39,10 +40,11 @@ class Slope(NamedTuple):
         return self.amounts(np.array([*ends, *profile.kinks]))
 
     def misfit(self, y: Array) -> Array:
-        """Return the size of the last terms in its density's series at some amounts."""
+        """Return the size of the next terms in its density's series at some amounts."""
         x, series = self.at + (y - self.value) / self.slope, self.profile.series
         panels = (self.profile.edges.searchsorted(x, "right") - 1).clip(0, len(series) - 1)
-        found = np.abs(series[panels, -3:]).sum(axis=1) * (self.start <= x) * (x <= self.end)
+        earlier, last = np.abs(series[panels, -4:]).reshape(-1, 2, 2).sum(axis=2).T
+        found = last * np.fmin(last / earlier / NOISY, 1.0) * (self.start <= x) * (x <= self.end)
         return np.asarray(self.chance * found / abs(self.slope))
 
     def law(self, y: Array) -> Array:
