@@ -91,7 +91,7 @@ def _codes(values: Array, options: ReadOptions) -> list[float]:
         return []
     low, high, returns = values.min(), values.max(), options.input == "returns"
     customary = [-code for code in _CODES + _AMONG_RETURNS * returns] + [*_CODES[:6], *_NINES[1:]]
-    possible = [code for code in customary if low <= code <= high]
+    possible = [code for code in customary if low <= code <= high and code in values]
     if not possible and not (returns and low < -5):
         return []
     is_code = np.isin(values, possible)
