@@ -16,8 +16,10 @@ QUIET = 8e-6  # an error that earns no warning, and so no largest grid
 ALWAYS, FOR_DEFAULT, FOR_ENOUGH = 2**16, 2**19, 2**20
 CHEAP = 2  # FFTs in a spectrum, beyond which those numbers shrink in proportion
 MOST_WORK = 2**24  # cells in all FFTs of the largest table by default, which take under a second
+AGAINST_WARNING = 1.5 * MOST_WORK  # the same for many lines, where fewer cells earn a warning
 MOST_SMOOTH = 2**17  # cells of a smooth table
 RESERVE = 12  # times the usual work of a dear term, which may be spent to avert a refusal
+GROWTH, ROUGH_GROWTH = 4, 32  # of the cells in one step; among atoms the error falls slowly
 FAST = 100  # by how much four times as many must cut the error; a kink would give 16
 FLOOR = 1e-8  # an error that plain tables would not better
 ROUGH_ORDER, SMOOTH_ORDER = 2.0, 5.0  # the powers of the step by which errors fall at best
@@ -114,10 +116,9 @@ class Climb:
         ):
             return None  # rounding has taken over
         have = table.grid.cells
-        wanted = min(
-            max(wanted, 1.4 * have), max((32 if self.ladder.plan.is_rough else 4) * have, ALWAYS)
-        )
-        finer = self.ladder.table(int(2 ** (math.ceil(2 * math.log2(wanted)) / 2)))
+        if (cells := self._cells(max(wanted, 1.4 * have), miss)) <= have:
+            return None
+        finer = self.ladder.table(cells)
         if finer.grid.cells > have or finer.is_exact:
             return finer
         if not REFUSED < miss < RESERVE * REFUSED or table.is_resolved:
@@ -125,6 +126,16 @@ class Climb:
         reserve = self.ladder.plan.bulk.term.most_cells(self.ladder.plan.period, RESERVE)
         is_afforded = 2 * have < reserve <= FOR_ENOUGH
         return self.ladder.table(int(reserve), is_reserve=True) if is_afforded else None
+
+    def _cells(self, wanted: float, miss: float) -> int:
+        """Return the next table's cells: those that are wanted, or a step on the way to them."""
+        plan = self.ladder.plan
+        step = max((ROUGH_GROWTH if plan.is_rough else GROWTH) * self.table.grid.cells, ALWAYS)
+        is_last = wanted <= step or (plan.is_rough and wanted <= 2 * step)
+        cells = 2 ** (math.ceil(2 * math.log2(wanted if is_last else step)) / 2)
+        if self.is_thrifty and miss < REFUSED:
+            cells = min(cells, max(AGAINST_WARNING / plan.bulk.term.transforms, FOR_DEFAULT))
+        return int(cells)
 
     def _order(self, miss: float) -> float:
         """Return the power by which the error falls: as it was seen to, if that tells."""
