@@ -57,7 +57,8 @@ def _has_numbers(cells: Cells) -> bool:
 
 def _grid(book: CalamineWorkbook, title: str, facts: Outline) -> Grid:
     facts.check_size(title)
-    rows: list[list[Any]] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    sheet = book.get_sheet_by_name(title, load_merged_cells=False)  # the outline has those
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     ends = [(len(rows), len(rows[0]) if rows else 0), *((r + 1, c + 1) for r, c in facts.marks)]
     height, width = np.max(ends, axis=0).tolist()
     table = np.full((height, width), "", dtype=object)
