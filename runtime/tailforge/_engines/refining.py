@@ -17,7 +17,7 @@ from .._model.margin import Cut, Margin, Steps
 from .._model.measure import Factor, Measure
 from .._numerics.budget import NODE, REFUSED
 from .._numerics.estimate import Estimate, second_moments
-from .choice import miss_of
+from .fallback import miss_of
 from .interpolated import Interpolated
 
 COMPARED = 3  # rules that are needed, since two may agree by chance

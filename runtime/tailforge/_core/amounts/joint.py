@@ -154,9 +154,9 @@ class TotalJoint(SumJoint, HasBooks):
     def on_grid(self, weights: Array) -> Term:
         from ..._engines.grid.assembly import term_of
 
-        if (inner := self.base.on_grid(weights[0] * self.own)) is None and weights.any():
+        own = weights[0] * self.own
+        if (inner := self.base.on_grid(own) if weights.any() else term_of(self.base, own)) is None:
             return Projected(self, weights)  # one table, where the base would need one a line
-        inner = inner or term_of(self.base, weights[0] * self.own)
         return Total.shifted(inner, self.own, self.constant, weights)
 
     def tilted(self, v: Array, powers: Array) -> Tilted | None:

@@ -13,11 +13,12 @@ from ..._base.caching import cached_property
 from ..._base.errors import InputError
 from ..._base.naming import public
 from ..._base.types import Array
-from ..._engines.choice import Chosen, SumJoint
+from ..._engines.choice import SumJoint
 from ..._engines.contour.cgfs.assembly import cgf_of
 from ..._engines.contour.cgfs.clocked import Clocked
 from ..._engines.contour.polyline.stepped import sum_margin
 from ..._engines.counts import Count
+from ..._engines.fallback import Chosen
 from ..._engines.grid import books
 from ..._engines.grid.clock import PoissonMixture, condensed, jumps
 from ..._engines.grid.counting import Counting, Parametric, product

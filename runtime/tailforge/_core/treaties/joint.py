@@ -11,7 +11,8 @@ import numpy as np
 from ..._base.caching import cached_property
 from ..._base.errors import InputError
 from ..._base.types import Array
-from ..._engines.choice import MOST_KEPT, Chosen, SumJoint
+from ..._engines.choice import MOST_KEPT, SumJoint
+from ..._engines.fallback import Chosen
 from ..._engines.grid.bivariate import Bivariate
 from ..._engines.grid.margin import grid_margin
 from ..._engines.grid.sums import Total
@@ -123,9 +124,8 @@ class ReinsuredJoint(SumJoint):
         margin = grid_margin(self._bivariate(subject, form.coefficients), form)
         if method == "grid" or not margin.spread:
             return margin
-        return Chosen(
-            margin, cache(partial(self._simulated, form, method)), True, BEYOND_SIMULATION
-        )
+        simulated = cache(partial(self._simulated, form, method))
+        return Chosen(margin, simulated, True, BEYOND_SIMULATION, may_simulate=True)
 
     def _simulated(self, form: Form, method: str) -> Margin:
         if method != "auto":
@@ -137,7 +137,8 @@ class ReinsuredJoint(SumJoint):
                 self._simulations[effort] = Simulation(self.programme, self.claims, effort)
             return self._simulations[effort].margin(form)
 
-        return Chosen(margin(1), cache(partial(margin, MORE_YEARS)), False, NEARLY_REFUSED)
+        longer = cache(partial(margin, MORE_YEARS))
+        return Chosen(margin(1), longer, False, NEARLY_REFUSED, may_simulate=True)
 
     def on_grid(self, weights: Array) -> Term | None:
         if len(subjects := self.programme.subjects) != 1 or not self._suits_plane(subjects[0]):

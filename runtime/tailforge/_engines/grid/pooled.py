@@ -14,8 +14,8 @@ from .continuation import continued
 from .profile import Profile
 
 MOST_EDGES = 2000  # of panels, besides atoms and corners
-NOISY = 0.1  # the fall from one pair of terms to the next at which a series may be mere noise
-DEPTH = 1e-42  # the probability to which tails are continued, beyond any that is asked for
+STALLED = 0.1  # the fall from one pair of terms to the next at which a series may be mere noise
+CONTINUED_TO = 1e-42  # the probability to which tails are continued, beyond any that is asked for
 
 
 class Slope(NamedTuple):
@@ -44,7 +44,7 @@ class Slope(NamedTuple):
         x, series = self.at + (y - self.value) / self.slope, self.profile.series
         panels = (self.profile.edges.searchsorted(x, "right") - 1).clip(0, len(series) - 1)
         earlier, last = np.abs(series[panels, -4:]).reshape(-1, 2, 2).sum(axis=2).T
-        found = last * np.fmin(last / earlier / NOISY, 1.0) * (self.start <= x) * (x <= self.end)
+        found = last * np.fmin(last / earlier / STALLED, 1.0) * (self.start <= x) * (x <= self.end)
         return np.asarray(self.chance * found / abs(self.slope))
 
     def law(self, y: Array) -> Array:
@@ -66,7 +66,7 @@ class Pooled:
     def __init__(self, amounts: Sequence[Amount]) -> None:
         self.slopes, atoms, self.index = list[Slope](), [], math.inf
         for chance, table, shapes in amounts:
-            profile = continued(table, DEPTH)
+            profile = continued(table, CONTINUED_TO)
             own = shapes._replace(breaks=shapes.breaks - profile.origin)
             atoms.append((own(profile.points)[0], chance * profile.chances))
             for piece, start, end in own.pieces(*profile.span):

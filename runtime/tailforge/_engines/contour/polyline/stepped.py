@@ -74,9 +74,8 @@ class SteppedMargin(Margin):
             cut = self.open.beyond(np.exp(u), rtol / interpolation.LEBESGUE**2)
             return Estimate(cut.log_probability[None], cut.error[None], np.ones((1, len(u))))
 
-        if (
-            is_far := y > max(self.open.centre, 0.0) + self.spread
-        ).sum() < interpolation.WORTHWHILE:
+        is_far = y > max(self.open.centre, 0.0) + self.spread
+        if is_far.sum() < interpolation.WORTHWHILE:
             return super().chances_past(y, closed, rtol)
         (log_p,), (error,), _ = interpolation.evaluate(logs, np.log(y[is_far]), rtol)
         far = Cut(y[is_far], np.exp(log_p), log_p, error, math.nan, math.inf, self.spread)
