@@ -56,12 +56,15 @@ def rows_to_drop(
             what = cause.place(k) if cause else f"row {rows[k]} has no date like the others, and"
             raise _doubt(f"{what} looks like a summary, not an observation", k >= len(rows) - 5)
         dropped[k] = True
-    left = np.flatnonzero(~dropped) if dropped.any() else np.arange(len(rows))
-    found = _unmarked([each[left] for each in amounts] if dropped.any() else amounts)
+    if dropped.any():
+        left = np.flatnonzero(~dropped)
+        found = left[_unmarked([each[left] for each in amounts])]
+    else:
+        found = _unmarked(amounts)
     if len(found) and choice is None:
-        what = f"{row_list(rows[left[found]])} may be the total of other rows"
-        raise _doubt(what, int(left[found[0]]) == len(rows) - 1)
-    dropped[left[found]] = True
+        what = f"{row_list(rows[found])} may be the total of other rows"
+        raise _doubt(what, int(found[0]) == len(rows) - 1)
+    dropped[found] = True
     return dropped
 
 
@@ -110,8 +113,9 @@ def _unmarked(amounts: list[Array]) -> Array:
         return chance < 1e-4
 
     if not (values < 0).any():  # the running sum then outgrows the values, so a match is telling
-        running, start = np.cumsum(np.fmax(values, 0)), 0
-        largest = np.fmax.reduce(values)
+        running, start = np.fmax(values, 0), 0
+        largest = running.max()
+        running.cumsum(out=running)
         while start < len(values):
             base = running[start - 1] if start else 0.0
             part = slice(start + 2, np.searchsorted(running, base + largest * (1 + CLOSE)) + 2)
@@ -143,6 +147,7 @@ def total_columns(amounts: list[Array], named: Sequence[bool]) -> list[int]:
     table = np.nan_to_num([values[::stride] for values in amounts])
     left, found = list(range(len(table))), []
     whole, size = table.sum(axis=0), np.abs(table).sum(axis=0)
+    nonzero = {k for k in left if table[k].any()}
 
     def adds_up(k: int, parts: Array, sizes: Array) -> bool:
         used = sizes > 0
@@ -156,7 +161,7 @@ def total_columns(amounts: list[Array], named: Sequence[bool]) -> list[int]:
         if len(left) <= MOST_NESTED:
             runs = [left[a:place] for a in range(place - 1)]
             runs += [left[place + 1 : b] for b in range(place + 3, len(left) + 1)]
-        runs = [run for run in runs if table[run].any(axis=1).sum() > 1]
+        runs = [run for run in runs if len(nonzero.intersection(run)) > 1]
         rest = len(left) > 2 and adds_up(k, whole - table[k], size - np.abs(table[k]))
         if rest or any(
             adds_up(k, table[r].sum(axis=0), np.abs(table[r]).sum(axis=0)) for r in runs

@@ -23,6 +23,7 @@ ALL_PAIRS = 12  # columns, above which each is compared only with the one that i
 BLOCK = 500  # columns whose correlations with all others are held at a time
 SLACK = 0.005  # of the change in the amounts, for figures that keep only three digits
 SMOOTH = 0.1  # the most that an index or an exchange rate moves, against the amounts
+UNITS = 10.0 ** np.arange(3, -7, -1)  # that amounts may be rounded to
 
 
 class Twins(NamedTuple):
@@ -105,7 +106,8 @@ def _ratio(first: Array, second: Array, groupings: list[_Grouping], is_dated: bo
 
 def _last_digit(values: Array) -> float:
     """Return the power of ten that positive numbers were rounded to, or 0 if they were not."""
-    for unit in 10.0 ** np.arange(3, -7, -1):
-        if (np.abs(values / unit - np.round(values / unit)) < 1e-6).all() and values.min() >= unit:
-            return float(unit)
-    return 0.0
+    units = UNITS[values.min() >= UNITS]
+    for part in values[:FEWEST], values:  # the first few rule most units out
+        multiples = part / units[:, None]
+        units = units[(np.abs(multiples - np.rint(multiples)) < 1e-6).all(axis=1)]
+    return float(units.max(initial=0.0))
