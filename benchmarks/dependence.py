@@ -151,7 +151,7 @@ def credit() -> Iterator[Result]:
     loss, years = tf.Defaults(*_loans(10_000)).total(), partial(_simulated_years, 10_000)
     value, bound = loss.expected_shortfall(CREDIT_LEVEL, return_error=True)
     errors = bound / value, error(years()[1], value)
-    times = race(few, years, rounds=1)
+    times = race(few, years, rounds=3)
     yield Result("Defaults, 10,000 obligors", "100,000 years in numpy", *times, 10, errors=errors)
 
     def sectored(count: int) -> Any:
@@ -160,6 +160,6 @@ def credit() -> Iterator[Result]:
 
     pairs = {"Defaults": (many, few), "CreditRisk+": [partial(sectored, n) for n in (10**5, 10**4)]}
     for name, works in pairs.items():
-        times, memory = race(*works, rounds=1), peak_memory(works[0])
+        times, memory = race(*works, rounds=3), peak_memory(works[0])
         yield Result(f"{name}, 100,000 obligors", "ours at 10,000", *times, within=15)
         yield Result("Its peak memory", "2 GiB", memory, 2 * GIB, within=1, in_bytes=True)
