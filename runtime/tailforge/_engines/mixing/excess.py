@@ -10,7 +10,8 @@ import numpy as np
 from ..._base.types import EPSILON, Array
 
 POWER_FROM = 50.0  # in the log of the excess: from here on a heavy tail is a pure power
-STEPS = (1 / 12, 1 / 24, 1 / 48, 1 / 96, 1 / 192, 1 / 384)
+FIRST_NODE = -4.375  # which the map takes to an excess of 6e-18 decay lengths
+FIRST_STEP, HALVINGS = 1 / 8, 6  # binary fractions, so that each rule's nodes are exact
 
 
 class Excess(NamedTuple):
@@ -30,25 +31,32 @@ def by_quadrature(
     unit = _decay_length(log_shape, kappa, here)
     moments, error = np.ones((order + 1, len(kappa))), np.zeros(len(kappa))
     pending = np.flatnonzero(here > -1e12)  # the others have no mass to speak of
-    powers = np.arange(1, order + 2)
-    longest = 45 / min(index - order, 1.0)
-    for step in STEPS:
-        v = step * np.arange(-2 * int(2.2 / step), np.arcsinh(max(longest, POWER_FROM)) / step + 2)
+    powers = np.arange(1, order + 2)[:, None]
+    last = np.arcsinh(max(45 / min(index - order, 1.0), POWER_FROM)) + 2 * FIRST_STEP
+
+    def terms(v: Array) -> tuple[Array, Array]:
+        """Return the nodes' weights for each moment, and the density there over that at κ."""
         s = np.sinh(v)
         near = np.minimum(s, POWER_FROM)
-        beyond = np.where(s > near, (powers[:, None] - 1 - index) * (s - near), 0.0)
-        weights = step * np.cosh(v) * np.exp(np.outer(powers, near) + beyond)
-        z = kappa[pending, None] + unit[pending, None] * np.exp(near)
-        fall = np.exp(log_shape(z.ravel()).reshape(z.shape) - here[pending, None]).T
-        fine, coarse = weights @ fall, 2 * weights[:, ::2] @ fall[::2]
-        moments[:, pending] = fine
+        beyond = np.where(s > near, (powers - 1 - index) * (s - near), 0.0)
+        z = kappa[pending] + np.outer(np.exp(near), unit[pending])
+        fall = log_shape(z.ravel()).reshape(z.shape) - here[pending]
+        return np.cosh(v) * np.exp(powers * near + beyond), np.exp(fall, out=fall)
+
+    step, nodes = FIRST_STEP, np.arange(FIRST_NODE, last, FIRST_STEP)
+    weights, fall = terms(nodes)
+    moments[:, pending] = step * weights @ fall
+    if index == np.inf:
+        error[pending] = (np.exp(powers * POWER_FROM) * fall[-1] / moments[:, pending]).max(axis=0)
+    truncation_error, noise = error.copy(), 8 * EPSILON * (1 + np.abs(here))
+    for _ in range(HALVINGS):
+        step /= 2
+        weights, fall = terms(np.arange(FIRST_NODE + step, nodes[-1], 2 * step))
+        coarse = moments[:, pending]
+        moments[:, pending] = fine = coarse / 2 + step * weights @ fall
         gap = np.abs(coarse / fine - 1).max(axis=0)
-        if index == np.inf:
-            gap += (np.exp(powers * POWER_FROM)[:, None] * fall[-1] / fine).max(axis=0)
-        noise = 8 * EPSILON * (1 + np.abs(here[pending]))
-        error[pending] = gap + noise
-        pending = pending[gap > 1e-12 + noise]
-        if not pending.size:
+        error[pending] = gap + (truncation_error + noise)[pending]
+        if not (pending := pending[gap > 1e-12 + noise[pending]]).size:
             break
     return Excess(unit, moments, error)
 
