@@ -57,8 +57,8 @@ def array(name: str, value: Any, *, infinite: bool = False) -> Array:
 
 def number(name: str, value: Any, *, infinite: bool = False) -> float:
     """Return one real number."""
-    if type(value) is float and math.isfinite(value):
-        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if type(value) is int and abs(value) <= sys.float_info.max:
         return float(value)
     if isinstance(value, bool):

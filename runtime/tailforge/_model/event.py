@@ -14,7 +14,7 @@ from .._base.caching import cached_property
 from .._base.errors import DivergenceError, InputError
 from .._base.types import EPSILON, RTOL, Array, Numbers
 from .._numerics.budget import refuse
-from .._numerics.estimate import Estimate, combined
+from .._numerics.estimate import Estimate, combined, is_bounded
 from .form import Form
 from .joint import Joint, Variable
 from .margin import Cut, Margin
@@ -64,7 +64,7 @@ class Event:
             try:
                 found = self.measure.line_means(joint)
                 is_final = self.measure.has_best_means or found.holds(self.rtol)
-                if is_final and found.scale.max() < math.inf:
+                if is_final and is_bounded(found.scale):
                     sizes = abs(weights)
                     return Estimate(weights * found.value, sizes * found.error, sizes * found.scale)
             except DivergenceError:

@@ -44,10 +44,15 @@ class Form:
         """The dates that have such a coefficient."""
         return [date for date, part in self.parts.items() if np.count_nonzero(part)]
 
+    @cached_property
+    def _sizes(self) -> list[float]:
+        """The largest coefficient of each date, without its sign."""
+        parts = self.parts.values()
+        return [float(max(abs(x.flat[x.argmax()]), abs(x.flat[x.argmin()]))) for x in parts]
+
     def check_size(self) -> None:
         """Refuse weights whose squares are beyond floating point."""
-        for part in self.parts.values():
-            size = max(abs(part.flat[part.argmax()]), abs(part.flat[part.argmin()]))
+        for size in self._sizes:
             if size and not 1 / LARGEST <= size <= LARGEST:
                 raise InputError(
                     f"the largest weight must lie within the limits of {1 / LARGEST:g} and "

@@ -53,7 +53,8 @@ class Cut(NamedTuple):
 
     def single(self) -> Cut:
         """Turn arrays of one entry into floats."""
-        return Cut._make([*(float(np.ravel(x)[0]) for x in self.numbers()), *self[NUMBERS:]])
+        numbers = [x.item() if isinstance(x, np.ndarray) else float(x) for x in self.numbers()]
+        return Cut._make([*numbers, *self[NUMBERS:]])
 
     def take(self, places: Array) -> Cut:
         """Return some of many tails."""

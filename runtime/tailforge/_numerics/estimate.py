@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
         good = self.error <= rtol * self.scale
         if not isinstance(good, np.ndarray):
             return bool(good and self.error < math.inf)
-        return np.count_nonzero(good & (self.error < math.inf)) == good.size
+        return np.count_nonzero(good) == good.size and is_bounded(self.error)
 
     def entrywise(self) -> Estimate:
         """Return the same with an error and a scale for each entry of the value."""
@@ -53,6 +53,13 @@ class Estimate(NamedTuple):
         if not self.holds(rtol):
             judge(what, self.miss(), rtol)
         return self.value
+
+
+def is_bounded(sizes: Numbers) -> bool:
+    """Tell whether none is infinite or NaN. On a few, `argmax` is far faster than `max`."""
+    if not isinstance(sizes, np.ndarray):
+        return bool(sizes < math.inf)
+    return not sizes.size or sizes.item(sizes.argmax()) < math.inf
 
 
 def second_moments(values: Array, errors: Array) -> Estimate:

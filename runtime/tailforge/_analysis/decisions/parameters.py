@@ -178,8 +178,9 @@ def parameter_sensitivities(
     if not found:
         raise InputError(f"this {type(law).__name__} has no continuous parameters")
     count = 2 if mean < math.inf else 1
-    for value, error, scale in found.values():
-        Estimate(value[:count], error[:count], scale[:count]).checked("a derivative", tolerance)
+    for each in found.values():
+        own = each if count == 2 else Estimate(*(x[:count] for x in each))
+        own.checked("a derivative", tolerance)
     by_measure = [
         {
             key: x if (x := each.value[k] / divisors[k]).ndim else float(x)

@@ -83,9 +83,9 @@ class MixtureMeasure(Measure):
             y, y_error, w, w_error = known
             rounding = 4 * EPSILON
             errors = rounding, y_error + rounding * abs(y), w_error + rounding * w
-            rows = (1, y, w, 0, 0, 0, 0), (0, 0, 0, *errors, 0), (0, 0, 0, 0, 0, 0, w**0.5 / 2)
-            value, error, spread = np.dot(rows, self.loss.regression)
-            return Estimate(value, error, np.abs(value) + spread)
+            found = np.array([1.0, y, w, *errors, w**0.5 / 2]).dot(self.loss.regression)
+            found = found.reshape(3, -1)
+            return Estimate(value := found[0], found[1], np.abs(value) + found[2])
         return self._best(self._means_in)
 
     def _bases(self) -> list[Basis]:

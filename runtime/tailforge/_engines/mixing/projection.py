@@ -128,9 +128,11 @@ class Projection:
 
     @cached_property
     def regression(self) -> Array:
-        """The rows mu, b and c, then their absolute values, then the residual deviations."""
-        rows = np.array([self.law.mu, self.slopes, self.drifts])
-        return np.vstack([rows, np.abs(rows), np.sqrt(self.residuals)])
+        """Three diagonal blocks: the rows mu, b and c; their sizes; and the residual deviations."""
+        blocks = np.zeros((7, 3, len(self.slopes)))
+        blocks[:3, 0] = self.law.mu, self.slopes, self.drifts
+        blocks[3:6, 1], blocks[6, 2] = np.abs(blocks[:3, 0]), np.sqrt(self.residuals)
+        return blocks.reshape(7, -1)
 
     @cached_property
     def support(self) -> tuple[float, float]:

@@ -47,18 +47,18 @@ def _integrals(mixing: GigMixing, loss: dict[str, float]) -> Estimate:
         u = step * np.arange(-count, count + 1)
         t = centre + stretch * np.sinh(u)
         weights = np.exp(mixing.log_density(t)) * np.cosh(u)
-        used = weights > 0
-        terms = _terms(
-            mixing.typical * np.exp(t[used]), weights[used] / weights.sum(), mixing, loss
-        )
-        values, sizes = terms.sum(axis=2), np.abs(terms).sum(axis=2)
-        rests = 50 / step * (np.abs(terms[..., 0]) + np.abs(terms[..., -1]))
-        gaps = np.abs(values - 2 * terms[..., ::2].sum(axis=2))
-        diverges = np.abs(terms[..., -1]) > UNSPENT * sizes
+        w, weights = mixing.typical * np.exp(t[used := weights > 0]), weights[used]
+        terms = _terms(w, weights / weights.sum(), mixing, loss)
+        each, ones = np.abs(terms), np.ones(terms.shape[2])
+        values, sizes = terms.sum(axis=2), each @ ones
+        rests = 50 / step * (each[..., 0] + each[..., -1])
+        ones[::2] = -1  # which takes the rule of twice the step away
+        gaps, diverges = np.abs(terms @ ones), each[..., -1] > UNSPENT * sizes
         if ((gaps <= SETTLED * sizes) | diverges).all():
             break
     errors = gaps * np.minimum(gaps / (sizes + 1e-300), 1) ** 0.5 + rests + 64 * EPSILON * sizes
-    values[diverges], errors[diverges] = np.copysign(np.inf, terms[..., -1][diverges]), 0.0
+    if diverges.any():
+        values[diverges], errors[diverges] = np.copysign(np.inf, terms[..., -1][diverges]), 0.0
     return Estimate(values, errors, sizes)
 
 
@@ -67,13 +67,17 @@ def slopes(mixing: GigMixing, weights: Array, y: float, gamma: float, variance: 
     found = np.array(_integrals(mixing, {"mu": 0.0, "y": y, "gamma": gamma, "variance": variance}))
     is_free = mixing.chi < math.inf, 0 < mixing.chi < math.inf, 0 < mixing.psi < math.inf
     own = {x: Estimate(*found[..., k]) for k, x in enumerate(("lam", "chi", "psi")) if is_free[k]}
-    for name, k, factor in (
-        ("mu", 3, weights),
-        ("dispersion", 5, np.outer(weights, weights)),
-        ("gamma", 4, weights),
-    ):
-        value, error, scale = np.multiply.outer(
-            found[..., k], factor, where=factor != 0, out=np.zeros((3, 2, *factor.shape))
-        )
-        own[name] = Estimate(value, np.abs(error), np.abs(scale))
-    return own
+    return own | {
+        "mu": _times(found[..., 3], weights),
+        "dispersion": _times(found[..., 5], weights[:, None] * weights),
+        "gamma": _times(found[..., 4], weights),
+    }
+
+
+@np.errstate(invalid="ignore")
+def _times(rows: Array, factor: Array) -> Estimate:
+    """Return an estimate's rows times each entry. Zero times an infinite slope is zero."""
+    found = np.multiply.outer(rows, factor)
+    if np.count_nonzero(factor) < factor.size:
+        found[..., factor == 0] = 0.0
+    return Estimate(found[0], np.abs(found[1]), np.abs(found[2]))

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tailforge_kernels._jit import Deferred
+from tailforge_kernels._jit import Deferred, portable
 
 from ..._base.types import EPSILON, Array
 from ..._numerics.linalg import transposed
@@ -23,16 +23,15 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
     is_diagonal = np.count_nonzero(theta) == held
     rank = held if is_diagonal else len(theta)
     is_small = factor.size <= MOST_JACOBI and factor.shape == (1, *theta.shape)
-    rotation, is_plain = _jacobi(factor[0], theta, rank) if is_small else (factor, False)
-    if is_plain:
-        basis = factor @ rotation
-        image = clean = theta @ basis
+    if is_small and (found := _jacobi(factor[0], theta, terms.centre[0], rank))[0]:
+        _, basis, image, centre = found
+        clean = image
     else:
         live = factor[0].any(axis=1)
         block = theta[np.ix_(live, live)]
         rank = int(np.count_nonzero(block.diagonal())) if is_diagonal else _rank(block)
         rotation, basis, image, clean = _refined(factor, theta, is_diagonal, rank)
-    centre = transposed(rotation) @ terms.centre
+        centre = transposed(rotation) @ terms.centre
     # Where θ is nearly singular, a Rayleigh quotient cancels.
     sizes = image[:0] if is_diagonal else np.abs(theta) @ np.abs(basis)
     known = terms.diagonals, terms.check, terms.beta, terms.blur
@@ -41,15 +40,18 @@ def diagonalise(terms: Terms, theta: Array) -> Spectrum:
 
 
 @Deferred
-def _jacobi(factor: Array, theta: Array, rank: int) -> tuple[Array, bool]:
+def _jacobi(
+    factor: Array, theta: Array, centre: Array, rank: int
+) -> tuple[bool, Array, Array, Array]:
     """Turn pairs of columns until they are orthogonal under θ.
 
-    Return the rotation, and whether `rank` eigenvalues are of about one size.
+    Return whether `rank` eigenvalues are of about one size; the basis; θ times that; and the
+    centre in that basis.
     """
     n = len(factor)
-    basis, rotation, values = factor.copy(), np.zeros((1, n, n)), np.zeros(n)
+    basis, rotation, values = factor.copy(), np.zeros((n, n)), np.zeros(n)
     for k in range(n):
-        rotation[0, k, k] = 1.0
+        rotation[k, k] = 1.0
     turned, sweeps, largest = True, 0, 0.0
     while turned and sweeps < 12:
         turned, sweeps = False, sweeps + 1
@@ -69,17 +71,30 @@ def _jacobi(factor: Array, theta: Array, rank: int) -> tuple[Array, bool]:
                 cos = 1 / math.sqrt(1 + tangent * tangent)
                 sin, turned = tangent * cos, turned or abs(tangent) > 4 * EPSILON
                 for i in range(n):
-                    x, y, u, v = basis[i, p], basis[i, q], rotation[0, i, p], rotation[0, i, q]
+                    x, y, u, v = basis[i, p], basis[i, q], rotation[i, p], rotation[i, q]
                     basis[i, p], basis[i, q] = cos * x - sin * y, sin * x + cos * y
-                    rotation[0, i, p], rotation[0, i, q] = cos * u - sin * v, sin * u + cos * v
+                    rotation[i, p], rotation[i, q] = cos * u - sin * v, sin * u + cos * v
     sizeable = 0
     for k in range(n):
         squares, sizeable = 0.0, sizeable + (abs(values[k]) > SMALL * largest)
         for i in range(n):
-            squares += rotation[0, i, k] * rotation[0, i, k]
+            squares += rotation[i, k] * rotation[i, k]
         for i in range(n):
-            rotation[0, i, k] /= math.sqrt(squares)
-    return rotation, sizeable == rank and not turned and 1e-100 < largest < 1e100
+            rotation[i, k] /= math.sqrt(squares)
+    is_plain = sizeable == rank and not turned and 1e-100 < largest < 1e100
+    basis = _product(factor, rotation)
+    return is_plain, basis, _product(theta, basis[0]), _product(rotation.T, centre)
+
+
+@portable
+def _product(left: Array, right: Array) -> Array:
+    """Multiply two small matrices, into a stack of one."""
+    found = np.zeros((1, len(left), right.shape[1]))
+    for i in range(len(left)):
+        for k in range(len(right)):
+            for j in range(right.shape[1]):
+                found[0, i, j] += left[i, k] * right[k, j]
+    return found
 
 
 def _refined(factor: Array, theta: Array, is_diagonal: bool, rank: int) -> tuple[Array, ...]:
