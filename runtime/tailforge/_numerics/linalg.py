@@ -37,3 +37,12 @@ def forward_solve(lower: Array, right: Array) -> Array:
     return np.asarray(
         np.linalg.solve(lower[..., ::-1, ::-1], right[..., ::-1, :])[..., ::-1, :].copy()
     )
+
+
+def serial_product(left: Array, right: Array) -> Array:
+    """Return ``left @ right`` on this thread alone, for a job that runs beside others.
+
+    BLAS would wake its own threads, which then spin on the cores that the other jobs need.
+    """
+    indices = "...j,j->..." if right.ndim == 1 else "...j,jk->...k"
+    return np.asarray(np.einsum(indices, left, right))

@@ -15,6 +15,7 @@ from scipy import fft, special
 from tailforge_kernels._jit import inner, kernel
 
 from ..._base.types import Array
+from ..._numerics.linalg import serial_product
 from .bernoulli import CUMULANTS, DEAD, Level, divided, multiplied, wrapped
 
 # The series converges within π. So many terms give twelve digits where the transform is large, for
@@ -66,14 +67,14 @@ class Band(NamedTuple):
         own = self.chances[:small], self.rate * places[:small]
         sums, j = _summed(*own, rows, degrees, len(powers)), np.arange(len(powers))
         logs = sums * special.poch(np.maximum(j, degrees[:, None] == 0) + 1, degrees[:, None] - 1)
-        logs = logs @ powers
-        logs[0] += rows[0, small:] @ np.log(self.rests[small:])
+        logs = serial_product(logs, powers)
+        logs[0] += serial_product(rows[0, small:], np.log(self.rests[small:]))
         return multiplied(*self._large(), logs, CUMULANTS), logs
 
     def paid(self, weighed: Array, found: Array) -> None:
         """Add ``P(paid, event)`` for each amount, from rows of the transform times an event's."""
         own = self.chances[: self.small], self.rate * self.level.places[: self.small]
-        _spread(*own, (weighed @ self._powers().T).real.copy(), found)
+        _spread(*own, serial_product(weighed, self._powers().T).real.copy(), found)
         found[:, self.small :] += divided(*self._large(), weighed)
 
 

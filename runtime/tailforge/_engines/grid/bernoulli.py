@@ -19,6 +19,7 @@ from tailforge_kernels._jit import inlined, inner, kernel
 
 from ..._base.types import Array
 from ..._numerics.kernels.store import MAX_ORDER
+from ..._numerics.linalg import serial_product
 
 EVEN = 0.7  # the size of the log-odds below which the series is too slow
 LAST_TERM = 1e-16
@@ -63,7 +64,7 @@ class Level(NamedTuple):
         bound = spectra[0].real + spectra[-1].real
         live = np.flatnonzero(bound - bound[0] > DEAD)
         logs = spectra[:-1, live] + constants[:, None]
-        logs[0] += self.rows[0] @ (log_rests + logits * is_flipped)
+        logs[0] += serial_product(self.rows[0], log_rests + logits * is_flipped)
         factors = multiplied(self, even, logits[even], live, logs, CUMULANTS)
         cell, share = divmod(shift, 1.0)
         factors *= self.roots[live * int(cell) % len(self.roots)]

@@ -16,6 +16,7 @@ from ..._base.types import EPSILON, Array
 from ..._model.term import Draw, Escape, Grid, Product, Response, Spectrum, Tally, Term, Window
 from ..._numerics.kernels.lattice import Lattice
 from ..._numerics.kernels.series import Arithmetic, Series
+from ..._numerics.linalg import serial_product
 from .band import Band, folded, sharing, unfolded
 from .bernoulli import CUMULANTS, DEAD, Level
 from .draws import Listed
@@ -63,8 +64,8 @@ class Job(NamedTuple):
     def each(self) -> Iterator[tuple[float, Array, Array, Band | None]]:
         """Yield by node: its log-weight, the groups' chances and their rests, and any band."""
         for node, log in zip(self.nodes, self.logs.tolist()):
-            chances, rests = (x[self.kinds] for x in _chances_at(node @ self.slopes))
-            is_crowded = self.levels[0].rows[0] @ np.minimum(chances, rests) > CROWD
+            chances, rests = (x[self.kinds] for x in _chances_at(serial_product(node, self.slopes)))
+            is_crowded = serial_product(self.levels[0].rows[0], np.minimum(chances, rests)) > CROWD
             band = Band.of(self.levels[0], len(self.levels), chances, rests) if is_crowded else None
             yield log, chances, rests, band
 
