@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.caching import cached_property
 from ..._base.types import Array
 from ..._model.margin import Steps
-from .kernels import MASS, PRODUCT, SIZE, SPENT, Integrand
+from .kernels import EXCESS, MASS, PRODUCT, SIZE, SPENT, Integrand
 from .margin import CoupledMargin
 
 
@@ -40,6 +40,13 @@ class DiscreteMargin(CoupledMargin):
             value = np.prod((slopes * atoms[k] + integrand.offsets) ** integrand.powers)
             chances = self._tail(k)[:, MASS] - self._tail(k + 1)[:, MASS]
             found[:, [PRODUCT, SIZE]] += np.outer(chances, [value, abs(value)])
+        return found
+
+    def _excess(self, y: float) -> Array:
+        offset = np.array([-y if np.isfinite(y) else 0.0])
+        excess = Integrand(np.array([self.coupling.weights]), offset, np.ones(1, int), False)
+        found = self.sums(y, excess)
+        found[:, EXCESS] = found[:, PRODUCT]
         return found
 
     def steps(self, low: float, high: float) -> Steps:

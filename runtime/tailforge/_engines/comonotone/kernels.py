@@ -22,8 +22,9 @@ ROOT_2, ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
 SETTLED = 1e-7  # a Newton step in F after which the root is right to rounding
 SPENT = 1e-12  # of an integral so far, a cell after which it stops
 TAIL_LENGTH = 100.0  # in F, for which an integrand that is cut off is taken to go on
-# The columns of the sums. The product times each line follows.
-MASS, DENSITY, PRODUCT, SIZE, CUT_OFF, LINES = range(6)
+# The columns of the sums. The product times each line follows. Without a product, the total's
+# excess over the threshold is right too, so one pass serves ES and its contributions.
+MASS, DENSITY, PRODUCT, SIZE, CUT_OFF, EXCESS, EXCESS_CUT_OFF, LINES = range(8)
 
 
 class Total(NamedTuple):
@@ -121,6 +122,7 @@ def _integrate(
     offsets: Array,
     scale: float,
     weight: float,
+    y: float,
     start: float,
     end: float,
     x: Array,
@@ -128,19 +130,25 @@ def _integrate(
 ) -> None:
     """Integrate from the point nearest to zero outwards, until the integrand is spent."""
     middle, cell = min(max(0.0, start), end), total.cell / min(max(scale / 2, 1.0), total.finer)
+    origin, has_product = y if math.isfinite(y) else 0.0, len(integrand.powers) > 0
     for limit in (start, end):
-        f, whole = middle, 0.0
+        f, whole, whole_excess = middle, 0.0, 0.0
         while f != limit:
-            step, part = min(max(limit - f, -cell), cell), 0.0
+            step, part, excess = min(max(limit - f, -cell), cell), 0.0, 0.0
             for k in range(len(NODES)):
                 point = f + step * NODES[k]
-                _lines(total, offsets, scale, point, x)
+                value, _ = _lines(total, offsets, scale, point, x)
                 mass = weight * abs(step) * WEIGHTS[k] * math.exp(-point * point / 2) / ROOT_2PI
                 part += _add(integrand, x, mass, sums)
-            f, whole = limit if abs(step) < cell else f + step, whole + part
+                sums[EXCESS] += mass * (value - origin)
+                excess += mass * abs(value - origin)
+            f = limit if abs(step) < cell else f + step
+            whole, whole_excess = whole + part, whole_excess + excess
             if abs(f) >= FARTHEST:
                 sums[CUT_OFF] += part / abs(step)
-            if part < SPENT * whole * cell and abs(f) > 5:
+                sums[EXCESS_CUT_OFF] += excess / abs(step)
+            is_spent = has_product or excess < SPENT * whole_excess * cell
+            if is_spent and part < SPENT * whole * cell and abs(f) > 5:
                 break
 
 
@@ -187,5 +195,5 @@ def summed(
                 tails = math.erfc(sign * start / ROOT_2) - math.erfc(sign * end / ROOT_2)
                 row[MASS] += weight * abs(tails) / 2
                 if is_integrated and not integrand.is_point:
-                    _integrate(total, integrand, own, scale, weight, start, end, x, row)
+                    _integrate(total, integrand, own, scale, weight, y, start, end, x, row)
             start, is_above, left = end if passes else start, is_above != passes, right

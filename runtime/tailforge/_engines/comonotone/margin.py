@@ -21,11 +21,11 @@ from ..._numerics.estimate import Estimate
 from . import rules
 from .coupling import Coupling
 from .kernels import (
-    CUT_OFF,
     DENSITY,
+    EXCESS,
+    EXCESS_CUT_OFF,
     LINES,
     MASS,
-    PRODUCT,
     TAIL_LENGTH,
     Integrand,
     Total,
@@ -90,7 +90,7 @@ class CoupledMargin(Margin):
         # What the lines' tables leave open, in a probability and in a stop-loss premium.
         self._open_chance = sum(x.untabulated(0, np.sign(w)) for w, x in held)
         self._open_premium = sum(abs(w) * x.untabulated(1, np.sign(w)) for w, x in held)
-        self._excess = lru_cache(KEPT)(self._excess_sums)
+        self.plain_sums = lru_cache(KEPT)(partial(self.sums, by_line=True))
         self._quantile = lru_cache(KEPT)(self._search)
 
     def _mirrored(self) -> CoupledMargin:
@@ -146,11 +146,9 @@ class CoupledMargin(Margin):
             else y
         )
 
-    def _excess_sums(self, y: float) -> Array:
-        offset = np.array([-y if math.isfinite(y) else 0.0])
-        return self.sums(
-            y, Integrand(np.array([self.coupling.weights]), offset, np.ones(1, int), False)
-        )
+    def _excess(self, y: float) -> Array:
+        """Return sums that hold the total's excess over y."""
+        return self.plain_sums(y)
 
     def _shift(self, y: float) -> float:
         """Return how far the lines' own errors may move the total about y."""
@@ -158,7 +156,7 @@ class CoupledMargin(Margin):
 
     def _unreached(self, sums: Array) -> float:
         """Bound the part of a stop-loss premium that lies beyond the rule or the lines' tables."""
-        return float(TAIL_LENGTH * sums[:, CUT_OFF].mean()) + self._open_premium
+        return float(TAIL_LENGTH * sums[:, EXCESS_CUT_OFF].mean()) + self._open_premium
 
     def _chance(self, y: float, sums: Array) -> Cut:
         (p, density), (doubt, _) = self.averaged(sums[:, [MASS, DENSITY]])
@@ -181,7 +179,7 @@ class CoupledMargin(Margin):
         if (y := self._off(given, side)) >= self.high:
             return Cut(given, 0.0, -math.inf, 0.0, math.nan, 0.0, 0.0)
         cut = self._chance(y, sums := self._excess(y))
-        excess, slack = self.averaged(sums[:, PRODUCT] / sums[:, MASS])
+        excess, slack = self.averaged(sums[:, EXCESS] / sums[:, MASS])
         slack += self._unreached(sums) / cut.probability + self._shift(y)
         excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
         cut = cut._replace(
@@ -260,7 +258,7 @@ class CoupledMargin(Margin):
     def _worst(self, share: float, rest: float, rtol: float) -> Cut:
         y, error, mean_error, ranges = self._quantile(share)
         sums, shift = self._excess(y), self._shift(y)
-        excess, slack = self.averaged(sums[:, PRODUCT] / share)
+        excess, slack = self.averaged(sums[:, EXCESS] / share)
         slack += self._unreached(sums) / share + shift + mean_error
         excess, slack = (math.inf, 0.0) if self.tail_index <= 1 else (excess, slack)
         spread = excess if 0 < excess < math.inf else self.spread

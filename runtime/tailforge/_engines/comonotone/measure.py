@@ -70,11 +70,13 @@ class CoupledMeasure(Measure):
         """Return the conditional means in the kernels' columns, by group, and what is left out."""
         offsets, powers = (np.array([getattr(f, x) for f in factors]) for x in ("offset", "power"))
         given = self._rows(factors), offsets + 0.0, powers.astype(int)
-        sums = sum(
-            weight * self.margin.sums(y, Integrand(*given, is_point), by_line)
-            for y, weight, is_point in self.ranges
-        )
-        means = np.asarray(sums)
+
+        def sums(y: float, is_point: bool) -> Array:
+            if by_line and not (factors or is_point):
+                return self.margin.plain_sums(y)
+            return self.margin.sums(y, Integrand(*given, is_point), by_line)
+
+        means = np.asarray(sum(weight * sums(y, is_point) for y, weight, is_point in self.ranges))
         is_point = self.ranges[0].is_point
         chance = 1.0 if is_point else np.abs(means[:, MASS]).mean()
         means /= means[:, [DENSITY if is_point else MASS]]
