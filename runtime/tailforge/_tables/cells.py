@@ -201,8 +201,10 @@ class Cells:
         if self.iso_dates is not None:
             kinds[self.at] = DATE
             return kinds
-        tests = [~np.isnan(self.readings).all(axis=0)]
-        tests += [matches(self.words, pattern) for pattern in (_MISSING, DATE_SHAPE)]
+        # The pattern of a date is slow to compile, and matches nothing with under two digits.
+        is_date = matches(self.words, r"\d\D*\d")
+        is_date = matches(self.words, DATE_SHAPE) if is_date.any() else is_date
+        tests = [~np.isnan(self.readings).all(axis=0), matches(self.words, _MISSING), is_date]
         return self.spread(np.select(tests, [NUMBER, MISSING, DATE], LABEL), kinds)
 
     @cached_property

@@ -81,7 +81,8 @@ def listed(names: Sequence[str]) -> str:
 
 def row_list(rows: Array, most: int = 6) -> str:
     """Spell out increasing row numbers as ranges."""
-    breaks = np.flatnonzero(np.diff(rows) != 1)
+    is_one_range = rows[-1] - rows[0] == len(rows) - 1
+    breaks = np.flatnonzero(np.diff(rows[:1] if is_one_range else rows) != 1)
     firsts, lasts = rows[np.append(0, breaks + 1)[:most]], rows[np.append(breaks, -1)[:most]]
     spelled = [f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts)]
     more = f" and {(rows > lasts[-1]).sum():,} more up to {rows[-1]}" * (len(breaks) >= most)

@@ -152,7 +152,7 @@ def _delimiter(head: str) -> str:
     lines = [line for line in head.split("\n") if line.strip() and not line.startswith("#")]
     whole = Cells.of_text(cells.strings(lines))
     with_digits = [k for k, line in enumerate(lines) if re.search(r"\d", line)]
-    for delimiter in DELIMITERS:
+    for delimiter in filter(head.__contains__, DELIMITERS):
         try:
             rows = [
                 next(csv.reader([lines[k].strip(" ")], delimiter=delimiter)) for k in with_digits

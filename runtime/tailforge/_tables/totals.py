@@ -26,6 +26,7 @@ _PLAINLY = (
 )
 CLOSE = 1e-4  # how nearly a stated total must match, since its parts may be rounded
 MOST_NESTED = 60  # subtotals that a total may span, unless it spans them all
+FIRST_ROWS = 1024  # within which the sum of a column mostly passes its largest value
 
 
 def worded(columns: Sequence[Column]) -> Array:
@@ -113,13 +114,11 @@ def _unmarked(amounts: list[Array]) -> Array:
         return chance < 1e-4
 
     if not (values < 0).any():  # the running sum then outgrows the values, so a match is telling
-        running, start = np.fmax(values, 0), 0
-        largest = running.max()
-        running.cumsum(out=running)
+        start, largest = 0, np.fmax.reduce(values)
         while start < len(values):
-            base = running[start - 1] if start else 0.0
-            part = slice(start + 2, np.searchsorted(running, base + largest * (1 + CLOSE)) + 2)
-            near = np.abs(running[part] - base - 2 * values[part]) <= 1e-6 * values[part]
+            running = _running_sum(values[start:], largest * (1 + CLOSE))
+            part = slice(start + 2, start + len(running))
+            near = np.abs(running[2:] - 2 * values[part]) <= 1e-6 * values[part]
             places = (part.start + np.flatnonzero(near & (values[part] > 0)))[:50].tolist()
             if (k := next((k for k in places if is_sum(k, slice(start, k))), None)) is None:
                 break
@@ -131,6 +130,15 @@ def _unmarked(amounts: list[Array]) -> Array:
     if not found:
         found = [k for k, rest in ((0, slice(1, None)), (last, slice(last))) if is_sum(k, rest)]
     return np.array(found, int)
+
+
+def _running_sum(values: Array, limit: float) -> Array:
+    """Return the sums of some values, of which none is negative, until just after a limit."""
+    count = FIRST_ROWS
+    while count < len(values) and not np.nansum(values[: count - 2]) >= limit:
+        count *= 2
+    running = np.nancumsum(values[:count])
+    return running[: np.searchsorted(running, limit) + 2]
 
 
 def _grain(values: Array) -> float:
