@@ -267,6 +267,16 @@ def test_rows_that_may_be_totals_stop_the_run(read, content):
     assert len(read(content, totals="keep")) == N + 3
 
 
+@pytest.mark.parametrize("count", [1021, 1022, 1023, 1024, 5000])
+def test_unlabelled_subtotals_of_long_blocks(tmp_path, count):
+    blocks = np.random.default_rng(count).lognormal(8, 1, (3, count)).round(2)
+    rows = np.column_stack([blocks, blocks.sum(axis=1)]).ravel()
+    np.savetxt(path := tmp_path / "long.csv", rows, "%.2f", header="loss", comments="")
+    with pytest.raises(tf.InputError, match=f"rows {count + 2}, .* may be the total"):
+        tf.read_table(path)
+    assert np.array_equal(tf.read_table(path, totals="drop").values.ravel(), blocks.ravel())
+
+
 def test_total_columns_and_labels_that_only_sound_like_totals(read, cli):
     kinds = np.where(VOLUME % 5, "Partial loss", "Total loss")
     content = table(

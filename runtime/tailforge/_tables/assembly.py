@@ -175,7 +175,8 @@ class Assembly:
         columns = [*self.lines.values(), *filter(None, [chosen.weights])]
         taken = (column.take(self.kept) for column in columns)
         values = as_matrix([amounts.with_gaps(c, self.mark, options, self.notes) for c in taken])
-        rows = Rows(values, tuple(self.lines), self.numbers[self.kept])
+        numbers = self.numbers if self.kept.all() else self.numbers[self.kept]
+        rows = Rows(values, tuple(self.lines), numbers)
         if options.missing and not (chosen.split and not options.sum_by):
             rows = shapes.without_gaps(rows, options, self.notes)
         if chosen.weights:

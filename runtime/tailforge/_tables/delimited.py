@@ -233,13 +233,17 @@ class _Dialect:
         """Parse rows of one width, raising `ArrowInvalid` if they are not as the first ones."""
         number = pa.float64() if self.mark else pa.int32()
         types = {str(k): number if typed and n else pa.string() for k, n in enumerate(self.numeric)}
+        has_quotes = b'"' in block  # Arrow is faster if it need not look for them
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(
                 use_threads=False, block_size=len(block) + 1, column_names=list(types)
             ),
             pyarrow.csv.ParseOptions(
-                delimiter=self.delimiter, newlines_in_values=b'"' in block, ignore_empty_lines=False
+                delimiter=self.delimiter,
+                quote_char=has_quotes and '"',
+                newlines_in_values=has_quotes,
+                ignore_empty_lines=False,
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=types, null_values=[""], decimal_point=self.mark or "."
