@@ -27,7 +27,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 stress: $(VENV)/.bench
-	$(BIN)/python -m stress $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m stress $(ARGS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
