@@ -52,7 +52,7 @@ def nodes(panels: Array) -> Array:
 
 def distinct(x: Array) -> Array:
     """Return some points in order, each once. On a few hundred, `np.unique` is slower."""
-    x, is_new = np.sort(x), np.ones(len(x), bool)
+    x, is_new = np.sort(x, kind="stable"), np.ones(len(x), bool)  # which merges sorted runs
     is_new[1:] = x[1:] != x[:-1]
     return np.asarray(x[is_new])
 

@@ -85,9 +85,12 @@ class Profile:
         return np.array([first, last]), mass, width, modes
 
     def widened(self, start: float, end: float) -> tuple[float, float]:
-        """Return a range, with the tails beyond the panels if it reaches those."""
-        first, last = self.span
-        return -math.inf if start == first else start, math.inf if end == last else end
+        """Return a range, with any tails beyond the panels if it reaches those."""
+        (first, last), (lower, upper) = self.span, self.ends
+        return (
+            -math.inf if start == first and lower.mass else start,
+            math.inf if end == last and upper.mass else end,
+        )
 
     @np.errstate(all="ignore")
     def moments(self, start: float, end: float, about: float, order: int) -> Array:
