@@ -1,4 +1,4 @@
-# seal: 0f96304b90762342
+# seal: 49fa3edcf5ab4f96
 # Generated from init.py.jinja by `tailforge generate`. Do not edit.
 """tailforge's numba kernels.
 
@@ -6,4 +6,4 @@
 every derivative, mixed or not, up to total order n. Internal: the runtime loads what it needs.
 """
 
-STAMP = "86c4e79ad64c8061"
+STAMP = "07bb4511187b6fd6"

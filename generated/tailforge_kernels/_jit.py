@@ -1,4 +1,4 @@
-# seal: cc0831b102f8924c
+# seal: bef0f9360535a81c
 # Copied from support/_jit.py by `tailforge generate`. Do not edit.
 """How kernels are compiled and cached."""
 

@@ -1,4 +1,4 @@
-# seal: 81c26f3ad45d7fc4
+# seal: 18ceb43e607d2cf7
 # Copied from support/_series.py by `tailforge generate`. Do not edit.
 """Arithmetic that the kernels share, above all on truncated power series in ν.
 

@@ -1,4 +1,4 @@
-# seal: cc09da348cbfc4f5
+# seal: bfb51bffd0b7f8a1
 # Generated from special.py.jinja by `tailforge generate`. Do not edit.
 """Functions of a complex argument that cmath lacks."""
 

@@ -1,4 +1,4 @@
-# seal: d56580841918372c
+# seal: f0812036f0eaf708
 # Generated from cgf_base.py.jinja by `tailforge generate`. Do not edit.
 """The steps of a user's cgf at one point.
 

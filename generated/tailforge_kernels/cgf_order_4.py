@@ -1,4 +1,4 @@
-# seal: 34ab7b7365ccf66e
+# seal: cd5f4f13986d444e
 # Generated from cgf_order.py.jinja by `tailforge generate`. Do not edit.
 """Elementary functions of a series in ν, to total order 4: the parts of a user's cgf.
 

@@ -1,4 +1,4 @@
-# seal: ac360f7d7916b900
+# seal: 6b872a68447688c2
 # Generated from compound_base.py.jinja by `tailforge generate`. Do not edit.
 """The densities of claims at complex points, and functions less their tangents at zero.
 
@@ -120,6 +120,11 @@ def mbbefd_density(log_b: Any, odds: Any, survival: Any, x: Any) -> Any:
 def mbbefd_quantile(log_b: Any, odds: Any, survival: Any) -> Any:
     """Return the quantile function of an MBBEFD law."""
     return -np.log1p((1 - survival)*np.expm1(-log_b)/(odds*survival))/log_b
+
+
+def real_lognorm(log_x: Array, a: float) -> Array:
+    """Return `lognorm` at positive points, from their logarithms."""
+    return -log_x - np.log(a) - 0.91893853320467274 - 0.5*log_x**2/a**2
 
 
 @helper

@@ -1,4 +1,4 @@
-# seal: 98c0ad3f38f338e2
+# seal: cf415dc4a2ed1350
 # Generated from generators_base.py.jinja by `tailforge generate`. Do not edit.
 """The log-densities of the built-in generators up to a constant, and their scores, for z ≥ 0."""
 

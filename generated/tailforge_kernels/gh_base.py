@@ -1,4 +1,4 @@
-# seal: 3e8cf00a4a458f88
+# seal: d21d962259f421f7
 # Generated from gh_base.py.jinja by `tailforge generate`. Do not edit.
 """The generalized hyperbolic cgf without its location.
 

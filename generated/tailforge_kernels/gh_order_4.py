@@ -1,4 +1,4 @@
-# seal: 56274b7fe35cd70a
+# seal: 0b05cf62a9c20720
 # Generated from gh_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the generalized hyperbolic MGF, mixed or not, up to total order 4.
 

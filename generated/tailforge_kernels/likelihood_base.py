@@ -1,4 +1,4 @@
-# seal: ec3a4ef0138c31f7
+# seal: 0290fdd81aa6d099
 # Generated from likelihood_base.py.jinja by `tailforge generate`. Do not edit.
 """The derivatives that the gradient of the generalized hyperbolic log-likelihood is made of."""
 

@@ -1,4 +1,4 @@
-# seal: f1e57b23e42b8d9a
+# seal: 0a47ccb64f40bb7e
 # Generated from nmvm_base.py.jinja by `tailforge generate`. Do not edit.
 """The normal tail beyond κ: the mixture recursions' base terms, and the lines given a loss."""
 

@@ -1,4 +1,4 @@
-# seal: 6d8dd86ebb03062d
+# seal: 058565ff5b929156
 # Generated from nmvm_order.py.jinja by `tailforge generate`. Do not edit.
 """Recursions for tail moments of elliptical mixtures, joint ones too, to total order 4.
 

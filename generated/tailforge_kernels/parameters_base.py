@@ -1,4 +1,4 @@
-# seal: accb4ed3f3c1acc1
+# seal: e66bf7830e7dc028
 # Generated from parameters_base.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives in the parameters: of the Wishart cgf, a tail given W, counts and claim sizes."""
 

@@ -1,4 +1,4 @@
-# seal: a63f101d346f765a
+# seal: 70d5025c715a7761
 # Generated from quadratic_base.py.jinja by `tailforge generate`. Do not edit.
 """The MGF of a quadratic form in a GH vector, less a threshold and over W, weighted by W^k.
 

@@ -1,4 +1,4 @@
-# seal: dfca53ba4ee72255
+# seal: 6a944893a388e4ce
 # Generated from wishart_base.py.jinja by `tailforge generate`. Do not edit.
 """The Wishart cgf as a sum over eigenvalues, and the first two cumulants of the lines.
 

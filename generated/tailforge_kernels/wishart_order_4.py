@@ -1,4 +1,4 @@
-# seal: ce3225da35d795cb
+# seal: fa383450852a1f1b
 # Generated from wishart_order.py.jinja by `tailforge generate`. Do not edit.
 """Derivatives of the Wishart MGF, mixed or not, up to total order 4.
 

@@ -25,6 +25,7 @@ def base() -> dict[str, Any]:
         compound.correction: sp.Symbol("_stirling_correction(a)"),
     }
     logs["gamma"] = compound.about_the_mean(logs["gamma"]).xreplace(calls)
+    lognorm = logs["lognorm"].xreplace({sp.log(compound.x): sp.Symbol("log_x")})
     s, rate, odds = sp.symbols("s rate odds")
     named = {compound.rate: rate, compound.trials: sp.Symbol("trials"), compound.odds: odds}
     counts = {"poisson": compound.POISSON.subs(named), "binomial": compound.BINOMIAL.subs(named)}
@@ -46,6 +47,7 @@ def base() -> dict[str, Any]:
             for name, f in counts.items()
         },
         "densities": {name: list(map(code, f.as_ordered_terms())) for name, f in logs.items()},
+        "real_lognorm": blocks.on_arrays(lognorm.evalf(17)),
         "stirling": printer.code(compound.STIRLING.evalf(17)).replace("cmath", "math"),
         "remainders": {k: (code(f), list(map(float, series))) for k, (f, series) in found.items()},
         "mbbefd": {

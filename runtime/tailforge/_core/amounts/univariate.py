@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tailforge_kernels import compound_base
+
 from ..._base import checks as _checks
 from ..._base import distributions as _distributions
 from ..._base.caching import cached_property
@@ -120,7 +122,16 @@ class Univariate(Law):
 def scipy_joint(names: tuple[str, ...], identity: int, law: Distribution, *bounds: float) -> Joint:
     """Return the engine's side of a scipy law that has been checked, perhaps within some bounds."""
     functions = _distributions.functions("law", law)
+    if _distributions.name_of(law) == "lognorm":
+        sigma = float(_distributions.spelled_out(law)["s"])
+        functions = functions._replace(pdf=partial(_lognormal_density, sigma, functions.scale))
     return AmountJoint(names, identity, lambda: [Amount.whole(profile_of(functions, *bounds))])
+
+
+def _lognormal_density(sigma: float, scale: float, x: Array) -> Array:
+    """scipy's own masks its arguments, which costs more than the formula does."""
+    logs = compound_base.real_lognorm(np.log(x / scale), sigma)
+    return np.asarray(np.fmax(np.exp(logs) / scale, 0.0))  # which is NaN up to zero
 
 
 def _conditioned(atoms: Profile, low: float, high: float) -> list[Amount]:
